@@ -1,0 +1,1 @@
+"""Causal effects of several treatments on clustered, censored survival times."""
