@@ -1,0 +1,7 @@
+"""Simulated clustered survival data whose causal effects are known."""
+
+from riaft.datasets._clustered import make_clustered_survival
+from riaft.datasets._confounded import make_confounded_survival
+from riaft.datasets._prostate import make_prostate_registry
+
+__all__ = ["make_clustered_survival", "make_confounded_survival", "make_prostate_registry"]

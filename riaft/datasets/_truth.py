@@ -1,0 +1,100 @@
+"""The true effects of a simulated data set, and the Bunch that carries them."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Bunch
+
+from riaft.datasets._checks import is_number
+from riaft.datasets._distributions import LogNormal, Weibull
+
+ESTIMANDS = ("log_time", "median_time", "mean_time", "survival", "rmst", "time_ratio")
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Effects in closed form. A class rather than closures, so that a data set pickles."""
+
+    times: Weibull | LogNormal
+    arms: Sequence[Hashable]
+
+    def __repr__(self) -> str:
+        return f"Truth(arms={list(self.arms)})"
+
+    def effect(self, estimand: str = "log_time", horizon: float | None = None) -> pd.Series:
+        """Return the true effects, averaged over the rows of the data set.
+
+        Parameters
+        ----------
+        estimand : str, default="log_time"
+            "log_time", "median_time", "mean_time", "survival", "rmst" or "time_ratio".
+        horizon : float, optional
+            The time for "survival" and "rmst".
+
+        Returns
+        -------
+        pandas.Series
+            Indexed by ``(treatment, reference)``: each pair of arms, in label order.
+        """
+        average = self._differences(estimand, horizon).mean().rename(estimand)
+        return np.exp(average) if estimand == "time_ratio" else average
+
+    def individual_effect(
+        self, estimand: str = "log_time", horizon: float | None = None
+    ) -> pd.DataFrame:
+        """Return each row's true effects, given its covariates and its cluster.
+
+        Parameters
+        ----------
+        estimand : str, default="log_time"
+            "log_time", "median_time", "mean_time", "survival", "rmst" or "time_ratio".
+        horizon : float, optional
+            The time for "survival" and "rmst".
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a patient, and one ``(treatment, reference)`` column for each pair of arms.
+        """
+        differences = self._differences(estimand, horizon)
+        return np.exp(differences) if estimand == "time_ratio" else differences
+
+    def _differences(self, estimand: str, horizon: float | None) -> pd.DataFrame:
+        values = self._quantity(estimand, horizon)
+        first, second = np.triu_indices(len(self.arms), k=1)
+        pairs = pd.MultiIndex.from_tuples(
+            list(combinations(self.arms, 2)), names=["treatment", "reference"]
+        )
+        return pd.DataFrame(values[:, first] - values[:, second], columns=pairs)
+
+    def _quantity(self, estimand: str, horizon: float | None) -> np.ndarray:
+        if estimand not in ESTIMANDS:
+            raise ValueError(f"estimand must be one of {ESTIMANDS}; got {estimand!r}.")
+        if estimand in ("survival", "rmst"):
+            if horizon is None or not (is_number(horizon) and 0 < horizon < np.inf):
+                raise ValueError(f"{estimand!r} needs a positive, finite horizon; got {horizon!r}.")
+            return (self.times.rmst if estimand == "rmst" else self.times.survival)(horizon)
+        if horizon is not None:
+            raise ValueError(f"{estimand!r} takes no horizon; only 'survival' and 'rmst' do.")
+        if estimand == "median_time":
+            return np.exp(self.times.log_median())
+        if estimand == "mean_time":
+            return np.exp(self.times.log_mean())
+        return self.times.log_time()
+
+
+def bundle(
+    X: pd.DataFrame, y: np.ndarray, truth: Truth, propensity: np.ndarray, intercepts: pd.Series
+) -> Bunch:
+    """Gather the fields that every generator returns."""
+    return Bunch(
+        X=X,
+        y=y,
+        true_effect=truth.effect,
+        true_individual_effect=truth.individual_effect,
+        true_propensity=pd.DataFrame(propensity, columns=pd.Index(truth.arms, name="treatment")),
+        cluster_intercepts=intercepts.rename("intercept"),
+    )
