@@ -1,0 +1,202 @@
+"""Encode a table as bins, cluster numbers and slope terms, alike in fit and in predict."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from .clusters import code_clusters, fit_clusters
+from .columns import check_same_columns, column_position, column_positions, feature_names
+from .covariates import Coding, fit_coding
+from .labels import Label
+from .messages import listing, show, warn
+from .slopes import Slope, fit_slopes, refuse_incomplete
+from .table import as_frame
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Encoded rows, as C-contiguous arrays.
+
+    Attributes
+    ----------
+    bins : ndarray of shape (p, n)
+        From 1 to the column's number of levels; 0 is a missing value or an unseen level.
+    cluster : ndarray of shape (n,)
+        From 1 to the number of training clusters; 0 is an unseen cluster, or none.
+    slopes : ndarray of shape (q, n)
+        The terms that have random slopes.
+    """
+
+    bins: NDArray[np.uint8]
+    cluster: NDArray[np.int32]
+    slopes: NDArray[np.float32]
+
+    def __len__(self) -> int:
+        return len(self.cluster)
+
+    def take(self, rows: ArrayLike | slice) -> "Rows":
+        """Select rows by positions, a boolean mask or a slice."""
+        index: Any = rows
+        return Rows(
+            np.ascontiguousarray(self.bins[:, index]),
+            np.ascontiguousarray(self.cluster[index]),
+            np.ascontiguousarray(self.slopes[:, index]),
+        )
+
+
+@dataclass(eq=False)
+class Encoder:
+    """What training taught about the columns of `X`. Build one with `Encoder.fit`.
+
+    The state holds no pandas objects, so that saved models outlive pandas versions.
+
+    Attributes
+    ----------
+    column_labels : list
+        The label of every column of `X`.
+    cluster_position : int or None
+        The position of the cluster column.
+    clusters : list
+        The training clusters, in label order.
+    covariates : ndarray of shape (p,)
+        The position in `X` of each binned column: all but the cluster.
+    codings : list of length p
+        How each is binned.
+    has_missing : ndarray of shape (p,)
+        Whether each had missing values in training.
+    slopes : list of length q
+        The terms that have random slopes.
+    """
+
+    column_labels: list[Any]
+    cluster_position: int | None
+    clusters: list[Label]
+    covariates: NDArray[np.int64]
+    codings: list[Coding]
+    has_missing: NDArray[np.bool_]
+    slopes: list[Slope]
+
+    @classmethod
+    def fit(
+        cls,
+        X: Any,
+        *,
+        cluster: Any = None,
+        categorical_features: Any = None,
+        random_slopes: Any = None,
+    ) -> Self:
+        """Check the training table and learn its encoding."""
+        frame = as_frame(X)
+        position = None if cluster is None else column_position(frame, cluster, "cluster")
+        declared = column_positions(frame, categorical_features, "categorical_features")
+        sloped = _slope_positions(frame, random_slopes, position)
+
+        clusters = [] if position is None else fit_clusters(frame.iloc[:, position])
+        covariates = [j for j in range(frame.shape[1]) if j != position]
+        columns = [frame.iloc[:, j] for j in covariates]
+        codings = [
+            fit_coding(column, j in declared) for j, column in zip(covariates, columns, strict=True)
+        ]
+        slopes = []
+        for group, index in enumerate(map(covariates.index, sloped)):
+            slopes += fit_slopes(columns[index], codings[index], group, index)
+        return cls(
+            column_labels=list(frame.columns),
+            cluster_position=position,
+            clusters=clusters,
+            covariates=np.array(covariates, dtype=np.int64),
+            codings=codings,
+            has_missing=np.array([column.hasnans for column in columns], dtype=bool),
+            slopes=slopes,
+        )
+
+    def transform(self, X: Any, *, owner: str = "Encoder") -> Rows:
+        """Encode rows as in training. `owner` is the estimator that messages name."""
+        frame = as_frame(X)
+        check_same_columns(frame, self.column_labels, owner)
+        columns = [frame.iloc[:, j] for j in self.covariates]
+        for index in sorted({slope.covariate for slope in self.slopes}):
+            refuse_incomplete(columns[index])
+
+        if self.cluster_position is None:
+            cluster = np.zeros(len(frame), dtype=np.int32)
+        else:
+            cluster = code_clusters(frame.iloc[:, self.cluster_position], self.clusters)
+        bins = self._bin(columns, len(frame))
+        slopes = np.empty((len(self.slopes), len(frame)), dtype=np.float32)
+        for term, slope in enumerate(self.slopes):
+            slopes[term] = slope.apply(columns[slope.covariate], bins[slope.covariate])
+        return Rows(bins, cluster, slopes)
+
+    def _bin(self, columns: list[pd.Series], n_rows: int) -> NDArray[np.uint8]:
+        bins = np.empty((len(columns), n_rows), dtype=np.uint8)
+        reports = []
+        for index, (column, coding) in enumerate(zip(columns, self.codings, strict=True)):
+            bins[index], unseen = coding.apply(column)
+            if unseen:
+                reports.append(f"{listing(unseen)} in column {show(column.name)}")
+        if reports:
+            warn(
+                f"Levels not seen in training count as missing: {'; '.join(reports)}. "
+                "If they stand for training levels, write them as in training."
+            )
+        return bins
+
+    @property
+    def n_features_in(self) -> int:
+        """The number of columns of `X`, the cluster included."""
+        return len(self.column_labels)
+
+    @property
+    def feature_names(self) -> NDArray[np.object_] | None:
+        """The column labels, if all are strings."""
+        return feature_names(self.column_labels)
+
+    @property
+    def cluster_labels(self) -> pd.Index | None:
+        """The training clusters: cluster number k is entry k - 1."""
+        return None if self.cluster_position is None else pd.Index(self.clusters)
+
+    @property
+    def n_levels(self) -> NDArray[np.int32]:
+        """The highest bin of each covariate."""
+        return np.array([coding.n_levels for coding in self.codings], dtype=np.int32)
+
+    @property
+    def is_categorical(self) -> NDArray[np.bool_]:
+        """Whether each covariate's bins have no order."""
+        return np.array([coding.is_categorical for coding in self.codings], dtype=bool)
+
+    @property
+    def slope_names(self) -> list[str]:
+        """The name of each slope term."""
+        return [slope.name for slope in self.slopes]
+
+    @property
+    def slope_groups(self) -> NDArray[np.int32]:
+        """The index into `random_slopes` of the column that each term came from."""
+        return np.array([slope.group for slope in self.slopes], dtype=np.int32)
+
+    @property
+    def slope_scales(self) -> NDArray[np.float64]:
+        """What each term was divided by."""
+        return np.array([slope.scale for slope in self.slopes], dtype=np.float64)
+
+
+def _slope_positions(frame: pd.DataFrame, random_slopes: Any, cluster: int | None) -> list[int]:
+    positions = column_positions(frame, random_slopes, "random_slopes")
+    if positions and cluster is None:
+        raise ValueError("random_slopes vary by cluster, so they need a cluster. Set cluster=.")
+    for position in positions:
+        name = show(frame.columns[position])
+        if position == cluster:
+            raise ValueError(
+                f"The random_slopes column {name} is the cluster itself, which already has a "
+                "random intercept. Remove it from random_slopes."
+            )
+        if positions.count(position) > 1:
+            raise ValueError(f"random_slopes lists column {name} more than once. List it once.")
+    return positions

@@ -1,0 +1,48 @@
+"""Wording shared by errors and warnings."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def show(value: object) -> str:
+    """Write a value as a user would type it."""
+    if isinstance(value, np.number | np.bool_):
+        return str(value)
+    return repr(str(value)) if isinstance(value, str) else str(value)
+
+
+def listing(values: Iterable[object], limit: int = 5) -> str:
+    """Write out the first few values."""
+    items = list(values)
+    text = ", ".join(map(show, items[:limit]))
+    return text + ", ..." if len(items) > limit else text
+
+
+def count_rows(count: int) -> str:
+    """Write a number of rows."""
+    return "1 row" if count == 1 else f"{count} rows"
+
+
+def refuse_rows(bad: NDArray[np.bool_], problem: str, fix: str) -> None:
+    """Raise if any row is flagged, with the count and the first positions."""
+    if bad.any():
+        rows = np.flatnonzero(bad)
+        noun = "position" if len(rows) == 1 else "positions"
+        raise ValueError(
+            f"{problem} in {count_rows(len(rows))} ({noun} {listing(rows[:6])}). {fix}"
+        )

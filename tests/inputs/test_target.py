@@ -1,0 +1,127 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from sklearn.model_selection import train_test_split
+from sksurv.util import Surv
+
+from riaft._inputs import check_offset, check_target, interval_target
+
+EVENT, TIME = [True, False, True], [2.0, 3.0, 1.0]
+FRAME = pd.DataFrame({"status": EVENT, "time": TIME}, index=[5, 5, 0])
+STRUCTURED = Surv.from_arrays(EVENT, TIME)
+INF = np.inf
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        STRUCTURED,
+        STRUCTURED[["time", "event"]],
+        list(STRUCTURED),
+        FRAME,
+        FRAME.astype(int).iloc[:, ::-1],
+        FRAME.convert_dtypes(),
+        FRAME.astype("category"),
+        FRAME.assign(time=pd.to_timedelta(TIME, unit="D")),
+        FRAME.to_numpy(dtype=np.float32),
+        list(zip(TIME, EVENT, strict=True)),
+        pl.DataFrame({"t": np.array(TIME, dtype=int) * np.timedelta64(86400000, "ms"), "e": EVENT}),
+        interval_target(TIME, [2, INF, 1]),
+    ],
+)
+def test_every_form_gives_the_same_target(y):
+    target = check_target(y, 3)
+    assert target.lower.tolist() == TIME
+    assert target.upper.tolist() == [2, INF, 1]
+    assert target.observed.tolist() == EVENT
+    assert target.is_right_censored_only
+
+
+def test_time_zero():
+    event, time = [True, False, True, False, True], [0, 0, 0, 0.5, 4]
+    y = Surv.from_arrays(event, time)
+    with pytest.warns(UserWarning, match=r"2 rows with an event.*\(0.5\); 1 row cens") as caught:
+        target = check_target(y)
+    assert len(caught) == 1
+    assert target.upper.tolist() == [0.5, INF, 0.5, INF, 4]
+    assert target.is_right_censored_only
+    assert [part.tolist() for part in target.as_right_censored()] == [event, time]
+    assert y["time"].tolist() == time
+
+
+def test_scoring_is_quiet_and_needs_no_events():
+    assert not check_target(Surv.from_arrays([False, False], [0, 2]), for_fit=False).observed.any()
+
+
+def test_a_boolean_status_settles_which_column_is_which():
+    assert check_target(FRAME.assign(time=1)).observed.tolist() == EVENT
+
+
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [
+        (None, "requires y to be passed, but the target y is None"),
+        (TIME, "two columns"),
+        ((EVENT, TIME), "two columns"),
+        (np.zeros(3, dtype="?,f8,f8"), "two fields"),
+        (STRUCTURED[:0], "no rows"),
+        (STRUCTURED[:2], "X has 3 rows and y has 2"),
+        (FRAME.assign(status=[2, 1, 2]), "holds 1, 2.*status == 2"),
+        (FRAME.assign(status=[0, 1, 2]), "holds 0, 1, 2.*competing"),
+        (FRAME.assign(status=["dead", "alive", "dead"]), "'alive', 'dead'.*Recode"),
+        (FRAME.assign(status=[True, None, False]), r"'status'.* missing in 1 row \(position 1\)"),
+        (FRAME.assign(status=False), "no events"),
+        (FRAME.assign(time=[-1, 2, -3]), r"negative in 2 rows \(positions 0, 2\)"),
+        (FRAME.assign(time=[1, INF, 3]), "infinite in 1 row"),
+        (FRAME.assign(time=[1, None, 3]), "'time'.* missing in 1 row"),
+        (FRAME.assign(time=pd.to_timedelta([1, None, 3])), "'time'.* missing in 1 row"),
+        (FRAME.assign(time=["1", "2", "3"]), "must hold numbers"),
+        (FRAME.assign(time=pd.date_range("2020", periods=3)), "starting date"),
+        (FRAME.assign(time=0), "Every time in y is zero"),
+        ([[1, 1], [0, 1], [1, 1]], "Either column"),
+    ],
+)
+def test_refusals(y, message):
+    with pytest.raises(ValueError, match=message):
+        check_target(y, 3)
+
+
+def test_intervals_survive_splitting():
+    y = interval_target([0, 2, 0, 7, 5], pl.Series([3.0, 4, INF, INF, 5]))
+    target = check_target(train_test_split(y, test_size=1, shuffle=False)[0])
+    assert target.lower.tolist() == [0, 2, 0, 7]
+    assert target.observed.tolist() == [True, True, False, False]
+    assert not target.is_right_censored_only
+    with pytest.raises(ValueError, match="interval-censored in 2 rows"):
+        target.as_right_censored()
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "message"),
+    [
+        ([1, 5], [2, 4], r"above the upper bound in 1 row \(position 1\)"),
+        ([-1, 1], [2, 4], "lower bound is negative"),
+        ([None, 1], [2, 4], "Use 0 for left"),
+        ([1, 1], [2, np.nan], "Use np.inf for right"),
+        ([INF], [INF], "lower bound is infinite"),
+        ([1], [2, 4], "same length"),
+        ([[1]], [[2]], "one value a row"),
+    ],
+)
+def test_refused_intervals(lower, upper, message):
+    with pytest.raises(ValueError, match=message):
+        interval_target(lower, upper)
+
+
+def test_offsets():
+    given = np.array([0.5, -1])
+    assert check_offset(None, 2).tolist() == [0, 0]
+    assert check_offset(pd.Series(given, index=[1, 0]), 2).tolist() == [0.5, -1]
+    assert not np.shares_memory(check_offset(given, 2), given)
+
+
+@pytest.mark.parametrize("offset", [[1], [1, None], [1, INF], ["a", "b"], np.ones((2, 2)), 1.0])
+def test_refused_offsets(offset):
+    with pytest.raises(ValueError, match="offset"):
+        check_offset(offset, 2)
