@@ -1,0 +1,41 @@
+"""The study's designs: name -> function(random_state=seed) that gives a data set."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Bunch
+
+from riaft.datasets import make_clustered_survival
+from riaft.datasets._clustered import log_hazard_terms, simulate
+
+
+def _same_for_all_arms(X: pd.DataFrame) -> np.ndarray:
+    return log_hazard_terms(X)[:, [0, 0, 0]]
+
+
+def _frail_leave_sooner(X: pd.DataFrame) -> np.ndarray:
+    # All four raise the hazard of death, so censoring is informative unless they are adjusted for.
+    return (0.5 * (X["x1"] + X["x3"] + X["x6"] + X["x10"])).to_numpy()
+
+
+CONFIGURATIONS = ("ph10", "ph40", "nph10", "nph40")
+DESIGNS: dict[str, Callable[..., Bunch]] = {
+    "ph10": partial(make_clustered_survival, censoring=0.1),
+    "ph40": partial(make_clustered_survival, censoring=0.4),
+    "nph10": partial(make_clustered_survival, hazards="nonproportional", censoring=0.1),
+    "nph40": partial(make_clustered_survival, hazards="nonproportional", censoring=0.4),
+    "small": partial(make_clustered_survival, n_clusters=10, cluster_size=50),
+    "null": partial(simulate, log_hazard=_same_for_all_arms),
+    "dependent": partial(simulate, censoring=0.3, log_censoring_rate=_frail_leave_sooner),
+}
+DESCRIPTIONS = {
+    "ph10": "proportional hazards, 10% censored",
+    "ph40": "proportional hazards, 40% censored",
+    "nph10": "non-proportional hazards, 10% censored",
+    "nph40": "non-proportional hazards, 40% censored",
+    "small": "ph10 with 10 clusters of 50",
+    "null": "ph10 with confounding but no treatment effect",
+    "dependent": "proportional hazards, 30% censored at a rate that depends on four covariates",
+}

@@ -1,0 +1,1 @@
+"""The three comparison methods of the paper's section 4.1."""

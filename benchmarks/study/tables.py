@@ -1,0 +1,83 @@
+"""Markdown tables. A cell with three figures holds the effects 1−2, 1−3 and 2−3."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from benchmarks.study import published
+from benchmarks.study.designs import DESIGNS
+from benchmarks.study.methods import METHODS
+
+TITLES = {"rmst": "RMST to 60 months", "survival": "Survival at 60 months", "log_time": "Log time"}
+_FORMATS = {"rmst": ".2f", "survival": ".3f", "log_time": ".3f"}
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def in_order(present: Iterable[str], registry: Iterable[str]) -> list[str]:
+    """The distinct names in the registry's order, followed by any that it no longer has."""
+    names, known = set(present), list(registry)
+    return [name for name in known if name in names] + sorted(names.difference(known))
+
+
+def accuracy(summary: pd.DataFrame, estimand: str) -> str:
+    cells = summary.xs(estimand, level="estimand").reset_index()
+    rows = []
+    for design in in_order(cells["design"], DESIGNS):
+        of_design = cells[cells["design"] == design]
+        for position, method in enumerate(in_order(of_design["method"], METHODS)):
+            cell = of_design[of_design["method"] == method]
+            reported = published.COVERAGE.get((estimand, method), {}).get(design, ())
+            rows.append(
+                [
+                    "" if position else f"**{design}**",
+                    method,
+                    *(_join(cell[name], _FORMATS[estimand]) for name in ("bias", "rmse", "width")),
+                    _coverage(cell),
+                    _join(reported, ".0f"),
+                ]
+            )
+    header = ["Design", "Method", "Bias", "RMSE", "Width", "Coverage, %", "Published, %"]
+    shown = len(header) if any(row[-1] for row in rows) else -1
+    return markdown(header[:shown], [row[:shown] for row in rows])
+
+
+def cost(results: pd.DataFrame) -> str:
+    fits = results.drop_duplicates(["design", "method", "seed"])
+    cells = {
+        key: f"{seconds.mean():.1f} ({len(seconds)})"
+        for key, seconds in fits.groupby(["design", "method"])["cpu_seconds"]
+    }
+    methods = in_order(fits["method"], METHODS)
+    rows = [
+        [design, *(cells.get((design, method), "") for method in methods)]
+        for design in in_order(fits["design"], DESIGNS)
+    ]
+    return markdown(["Design", *methods], rows)
+
+
+def own_model(summary: pd.DataFrame) -> str:
+    rows = [
+        [
+            method,
+            TITLES[estimand],
+            str(cell["replicates"].min()),
+            *(_join(cell[name], _FORMATS[estimand]) for name in ("truth", "bias", "bias_se")),
+            _coverage(cell),
+        ]
+        for (method, estimand), cell in summary.groupby(["method", "estimand"])
+    ]
+    header = ["Method", "Estimand", "Replicates", "Truth", "Bias", "Its error", "Coverage, %"]
+    return markdown(header, rows)
+
+
+def _join(values: Iterable[float], spec: str) -> str:
+    return " / ".join(format(value, f"z{spec}").replace("-", "−") for value in values)
+
+
+def _coverage(cell: pd.DataFrame) -> str:
+    pairs = zip(100 * cell["coverage"], 100 * cell["coverage_se"], strict=True)
+    return " / ".join(f"{coverage:.0f}±{error:.0f}" for coverage, error in pairs)

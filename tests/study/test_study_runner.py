@@ -1,0 +1,93 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.study import runner
+from benchmarks.study.__main__ import main
+from benchmarks.study.designs import CONFIGURATIONS, DESIGNS
+from benchmarks.study.estimands import COLUMNS, HORIZONS, PAIRS
+from benchmarks.study.methods import METHODS
+from benchmarks.study.performance import summarise
+from benchmarks.study.targets import check_targets
+
+
+def test_null_design_is_confounded_but_has_no_effect():
+    # Clusters of one make the rows independent, as the standard errors below assume.
+    data = DESIGNS["null"](n_clusters=50_000, cluster_size=1, censoring=0, random_state=0)
+    assert (data.true_individual_effect("rmst", 60) == 0).all(axis=None)
+    log_time = pd.Series(np.log(data.y["time"])).groupby(data.X["treatment"])
+    assert log_time.mean()[1] - log_time.mean()[2] > 4 * np.hypot(*log_time.sem()[[1, 2]])
+
+
+def test_dependent_design_censors_by_covariates():
+    data, independent = DESIGNS["dependent"](random_state=0), DESIGNS["ph40"](random_state=0)
+    # The two designs share their random draws, so this ratio isolates the censoring rate.
+    both = ~data.y["event"] & ~independent.y["event"]
+    ratio = np.log(independent.y["time"] / data.y["time"])[both]
+    assert np.corrcoef(ratio, data.X["x1"][both])[0, 1] > 4 / np.sqrt(both.sum())
+
+
+def test_resumes_and_retries_only_what_failed(tmp_path, monkeypatch):
+    calls = []
+
+    def fails_once(data, seed):
+        calls.append(seed)
+        if calls == [0, 1]:
+            raise RuntimeError
+        return pd.DataFrame([("rmst", 1, 2, 4.0, 3.0, 5.0)], columns=COLUMNS)
+
+    monkeypatch.setitem(METHODS, "trial", fails_once)
+    assert runner.run(["small"], ["trial"], range(3), tmp_path) == 1
+    assert runner.run(["small"], ["trial"], range(3), tmp_path) == 0
+    assert calls == [0, 1, 2, 1]
+    results = runner.load(tmp_path, range(1, 3))
+    assert list(results["seed"]) == [1, 2]
+    truth = DESIGNS["small"](random_state=1).true_effect("rmst", 60)[1, 2]
+    assert results["truth"][0] == pytest.approx(truth)
+
+
+def test_run_then_report(tmp_path):
+    shared = ["--results", str(tmp_path), "--first-seed", "0", "--replicates", "1"]
+    with pytest.raises(SystemExit):
+        main(["report", *shared])
+    main(["run", "--designs", "ph10", "null", "--methods", "riGAPH", *shared])
+    main(["report", *shared])
+    page = (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert "| **null** | riGAPH |" in page
+    assert "84 / 85 / 85" in page
+    assert (tmp_path / "relative-bias-rmst.png").exists()
+
+
+@pytest.fixture
+def results():
+    """Twenty replicates in which the default covers 95% and has half the others' error."""
+    rows = [
+        (design, method, seed, estimand, *pair, (1 if method == "default" else 2) * (1 + seed))
+        for design in CONFIGURATIONS
+        for method in METHODS
+        for seed in range(20)
+        for estimand in HORIZONS
+        for pair in PAIRS
+    ]
+    table = pd.DataFrame(rows, columns=["design", "method", "seed", *COLUMNS[:4]])
+    estimate = table["estimate"]
+    return table.assign(lower=estimate - 19.5, upper=estimate + 19.5, truth=0, cpu_seconds=1.0)
+
+
+def test_summary_by_hand(results):
+    cell = summarise(results).loc["ph10", "default", "rmst", 1, 2]
+    assert cell[["replicates", "bias", "coverage", "width"]].tolist() == [20, 10.5, 0.95, 39]
+    assert cell["rmse"] == pytest.approx(np.sqrt(21 * 41 / 6))
+    assert cell["coverage_se"] == pytest.approx(np.sqrt(0.95 * 0.05 / 20))
+
+
+def test_targets_are_met_missed_or_open(results):
+    def verdicts(table):
+        return [target.verdict.strip("*") for target in check_targets(table)]
+
+    assert verdicts(results) == ["met"] * 5 + ["not met"]
+    assert verdicts(results[results["design"] != "nph40"])[:5] == ["open"] * 5
+    worse = (results["method"] == "default") & (results["design"] == "ph40")
+    results.loc[worse, ["estimate", "lower", "upper", "cpu_seconds"]] *= 3
+    results.loc[worse, "truth"] = 1000
+    assert verdicts(results) == ["not met"] * 6
