@@ -1,1 +1,27 @@
 """Causal effects of several treatments on clustered, censored survival times."""
+
+from importlib.util import find_spec
+
+if find_spec(f"{__name__}._trees") is None:
+    raise ImportError(
+        "riaft's compiled sampler is not built. In the checkout, run `make build` and use "
+        "`.venv/bin/python`, or run `pip install -e .` in your own environment. If riaft is "
+        "installed already, start Python outside the checkout, which hides the installed copy."
+    )
+
+from . import datasets, metrics
+from ._inputs import interval_target
+from .aft import RandomInterceptAFTBART
+from .causal import CausalSurvivalEffect
+from .probit import MultinomialProbitBART
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CausalSurvivalEffect",
+    "MultinomialProbitBART",
+    "RandomInterceptAFTBART",
+    "datasets",
+    "interval_target",
+    "metrics",
+]

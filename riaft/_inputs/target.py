@@ -40,6 +40,11 @@ class Target:
         return np.isfinite(self.upper)
 
     @property
+    def last_seen(self) -> NDArray[np.float64]:
+        """When each row's follow-up ended."""
+        return np.where(self.observed, self.upper, self.lower)
+
+    @property
     def is_right_censored_only(self) -> bool:
         """Whether every row was given as an exact event or as right-censored."""
         return not self._bracketed().any()

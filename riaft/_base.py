@@ -1,0 +1,127 @@
+"""What the two BART estimators share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ._inputs import Encoder, Rows
+from ._parallel import Verbose
+from ._posterior.blocks import over_rows
+from ._posterior.draws import Posterior
+from ._posterior.traces import Trace, diagnostics_table, to_arviz
+from ._sampling.priors import Prior, leaf_sd
+from ._sampling.problems import AFTProblem, ProbitProblem
+from ._sampling.runner import Schedule, run_chains
+from ._saving import SavedState
+from ._settings import check_between, check_count, check_run_settings, seed_sequence
+
+
+class BaseBART(SavedState, BaseEstimator):
+    cluster: Any
+    n_trees: int
+    k: float
+    tree_alpha: float
+    tree_beta: float
+    n_chains: int
+    n_burn: int
+    n_draws: int
+    thin: int
+    categorical_features: Any
+    n_jobs: int | None
+    random_state: Any
+    verbose: Verbose
+
+    _encoder: Encoder
+    _posterior: Posterior
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        return tags
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Tabulate how well the chains have mixed.
+
+        Returns
+        -------
+        DataFrame
+            One row for each parameter, with its ``estimate`` and ``sd``, the rank-normalised
+            split ``r_hat``, and the bulk effective sample size ``ess``.
+        """
+        check_is_fitted(self)
+        return diagnostics_table(self._traces(), self._posterior.n_chains)
+
+    def to_arviz(self) -> Any:
+        """Hand the parameters of `diagnostics` to ArviZ, chain by chain.
+
+        Returns
+        -------
+        InferenceData or DataTree
+            The first with ArviZ 0.x, and the second with 1.x.
+        """
+        check_is_fitted(self)
+        return to_arviz(self._traces(), self._posterior.n_chains)
+
+    def _traces(self) -> dict[str, Trace]:
+        raise NotImplementedError
+
+    def _check_settings(self) -> None:
+        for name in ("n_trees", "n_chains", "n_draws", "thin"):
+            check_count(name, getattr(self, name))
+        check_count("n_burn", self.n_burn, minimum=0)
+        check_between("k", self.k, 0)
+        check_between("tree_alpha", self.tree_alpha, 0, 1)
+        check_between("tree_beta", self.tree_beta, 0, include_low=True)
+        check_run_settings(self.n_jobs, self.verbose)
+
+    def _make_prior(self, half_range: float, **rest: Any) -> Prior:
+        sd = leaf_sd(half_range, self.k, self.n_trees)
+        return Prior(int(self.n_trees), float(self.tree_alpha), float(self.tree_beta), sd, **rest)
+
+    def _sample(self, problem: AFTProblem | ProbitProblem) -> tuple[Any, Any, int]:
+        """Run the chains, and return the first fields of a Posterior."""
+        schedule = Schedule(int(self.n_burn), int(self.n_draws), int(self.thin))
+        seeds = seed_sequence(self.random_state, type(problem).__name__).spawn(self.n_chains)
+        return *run_chains(problem, schedule, seeds, self.n_jobs, self.verbose), len(seeds)
+
+    def _set_fitted(self, encoder: Encoder, posterior: Posterior, **attributes: Any) -> None:
+        """Publish a fit in one step, so that an interrupted one leaves no trace."""
+        splits = sum(forest.split_counts() for forest in posterior.forests)
+        positions = np.append(encoder.covariates, encoder.cluster_position or 0)[: np.size(splits)]
+        counts = np.bincount(positions, splits, encoder.n_features_in)
+        attributes |= {
+            "_encoder": encoder,
+            "_posterior": posterior,
+            "n_features_in_": encoder.n_features_in,
+            "feature_importances_": counts / max(counts.sum(), 1),
+        }
+        if encoder.feature_names is None:
+            vars(self).pop("feature_names_in_", None)
+        else:
+            attributes["feature_names_in_"] = encoder.feature_names
+        vars(self).update(attributes)
+
+    def _encode(self, X: Any) -> Rows:
+        check_is_fitted(self)
+        return self._encoder.transform(X, owner=type(self).__name__)
+
+    def _fill(
+        self, out: NDArray[np.float64], rows: Rows, function: Callable[[Rows], NDArray[Any]]
+    ) -> NDArray[np.float64]:
+        """Fill `out`, whose first axis is the row, with a function of each block of rows."""
+
+        def fill_block(block: slice) -> None:
+            out[block] = function(rows.take(block))
+
+        for _ in over_rows(fill_block, len(rows), self.n_jobs):
+            pass
+        return out

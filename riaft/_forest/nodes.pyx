@@ -1,0 +1,150 @@
+"""The live trees' nodes: their memory, the rows that reach them, and their stored form."""
+
+import numpy as np
+
+from libc.string cimport memcpy
+
+from .rules cimport ORDERED, rule_bytes
+
+cdef int SPARES = 32
+
+
+cdef class Nodes:
+    """Hands out nodes and takes them back. Numpy owns the memory, so nothing can leak.
+
+    A split owns a mask and a level set for life. A leaf owns neither.
+    """
+
+    def __init__(self, Columns columns, RulePrior rules):
+        self.columns, self.rules, self.memory = columns, rules, []
+        self.level_words = np.max(columns.n_levels, initial=0) // 64 + 1
+        self.scratch = np.empty(columns.n_words, np.uint64)
+
+    cdef int add_spares(self, bint splits) except -1:
+        cdef Py_ssize_t i, n_words = self.columns.n_words
+        cdef uint8_t[::1] memory = np.zeros(SPARES * sizeof(Node), np.uint8)
+        cdef uint64_t[:, ::1] masks = np.zeros(
+            (SPARES * splits, n_words + self.level_words), np.uint64
+        )
+        self.memory += [memory, masks]
+        cdef Node* nodes = <Node*> &memory[0]
+        for i in range(SPARES):
+            if splits:
+                nodes[i].left_rows = &masks[i, 0]
+                nodes[i].rule.levels = <uint8_t*> &masks[i, n_words]
+            self.release(nodes + i)
+        return 0
+
+    cdef Node* make(self, bint split, Node* parent, bint is_left) except NULL nogil:
+        cdef Node** free = &self.free_splits if split else &self.free_leaves
+        if free[0] == NULL:
+            with gil:
+                self.add_spares(split)
+        cdef Node* node = free[0]
+        free[0] = node.parent
+        node.parent, node.is_left, node.left, node.right = parent, is_left, NULL, NULL
+        node.value = node.change = 0
+        if parent == NULL:
+            node.depth, node.n_open, node.count = 0, self.rules.n_usable, self.columns.n_rows
+        else:
+            node.depth = parent.depth + 1
+        return node
+
+    cdef Node* stand_in(self, const Node* node, bint split) except NULL nogil:
+        """A leaf, or a split with two leaves and no rule yet, that can take the node's place."""
+        cdef Node* other = self.make(split, node.parent, node.is_left)
+        other.n_open, other.count = node.n_open, node.count
+        if split:
+            other.left = self.make(False, other, True)
+            other.right = self.make(False, other, False)
+        return other
+
+    cdef Node* copy(self, const Node* node, Node* parent) except NULL nogil:
+        """The same rules and values. Rows are left for route_rows to fill in."""
+        cdef Node* other = self.make(node.left != NULL, parent, node.is_left)
+        other.n_open, other.count, other.value = node.n_open, node.count, node.value
+        if node.left != NULL:
+            other.rule.column = node.rule.column
+            other.rule.first, other.rule.last = node.rule.first, node.rule.last
+            if self.columns.kind[node.rule.column] != ORDERED:
+                memcpy(other.rule.levels, node.rule.levels, 8 * self.level_words)
+            other.left = self.copy(node.left, other)
+            other.right = self.copy(node.right, other)
+        return other
+
+    cdef void release(self, Node* node) noexcept nogil:
+        if node.left != NULL:
+            self.release(node.left)
+            self.release(node.right)
+        cdef Node** free = &self.free_splits if node.left_rows != NULL else &self.free_leaves
+        node.parent, free[0] = free[0], node
+
+    cdef const uint64_t* rows_of(self, const Node* node) noexcept nogil:
+        """The node's mask, valid until the next call."""
+        cdef Py_ssize_t w, n_words = self.columns.n_words
+        cdef uint64_t* out = &self.scratch[0]
+        if node.parent == NULL:
+            return &self.columns.all_rows[0]
+        cdef const uint64_t* left = node.parent.left_rows
+        if node.is_left:
+            return left
+        cdef const uint64_t* both = self.rows_of(node.parent)
+        for w in range(n_words):
+            out[w] = both[w] ^ left[w]
+        return out
+
+    cdef void mark_open_columns(self, Node* node) noexcept nogil:
+        """Update n_open below a node."""
+        if node.left == NULL:
+            return
+        cdef int others = node.n_open - self.rules.is_open(node, node.rule.column)
+        node.left.n_open = others + self.rules.is_open(node.left, node.rule.column)
+        node.right.n_open = others + self.rules.is_open(node.right, node.rule.column)
+        self.mark_open_columns(node.left)
+        self.mark_open_columns(node.right)
+
+    cdef void route_rows(self, Node* node) noexcept nogil:
+        """Update masks and counts below a node."""
+        if node.left == NULL:
+            return
+        node.left.count = self.columns.split(&node.rule, self.rows_of(node), node.left_rows)
+        node.right.count = node.count - node.left.count
+        self.route_rows(node.left)
+        self.route_rows(node.right)
+
+    cdef void write(self, const Node* node, Cursor* at) noexcept nogil:
+        """Append a subtree to the streams, in the format that draws.py describes."""
+        cdef int size, column = -1 if node.left == NULL else node.rule.column
+        at.column[0] = column
+        at.column += 1
+        if column < 0:
+            at.value[0] = node.value
+            at.value += 1
+            return
+        size = rule_bytes(self.columns.kind[column], self.columns.n_levels[column])
+        if self.columns.kind[column] == ORDERED:
+            at.rule[0], at.rule[1] = node.rule.first, node.rule.last
+        else:
+            memcpy(at.rule, node.rule.levels, size)
+        at.rule += size
+        self.write(node.left, at)
+        self.write(node.right, at)
+
+    cdef Node* read(self, Node* parent, bint is_left, Cursor* at) except NULL nogil:
+        cdef int size, column = at.column[0]
+        cdef Node* node = self.make(column >= 0, parent, is_left)
+        at.column += 1
+        if column < 0:
+            node.value = at.value[0]
+            at.value += 1
+            return node
+        node.rule.column = column
+        size = rule_bytes(self.columns.kind[column], self.columns.n_levels[column])
+        if self.columns.kind[column] == ORDERED:
+            node.rule.first, node.rule.last = at.rule[0], at.rule[1]
+        else:
+            memcpy(node.rule.levels, at.rule, size)
+        at.rule += size
+        node.left = self.read(node, True, at)
+        node.right = self.read(node, False, at)
+        return node

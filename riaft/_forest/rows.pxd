@@ -1,0 +1,38 @@
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+ctypedef void (*AddCurve)(const float*, const float*, size_t, float, float, float*) noexcept nogil
+
+
+cdef extern from "loops.h" nogil:
+    enum: MAX_COMPONENTS
+
+    ctypedef struct Step:
+        const uint64_t* rows
+        float amount
+
+    ctypedef struct Tally:
+        const uint64_t* rows
+        double sum
+        double weight
+
+    ctypedef struct Loops:
+        const char* name
+        void (*fused_pass)(
+            float*, const float*, size_t, const Step*, int, Tally*, int, int
+        ) noexcept nogil
+        int64_t (*split_range)(
+            const uint8_t*, uint8_t, uint8_t, const uint64_t*, uint64_t*, size_t
+        ) noexcept nogil
+        int64_t (*split_set)(
+            const uint8_t*, const uint8_t*, const uint64_t*, uint64_t*, size_t
+        ) noexcept nogil
+        double (*dot)(const float*, const float*, const float*, size_t) noexcept nogil
+        AddCurve add_survival
+        AddCurve add_rmst_share
+        void (*probit)(const float*, int, size_t, float*, float*) noexcept nogil
+        void (*classify)(
+            const float*, float*, size_t, int, const float*, const float*, const float*
+        ) noexcept nogil
+
+
+cdef const Loops* chosen_loops() except NULL

@@ -1,0 +1,87 @@
+"""Choose a form of the row loops in simd/, and call the loops from Python."""
+
+import os
+
+import numpy as np
+
+
+cdef extern from "loops.h":
+    int riaft_supported_forms(const Loops** forms)
+
+
+cdef const Loops* forms[3]
+cdef int n_forms = riaft_supported_forms(forms)
+
+
+def supported_forms():
+    """The forms that this processor runs, fastest first."""
+    return [forms[i].name.decode() for i in range(n_forms)]
+
+
+def chosen_form():
+    """The form that RIAFT_SIMD names, or else the fastest."""
+    return chosen_loops().name.decode()
+
+
+cdef const Loops* chosen_loops() except NULL:
+    wanted = os.environ.get("RIAFT_SIMD")
+    if not wanted:
+        return forms[0]
+    names = supported_forms()
+    if wanted not in names:
+        raise ValueError(f"RIAFT_SIMD is {wanted!r}, but this processor runs only {names}.")
+    return forms[<int> names.index(wanted)]
+
+
+def padded_zeros(shape, dtype):
+    """Zeros that start on a cache line, with the last axis rounded up to whole mask words."""
+    shape = (*shape[:len(shape) - 1], max(64, (shape[len(shape) - 1] + 63) // 64 * 64))
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start:start + size].view(dtype).reshape(shape)
+
+
+def add_curves(
+    const float[:, ::1] location,
+    const float[:, :] scale,
+    const double[::1] weight,
+    const double[::1] log_times,
+    float[:, :, ::1] out,
+    bint restricted_mean,
+):
+    """out[draw, time, row] += weight[draw] * S(t), or * RMST(t) / t, for a log-normal time.
+
+    `scale` has one column, or one for each row.
+    """
+    cdef const Loops* loops = chosen_loops()
+    cdef AddCurve add = loops.add_rmst_share if restricted_mean else loops.add_survival
+    cdef Py_ssize_t d, t, i, n_draws = location.shape[0], n = location.shape[1]
+    if (
+        (scale.shape[0], weight.shape[0], out.shape[0]) != (n_draws,) * 3
+        or (out.shape[1], out.shape[2]) != (log_times.shape[0], n)
+        or scale.shape[1] not in (1, n)
+    ):
+        raise ValueError("The arrays' shapes do not match.")
+    cdef float[::1] sd = np.empty(n, np.float32)
+    with nogil:
+        for d in range(n_draws):
+            for i in range(n):
+                sd[i] = scale[d, i if scale.shape[1] > 1 else 0]
+            for t in range(log_times.shape[0]):
+                add(&location[d, 0], &sd[0], n, log_times[t], weight[d], &out[d, t, 0])
+
+
+def probit_probabilities(const float[:, :, ::1] means):
+    """Class probabilities from mean utilities, both (draws, classes, rows)."""
+    cdef const Loops* loops = chosen_loops()
+    cdef Py_ssize_t d
+    result = np.empty_like(means)
+    cdef float[:, :, ::1] out = result
+    cdef float[::1] scratch = np.empty(64 * means.shape[1], np.float32)
+    with nogil:
+        for d in range(means.shape[0]):
+            loops.probit(
+                &means[d, 0, 0], means.shape[1], means.shape[2], &out[d, 0, 0], &scratch[0]
+            )
+    return result

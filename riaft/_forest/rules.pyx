@@ -1,0 +1,201 @@
+"""Split rules: the rows that a rule sends left, and the prior that rules are drawn from.
+
+The prior picks evenly among the columns that the node's ancestors have not used up, and then:
+
+- ordered: one of the remaining cuts, with a side for missing values; or, where missing values
+  reach the node, "missing against present";
+- categorical: a fair coin for each level, given that the remaining levels do not all land on
+  one side;
+- the cluster: a fair coin for each cluster and one for a new cluster, with no condition. The coins
+  are independent, which lets a Gibbs step redraw them all at once.
+
+It never looks at the response or at how many rows a leaf gets, so a leaf may be empty.
+"""
+
+import numpy as np
+
+from libc.math cimport ldexp
+from libc.string cimport memcpy
+
+from .random cimport below, random_bits, uniform
+from .rows cimport chosen_loops
+
+from .rows import padded_zeros
+
+# The chance of "missing against present" where cuts are on offer too.
+cdef double MISSING_RULE = 0.25
+
+
+cdef class Columns:
+    """Binned rows, padded for the row loops. A cluster column, if any, comes last."""
+
+    def __init__(self, kind, n_levels, bins, cluster):
+        self.loops = chosen_loops()
+        self.kind, self.n_levels = kind, n_levels
+        self.n_columns, self.n_rows = len(kind), len(cluster)
+        has_cluster = self.n_columns > 0 and kind[self.n_columns - 1] == CLUSTER
+        if bins.shape != (self.n_columns - has_cluster, self.n_rows) or len(n_levels) != len(kind):
+            raise ValueError("The binned rows do not match the forest's columns.")
+        padded = padded_zeros((self.n_columns, self.n_rows), np.uint8)
+        padded[:len(bins), :self.n_rows] = bins
+        if has_cluster:
+            if np.any((cluster < 0) | (cluster > n_levels[len(bins)])):
+                raise ValueError("The cluster codes do not match the forest's clusters.")
+            padded[len(bins), :self.n_rows] = cluster  # read only when the codes fit in a byte
+        self.bins = padded
+        self.n_words = padded.shape[1] // 64
+        self.cluster = np.pad(cluster, (0, padded.shape[1] - self.n_rows))
+        real = np.arange(padded.shape[1]) < self.n_rows
+        self.all_rows = np.packbits(real, bitorder="little").view(np.uint64)
+
+    cdef int64_t split(self, const Rule* rule, const uint64_t* rows, uint64_t* left) noexcept nogil:
+        """Write the mask of the `rows` that go left, and return how many do."""
+        cdef const uint8_t* bins = &self.bins[rule.column, 0]
+        cdef int bit, n_levels = self.n_levels[rule.column]
+        cdef uint64_t word, found
+        cdef int64_t count = 0
+        cdef Py_ssize_t w
+        cdef uint64_t levels[4]
+        if self.kind[rule.column] == ORDERED:
+            return self.loops.split_range(bins, rule.first, rule.last, rows, left, self.n_words)
+        if n_levels < 256:
+            levels[:] = [0, 0, 0, 0]
+            memcpy(levels, rule.levels, rule_bytes(CATEGORICAL, n_levels))
+            return self.loops.split_set(bins, <uint8_t*> levels, rows, left, self.n_words)
+        for w in range(self.n_words):
+            word = 0
+            for bit in range(64):
+                found = contains(rule.levels, self.cluster[64 * w + bit]) & (rows[w] >> bit)
+                word |= found << bit
+                count += found
+            left[w] = word
+        return count
+
+
+# The bins of an ordered column that can reach a node.
+cdef struct Span:
+    int low
+    int high
+    bint missing
+
+
+cdef inline Span span_at(const Node* node, int column, int n_levels, bint missing) noexcept nogil:
+    cdef Span span = Span(1, n_levels, missing)
+    cdef const Node* parent = node.parent
+    while parent != NULL:
+        if parent.rule.column == column:
+            if node.is_left:
+                span.high = min(span.high, parent.rule.last)
+            else:
+                span.low = max(span.low, parent.rule.last + 1)
+            span.missing &= node.is_left == (parent.rule.first == 0)
+        node, parent = parent, parent.parent
+    return span
+
+
+cdef inline double missing_rule_chance(Span span) noexcept nogil:
+    if not span.missing or span.high < span.low:
+        return 0
+    return MISSING_RULE if span.high > span.low else 1
+
+
+cdef inline bint reaches(const Node* node, int column, int level) noexcept nogil:
+    cdef const Node* parent = node.parent
+    while parent != NULL:
+        if parent.rule.column == column:
+            if contains(parent.rule.levels, level) != node.is_left:
+                return False
+        node, parent = parent, parent.parent
+    return True
+
+
+cdef class RulePrior:
+    def __init__(self, Columns columns):
+        self.columns = columns
+        bins = np.asarray(columns.bins)[:, :columns.n_rows]
+        counts = np.array([np.bincount(column, minlength=256) for column in bins]).reshape(-1, 256)
+        self.has_missing = (counts[:, 0] > 0).view(np.uint8)
+        # Where nothing is missing in training, the data cannot choose a side. A later missing value
+        # then goes left as often as an observed one does, so that it stands for a typical row.
+        self.missing_left = np.where(counts[:, :1] > 0, 0.5, counts.cumsum(axis=1) / columns.n_rows)
+        cdef Node root
+        root.parent = NULL
+        usable = [j for j in range(columns.n_columns) if self.is_open(&root, j)]
+        self.usable, self.n_usable = np.array(usable, np.int32), len(usable)
+
+    cdef bint is_open(self, const Node* node, int column) noexcept nogil:
+        """Whether the column has a rule left to offer at this node."""
+        cdef int level, found = 0, n_levels = self.columns.n_levels[column]
+        cdef Span span
+        if self.columns.kind[column] == CLUSTER:
+            return True
+        if self.columns.kind[column] == ORDERED:
+            span = span_at(node, column, n_levels, self.has_missing[column])
+            return span.high + span.missing > span.low
+        for level in range(not self.has_missing[column], n_levels + 1):
+            found += reaches(node, column, level)
+            if found == 2:
+                return True
+        return False
+
+    cdef void draw(self, Node* node, bitgen_t* rng) noexcept nogil:
+        """Give the node, which must have an open column, a rule from the prior."""
+        cdef int i, column = self.usable[below(rng, self.n_usable)]
+        cdef Span span
+        while not self.is_open(node, column):
+            column = self.usable[below(rng, self.n_usable)]
+        node.rule.column = column
+        if self.columns.kind[column] == ORDERED:
+            span = span_at(node, column, self.columns.n_levels[column], self.has_missing[column])
+            if span.missing and uniform(rng) < missing_rule_chance(span):
+                node.rule.first = node.rule.last = 0
+            else:
+                node.rule.last = span.low + below(rng, span.high - span.low)
+                node.rule.first = uniform(rng) >= self.missing_left[column, node.rule.last]
+            return
+        while True:
+            for i in range(rule_bytes(CATEGORICAL, self.columns.n_levels[column])):
+                node.rule.levels[i] = random_bits(rng) >> 56
+            if self.chance(node) > 0:
+                return
+
+    cdef bint nudge(self, Node* node, bitgen_t* rng) noexcept nogil:
+        """Move the cut a little, or one level across. False if that leaves the prior's support.
+
+        The step is symmetric and the side for missing values is drawn from its prior, so neither
+        this rule's prior nor the proposal enters the acceptance ratio.
+        """
+        cdef int column = node.rule.column, n_levels = self.columns.n_levels[column], reach, cut
+        if self.columns.kind[column] != ORDERED:
+            toggle(node.rule.levels, below(rng, n_levels + 1))
+            return self.chance(node) > 0
+        reach = 1 + (n_levels >> (3 + 2 * below(rng, 3)))
+        cut = below(rng, 2 * reach) - reach
+        cut += node.rule.last + (cut >= 0)
+        if node.rule.last == 0 or not 0 < cut < n_levels:
+            return False
+        node.rule.last = cut
+        node.rule.first = uniform(rng) >= self.missing_left[column, cut]
+        return self.chance(node) > 0
+
+    cdef double chance(self, const Node* node) noexcept nogil:
+        """The prior of the node's rule, less the factors that no ancestor can change."""
+        cdef int column = node.rule.column, n_levels = self.columns.n_levels[column]
+        cdef int level, n_left = 0, n_reaching = 0
+        cdef Span span
+        if self.columns.kind[column] == CLUSTER:
+            return 1.0 / node.n_open
+        if self.columns.kind[column] == ORDERED:
+            span = span_at(node, column, n_levels, self.has_missing[column])
+            if node.rule.last == 0:
+                return missing_rule_chance(span) / node.n_open if node.n_open else 0
+            if not span.low <= node.rule.last < span.high:
+                return 0
+            return (1 - missing_rule_chance(span)) / (span.high - span.low) / node.n_open
+        for level in range(not self.has_missing[column], n_levels + 1):
+            if reaches(node, column, level):
+                n_reaching += 1
+                n_left += contains(node.rule.levels, level)
+        if n_left == 0 or n_left == n_reaching:
+            return 0
+        return 1 / (1 - ldexp(2, -n_reaching)) / node.n_open

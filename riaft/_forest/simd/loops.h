@@ -1,0 +1,95 @@
+/* The row loops, as a table of functions for each instruction set.
+ *
+ * A form (avx512.c, avx2.c, neon.c, portable.c) defines a vector type and a few primitives, then
+ * includes form.h, which builds every loop from them.
+ *
+ * A set of rows is a mask: bit i % 64 of word i / 64 stands for row i. Arrays that go with masks
+ * are padded with zeros to a whole number of words.
+ */
+#ifndef RIAFT_LOOPS_H
+#define RIAFT_LOOPS_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "riaft reads masks byte by byte and needs a little-endian processor"
+#endif
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#define RIAFT_X86 1
+#elif defined(__GNUC__) && defined(__aarch64__)
+#define RIAFT_ARM 1
+#endif
+
+#define MAX_COMPONENTS 8
+
+/* Subtract `amount` from the value of every row in `rows`. */
+typedef struct {
+    const uint64_t *rows;
+    float amount;
+} Step;
+
+/* Sums over the rows of a mask, or over all rows. */
+typedef struct {
+    const uint64_t *rows;
+    double sum;    /* of weight * value */
+    double weight; /* filled in by weighted passes only */
+} Tally;
+
+typedef struct {
+    const char *name;
+
+    /* Apply the steps, then fill in the tallies. tallies[0] covers all rows and has no mask.
+     * `weights` may be NULL. `backwards` visits the last block first. */
+    void (*fused_pass)(float *values, const float *weights, size_t n_words, const Step *steps,
+                       int n_steps, Tally *tallies, int n_tallies, int backwards);
+
+    /* out = the rows of `parent` whose bin is in first..last, or in a 256-bit set. Returns how many. */
+    int64_t (*split_range)(const uint8_t *bins, uint8_t first, uint8_t last, const uint64_t *parent,
+                           uint64_t *out, size_t n_words);
+    int64_t (*split_set)(const uint8_t *bins, const uint8_t *set, const uint64_t *parent,
+                         uint64_t *out, size_t n_words);
+
+    /* The loops below take any n and need no padding. */
+
+    /* The sum of a * b * c. */
+    double (*dot)(const float *a, const float *b, const float *c, size_t n);
+
+    /* out += weight * S(t), or weight * RMST(t) / t, for log T ~ N(location, scale^2). */
+    void (*add_survival)(const float *location, const float *scale, size_t n, float log_time,
+                         float weight, float *out);
+    void (*add_rmst_share)(const float *location, const float *scale, size_t n, float log_time,
+                           float weight, float *out);
+
+    /* The chance that each of n_classes N(mean, 1) utilities is the largest. `means` and `out` are
+     * (n_classes, n); `scratch` holds 64 * n_classes floats. */
+    void (*probit)(const float *means, int n_classes, size_t n, float *out, float *scratch);
+
+    /* Overwrite each uniform number with a mixture component drawn for that row's error.
+     * `log_height` is log(share / sd). */
+    void (*classify)(const float *errors, float *uniform, size_t n, int n_components,
+                     const float *log_height, const float *mean, const float *inverse_sd);
+} Loops;
+
+extern const Loops riaft_avx512, riaft_avx2, riaft_neon, riaft_portable;
+
+/* Fill `forms` with those that this processor runs, fastest first, and return how many. */
+static inline int riaft_supported_forms(const Loops *forms[3])
+{
+    int n = 0;
+#if defined(RIAFT_X86)
+    __builtin_cpu_init();
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw"))
+        forms[n++] = &riaft_avx512;
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        forms[n++] = &riaft_avx2;
+#elif defined(RIAFT_ARM)
+    forms[n++] = &riaft_neon;
+#endif
+    forms[n++] = &riaft_portable;
+    return n;
+}
+
+#endif

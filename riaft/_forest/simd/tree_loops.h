@@ -1,0 +1,159 @@
+/* The loops that grow and evaluate trees. See form.h for the primitives. */
+
+/* 4,096 rows: a block stays in the L1 cache while large trees go over it more than once, and its
+ * float32 sums are emptied into doubles before they lose accuracy. */
+#define BLOCK_WORDS 64
+#define MOST_STEPS 6
+#define MOST_MASKS 6
+
+#if defined(__clang__)
+#define UNROLL _Pragma("unroll")
+#elif defined(__GNUC__)
+#define UNROLL _Pragma("GCC unroll 8")
+#else
+#define UNROLL
+#endif
+
+typedef struct {
+    float *values;
+    const float *weights;
+    size_t first_word, n_words;
+    const Step *steps;
+    Tally *masked; /* the tallies that have masks */
+    Tally *total;  /* NULL when another visit to this block fills it in */
+} Block;
+
+/* The last three arguments are constants in every call, so that the accumulators live in registers.
+ * n_masks == -1 means that nothing is summed. */
+INLINE void visit_block(const Block *block, const int n_steps, const int n_masks, const int weighted)
+{
+    const size_t first = block->first_word, n_vectors = block->n_words * (64 / LANES);
+    const int chains = weighted ? 1 : CHAINS;
+    float *values = block->values + 64 * first;
+    const float *weights = weighted ? block->weights + 64 * first : NULL;
+    const uint64_t *step_rows[MOST_STEPS], *rows[MOST_MASKS];
+    vf amount[MOST_STEPS], sum[CHAINS][MOST_MASKS + 1], weight[MOST_MASKS + 1];
+
+    UNROLL for (int s = 0; s < n_steps; s++) {
+        step_rows[s] = block->steps[s].rows + first;
+        amount[s] = vf_set(-block->steps[s].amount);
+    }
+    UNROLL for (int m = 0; m < n_masks; m++)
+        rows[m] = block->masked[m].rows + first;
+    UNROLL for (int m = 0; m <= n_masks; m++) {
+        sum[0][m] = weight[m] = vf_set(0);
+        sum[CHAINS - 1][m] = vf_set(0);
+    }
+
+    for (size_t start = 0; start < n_vectors; start += chains) {
+        UNROLL for (int c = 0; c < chains; c++) {
+            const size_t i = start + c;
+            vf x = vf_load(values + LANES * i), w = x;
+            UNROLL for (int s = 0; s < n_steps; s++)
+                x = vf_add_where(x, amount[s], step_rows[s], i);
+            if (n_steps)
+                vf_store(values + LANES * i, x);
+            if (n_masks < 0)
+                continue;
+            if (weighted) {
+                w = vf_load(weights + LANES * i);
+                x = vf_mul(x, w);
+                weight[n_masks] = vf_add(weight[n_masks], w);
+            }
+            sum[c][n_masks] = vf_add(sum[c][n_masks], x);
+            UNROLL for (int m = 0; m < n_masks; m++) {
+                sum[c][m] = vf_add_where(sum[c][m], x, rows[m], i);
+                if (weighted)
+                    weight[m] = vf_add_where(weight[m], w, rows[m], i);
+            }
+        }
+    }
+
+    UNROLL for (int m = 0; m <= n_masks; m++) {
+        Tally *tally = m < n_masks ? block->masked + m : block->total;
+        if (!tally)
+            continue;
+        tally->sum += vf_total(chains > 1 ? vf_add(sum[0][m], sum[CHAINS - 1][m]) : sum[0][m]);
+        if (weighted)
+            tally->weight += vf_total(weight[m]);
+    }
+}
+
+typedef void (*Visit)(const Block *);
+
+#define DEFINE(s, m, w) FUNCTION void visit_##s##_##m##_##w(const Block *b) { visit_block(b, s, m - 1, w); }
+#define NAME(s, m, w) visit_##s##_##m##_##w,
+#define BY_MASKS(f, s, w) f(s, 0, w) f(s, 1, w) f(s, 2, w) f(s, 3, w) f(s, 4, w) f(s, 5, w) f(s, 6, w) f(s, 7, w)
+#define BY_STEPS(f, w) BY_MASKS(f, 0, w) BY_MASKS(f, 1, w) BY_MASKS(f, 2, w) BY_MASKS(f, 3, w) \
+                       BY_MASKS(f, 4, w) BY_MASKS(f, 5, w) BY_MASKS(f, 6, w)
+BY_STEPS(DEFINE, 0)
+BY_STEPS(DEFINE, 1)
+static const Visit VISITS[2][(MOST_STEPS + 1) * (MOST_MASKS + 2)] = {{BY_STEPS(NAME, 0)}, {BY_STEPS(NAME, 1)}};
+
+INLINE void visit(const Block *block, int n_steps, int n_masks)
+{
+    VISITS[block->weights != NULL][n_steps * (MOST_MASKS + 2) + n_masks + 1](block);
+}
+
+FUNCTION void fused_pass(float *values, const float *weights, size_t n_words, const Step *steps,
+                         int n_steps, Tally *tallies, int n_tallies, int backwards)
+{
+    const size_t n_blocks = (n_words + BLOCK_WORDS - 1) / BLOCK_WORDS;
+    for (int t = 0; t < n_tallies; t++)
+        tallies[t].sum = tallies[t].weight = 0;
+
+    for (size_t b = 0; b < n_blocks; b++) {
+        const size_t first = BLOCK_WORDS * (backwards ? n_blocks - 1 - b : b), left = n_words - first;
+        Block block = {values, weights, first, left < BLOCK_WORDS ? left : BLOCK_WORDS,
+                       steps, n_tallies ? tallies + 1 : NULL, tallies};
+        int steps_left = n_steps, masks_left = n_tallies - 1;
+        /* Most trees need only the last of these visits. */
+        for (; steps_left > MOST_STEPS; steps_left -= MOST_STEPS, block.steps += MOST_STEPS)
+            visit(&block, MOST_STEPS, -1);
+        for (; masks_left > MOST_MASKS; masks_left -= MOST_MASKS, block.masked += MOST_MASKS) {
+            visit(&block, steps_left, MOST_MASKS);
+            steps_left = 0;
+            block.total = NULL;
+        }
+        visit(&block, steps_left, masks_left);
+    }
+}
+
+FUNCTION int64_t split_range(const uint8_t *bins, uint8_t first, uint8_t last, const uint64_t *parent,
+                             uint64_t *out, size_t n_words)
+{
+    int64_t count = 0;
+    for (size_t i = 0; i < n_words; i++) {
+        out[i] = parent[i] & bits_in_range(bins + 64 * i, first, (uint8_t)(last - first));
+        count += count_bits(out[i]);
+    }
+    return count;
+}
+
+FUNCTION int64_t split_set(const uint8_t *bins, const uint8_t *set, const uint64_t *parent,
+                           uint64_t *out, size_t n_words)
+{
+    int64_t count = 0;
+    uint8_t local[32]; /* cannot alias `out`, so it is loaded once */
+    memcpy(local, set, sizeof local);
+    for (size_t i = 0; i < n_words; i++) {
+        out[i] = parent[i] & bits_in_set(bins + 64 * i, local);
+        count += count_bits(out[i]);
+    }
+    return count;
+}
+
+FUNCTION double dot(const float *a, const float *b, const float *c, size_t n)
+{
+    double total = 0;
+    size_t i = 0;
+    while (i + LANES <= n) {
+        vf sum = vf_set(0);
+        for (int k = 0; k < 64 && i + LANES <= n; k++, i += LANES)
+            sum = vf_fma(vf_mul(vf_load(a + i), vf_load(b + i)), vf_load(c + i), sum);
+        total += vf_total(sum);
+    }
+    for (; i < n; i++)
+        total += (double)a[i] * b[i] * c[i];
+    return total;
+}

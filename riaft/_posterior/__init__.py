@@ -1,0 +1,1 @@
+"""Stored posterior draws, and the quantities and diagnostics that come from them."""

@@ -1,0 +1,53 @@
+"""Cut work into blocks, so that nothing of size rows x draws is ever held unless it is asked for."""
+
+import os
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import NDArray
+
+Result = TypeVar("Result")
+Draws = NDArray[np.int64]
+
+_ROWS_PER_BLOCK = 4096
+_VALUES_PER_CHUNK = 200_000
+
+
+def over_rows(
+    function: Callable[[slice], Result], n_rows: int, n_jobs: int | None
+) -> Iterator[Result]:
+    """Yield the function of each block of rows, in order. The blocks do not depend on n_jobs."""
+    n_blocks = -(-n_rows // _ROWS_PER_BLOCK)
+    if n_blocks == 1:
+        return iter([function(slice(0, n_rows))])
+    edges = np.linspace(0, n_rows, n_blocks + n_blocks % 2 + 1).astype(int).tolist()
+    parallel = Parallel(n_jobs, require="sharedmem", return_as="generator")
+    return parallel(delayed(function)(slice(*pair)) for pair in pairwise(edges))
+
+
+def chunks(draws: Draws, values_per_draw: int) -> Iterator[Draws]:
+    """Cut the draws into runs whose values fit in the processor's cache."""
+    size = max(1, _VALUES_PER_CHUNK // max(values_per_draw, 64))
+    return (draws[start : start + size] for start in range(0, len(draws), size))
+
+
+def allocate(shape: tuple[int, ...], alternative: str) -> NDArray[np.float64]:
+    """An empty array for a result, or a quick error if it would take over half of the memory."""
+    size = 8 * int(np.prod(shape, dtype=object))
+    if size > _physical_memory() / 2:
+        raise MemoryError(
+            f"The result, of shape {shape}, would take {size / 1e9:.1f} GB, which is over half of "
+            f"this machine's memory. {alternative}"
+        )
+    return np.empty(shape)
+
+
+def _physical_memory() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        # Windows does not overcommit, so there numpy's own error comes at once.
+        return np.inf

@@ -1,0 +1,143 @@
+"""The stored draws of each model, and what they imply for rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._forest.draws import ForestDraws
+from .._forest.rows import probit_probabilities
+from .._inputs import Rows
+from .._sampling.lognormal import Floats
+from .._sampling.state import State
+from .blocks import Draws, chunks
+from .predictive import Predictive
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Draws run chain after chain along axis 0. The parameters are those that chains save."""
+
+    forests: list[ForestDraws]
+    parameters: dict[str, NDArray[Any]]
+    n_chains: int
+
+    def __len__(self) -> int:
+        return len(self.forests[0])
+
+    @property
+    def all_draws(self) -> Draws:
+        return np.arange(len(self), dtype=np.int64)
+
+    def spaced_draws(self, count: int) -> Draws:
+        """Draws spread evenly over all chains. They repeat if there are too few."""
+        return ((np.arange(count) + 0.5) * len(self) / count).astype(np.int64)
+
+    def by_chain(self, values: NDArray[Any]) -> NDArray[Any]:
+        return values.reshape(self.n_chains, -1, *values.shape[1:])
+
+    def state(self, draw: int) -> State:
+        parameters = {name: values[draw] for name, values in self.parameters.items()}
+        return State([forest[draw] for forest in self.forests], parameters)
+
+    @property
+    def has_clusters(self) -> bool:
+        return "effects" in self.parameters
+
+    @property
+    def cluster_variance(self) -> Floats:
+        """(draws, groups of terms). Only this product is identified."""
+        return self.parameters["alpha"] * self.parameters["tau2"]
+
+    def effects_at(self, term: int, cluster: NDArray[np.int32], draws: Draws) -> NDArray[Any]:
+        """A term's coefficient, (draws, rows). A new cluster gets the mean."""
+        mean = self.parameters["effect_means"][draws, term, None]
+        table = np.hstack([mean, self.parameters["effects"][draws, term]], dtype=np.float32)
+        return table.take(cluster, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class AFTPosterior(Posterior):
+    centre: float
+    slope_groups: NDArray[np.int32]
+
+    @property
+    def forest(self) -> ForestDraws:
+        return self.forests[0]
+
+    def centred_errors(self, draws: Draws) -> tuple[Floats, Floats, Floats, Floats]:
+        """The mixture's overall mean, then its shares, means about that, and variances."""
+        share, mean, variance = (
+            self.parameters[f"error_{part}"][draws] for part in ("share", "mean", "variance")
+        )
+        overall = (share * mean).sum(axis=1, keepdims=True)
+        return overall, share, mean - overall, variance
+
+    @property
+    def sigma(self) -> Floats:
+        _, share, mean, variance = self.centred_errors(self.all_draws)
+        return np.sqrt((share * (variance + mean**2)).sum(axis=1))
+
+    def predictives(
+        self, versions: Sequence[Rows], central: bool = False, width: int = 1
+    ) -> Iterator[tuple[Draws, list[Predictive]]]:
+        """Yield chunks of draws, each with its distribution for every version of the rows.
+
+        `width` is how many values the caller will make of each draw and row.
+        """
+        for draws in chunks(self.all_draws, len(versions[0]) * width):
+            yield draws, self.predictive(versions, draws, central)
+
+    def predictive(
+        self, versions: Sequence[Rows], draws: Draws, central: bool = False
+    ) -> list[Predictive]:
+        """Where trees split on the cluster, each draw holds one random new cluster. With `central`,
+        new clusters get the average one instead, as they do for the intercept."""
+        trees = self.forest.evaluate(versions, draws)
+        unseen = versions[0].cluster == 0
+        if central and self.forest.splits_on_cluster and unseen.any():
+            new = [rows.take(unseen) for rows in versions]
+            trees[:, :, unseen] = self.forest.evaluate(new, draws, average_clusters=True)
+        overall, *errors = self.centred_errors(draws)
+        common = overall.astype(np.float32)
+        if self.has_clusters:
+            common = common + self.effects_at(0, versions[0].cluster, draws)
+        result = []
+        for index, rows in enumerate(versions):
+            location = trees[:, index] + common
+            for term, slope in enumerate(rows.slopes, start=1):
+                location += self.effects_at(term, rows.cluster, draws) * slope
+            result.append(Predictive(self.centre, location, self._unseen(rows, draws), *errors))
+        return result
+
+    def _unseen(self, rows: Rows, draws: Draws) -> Floats:
+        """The variance that integrating out a new cluster's effects adds."""
+        unseen = rows.cluster == 0
+        if not (self.has_clusters and unseen.any()):
+            return np.zeros((len(draws), 1))
+        variance = self.cluster_variance[draws]
+        extra = variance[:, :1] * unseen
+        for group, slope in zip(self.slope_groups, rows.slopes, strict=True):
+            extra += variance[:, [group + 1]] * (slope**2 * unseen)
+        return extra
+
+
+@dataclass(frozen=True, eq=False)
+class ProbitPosterior(Posterior):
+    centre: Floats
+
+    def probabilities(self, rows: Rows, draws: Draws) -> NDArray[np.float32]:
+        """(draws, classes, rows)"""
+        means = np.empty((len(draws), len(self.forests), len(rows)), np.float32)
+        for j, forest in enumerate(self.forests):
+            means[:, j] = forest.evaluate([rows], draws)[:, 0] + float(self.centre[j])
+            if self.has_clusters:
+                means[:, j] += self.effects_at(j, rows.cluster, draws)
+        if self.has_clusters and (unseen := rows.cluster == 0).any():
+            # A new cluster's intercepts widen every utility's noise alike.
+            means[:, :, unseen] /= np.sqrt(1 + self.cluster_variance[draws, :, None])
+        return probit_probabilities(means)

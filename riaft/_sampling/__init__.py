@@ -1,0 +1,1 @@
+"""Priors, the Gibbs steps of each model, and the runner that turns them into chains."""

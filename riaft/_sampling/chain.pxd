@@ -1,0 +1,22 @@
+from numpy.random cimport bitgen_t
+
+from .._forest.rules cimport RulePrior
+from .._trees cimport Forest
+from .cluster_trees cimport ClusterTrees
+from .clusters cimport ClusterEffects
+
+
+cdef class Chain:
+    cdef object generator
+    cdef bitgen_t* rng
+    cdef Py_ssize_t n_rows, n_done
+    cdef list forests
+    cdef void** forest_pointers
+    cdef ClusterEffects effects  # None without clusters
+    cdef ClusterTrees cluster_trees
+    cdef double[:, ::1] response
+    cdef float[:, ::1] residual
+
+    cdef int iterate(self) except -1 nogil
+    cdef void recompute_residuals(self) noexcept nogil
+    cdef int update_clusters(self, const float* weight, double precision) except -1 nogil

@@ -1,0 +1,94 @@
+"""Moves for trees that split on the cluster, or on columns that are constant within clusters."""
+
+import numpy as np
+
+from libc.math cimport exp
+from libc.string cimport memset
+
+from .._forest.random cimport uniform
+from .._forest.rules cimport CLUSTER, RulePrior, toggle
+from .._trees cimport mark_as_changed
+
+from .._forest.rows import padded_zeros
+
+
+cdef class ClusterTrees:
+    def __init__(self, RulePrior rules, ClusterEffects effects):
+        self.effects = effects
+        n_rows, starts = rules.columns.n_rows, np.asarray(effects.starts)
+        sizes = np.diff(starts)
+        constant = np.zeros(rules.columns.n_columns + 1, np.uint8)
+        for column in np.asarray(rules.usable):
+            bins = np.asarray(rules.columns.bins)[column, :n_rows]
+            constant[column] = np.array_equal(bins, np.repeat(bins[starts[:len(sizes)]], sizes))
+        self.cluster_level, self.any_cluster_level = constant, constant.any()
+        self.scratch, self.row_share = padded_zeros((2, n_rows), np.float32)
+        np.asarray(self.row_share)[:n_rows] = np.repeat(1 / sizes, sizes)
+
+    cdef int trade_with_intercepts(self, Forest forest, int term) except -1 nogil:
+        """Update the trees that are constant within clusters, holding tree + intercept fixed.
+
+        Given the intercepts, the rows pin such trees down, so they would barely move. With the sum
+        held fixed instead, their data are the K intercepts, each with the intercepts' variance.
+        """
+        cdef int64_t k, i
+        cdef const int64_t* starts = &self.effects.starts[0]
+        if not self.any_cluster_level:
+            return 0
+        for k in range(self.effects.n_clusters):
+            for i in range(starts[k], starts[k + 1]):
+                self.scratch[i] = self.effects.values[term, k]
+        forest.sweep(
+            &self.scratch[0], &self.row_share[0], 1 / self.effects.variance(0),
+            &self.cluster_level[0],
+        )
+        for k in range(self.effects.n_clusters):
+            self.effects.values[term, k] = self.scratch[starts[k]]
+        return 0
+
+    cdef int redraw_sides(
+        self, Forest forest, Node* node, float* residual, const float* weight, double precision
+    ) except -1 nogil:
+        """At each split on the cluster, draw every cluster's side from its conditional."""
+        if node.left == NULL:
+            return 0
+        self.redraw_sides(forest, node.left, residual, weight, precision)
+        self.redraw_sides(forest, node.right, residual, weight, precision)
+        if forest.columns.kind[node.rule.column] != CLUSTER:
+            return 0
+
+        # `change` is what each residual would gain if its cluster changed sides.
+        cdef float* change = &self.scratch[0]
+        cdef Node* mirror = forest.nodes.copy(node, node.parent)
+        cdef int64_t k, i, first, n
+        cdef double loss
+        cdef bint any_moved = False
+        for i in range(self.effects.n_clusters // 8 + 1):
+            mirror.rule.levels[i] ^= 255
+        forest.nodes.route_rows(mirror)
+        memset(change, 0, forest.columns.n_rows * sizeof(float))
+        mark_as_changed(node, -1)
+        mark_as_changed(mirror, 1)
+        # The two rightmost leaves cancel, so rows outside the node do not change.
+        forest.queue_changes(node)
+        forest.queue_changes(mirror)
+        forest.apply_changes(change)
+        forest.nodes.release(mirror)
+
+        for k in range(self.effects.n_clusters):
+            first = self.effects.starts[k]
+            n = self.effects.starts[k + 1] - first
+            loss = precision * (
+                forest.columns.loops.dot(change + first, residual + first, weight + first, n)
+                + forest.columns.loops.dot(change + first, change + first, weight + first, n) / 2
+            )
+            if loss < 40 and uniform(forest.rng) * (1 + exp(loss)) < 1:
+                any_moved = True
+                toggle(node.rule.levels, k + 1)
+                for i in range(first, first + n):
+                    residual[i] += change[i]
+        if uniform(forest.rng) < 0.5:  # a new cluster's side, on which the data are silent
+            toggle(node.rule.levels, 0)
+        if any_moved:
+            forest.nodes.route_rows(node)
+        return 0

@@ -1,0 +1,57 @@
+"""The training rows as the chains read them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._forest.draws import CATEGORICAL, CLUSTER, ORDERED
+from .._inputs import Encoder, Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Rows sorted by cluster, so that sums over a cluster are sums over a range."""
+
+    rows: Rows
+    order: NDArray[np.intp]
+    """The caller's position of each sorted row."""
+    kind: NDArray[np.uint8]
+    n_levels: NDArray[np.int32]
+    n_clusters: int
+    slope_groups: NDArray[np.int32]
+
+    @classmethod
+    def build(cls, encoder: Encoder, rows: Rows, split_on_cluster: bool = False) -> Design:
+        n_clusters = len(encoder.clusters)
+        kind = np.where(encoder.is_categorical, CATEGORICAL, ORDERED)
+        n_levels = encoder.n_levels
+        if split_on_cluster and n_clusters > 1:
+            kind, n_levels = np.append(kind, CLUSTER), np.append(n_levels, n_clusters)
+        order = np.argsort(rows.cluster, kind="stable")
+        return cls(
+            rows.take(order),
+            order,
+            kind.astype(np.uint8),
+            n_levels.astype(np.int32),
+            n_clusters,
+            encoder.slope_groups,
+        )
+
+    @property
+    def starts(self) -> NDArray[np.int64]:
+        """Where each cluster's rows begin, and where the last one's end."""
+        codes = np.arange(1, self.n_clusters + 2)
+        return np.searchsorted(self.rows.cluster, codes).astype(np.int64)
+
+    def terms(self, n_responses: int, slope_sd: float) -> tuple[NDArray[Any], ...]:
+        """Describe each response's intercept, and then the slopes, to ClusterEffects."""
+        n_slopes = len(self.slope_groups)
+        design = np.vstack([np.ones((n_responses, len(self.rows)), np.float32), self.rows.slopes])
+        response = np.r_[np.arange(n_responses), np.zeros(n_slopes)].astype(np.int32)
+        groups = np.cumsum([0, n_responses, *np.bincount(self.slope_groups)]).astype(np.int32)
+        mean_sd = np.r_[np.zeros(n_responses), np.full(n_slopes, slope_sd)]
+        return design, response, groups, mean_sd

@@ -1,0 +1,30 @@
+from numpy.random cimport bitgen_t
+
+from .._forest.rows cimport Loops
+from .._trees cimport Forest
+
+
+cdef class NormalErrors:
+    cdef const Loops* loops
+    cdef object generator
+    cdef bitgen_t* rng
+    cdef Py_ssize_t n_rows
+    cdef double prior_shape, prior_scale
+    cdef double[::1] share, mean, variance
+    # Row i has the precision `precision * weight[i]`.
+    cdef double precision
+    cdef float[::1] weight
+    cdef bint weighted
+
+    cdef void restart(self, float* errors) noexcept nogil
+    cdef void subtract_means(self, float* values) noexcept nogil
+    cdef void update(self, float* residual, Forest forest) noexcept nogil
+
+
+cdef class MixtureErrors(NormalErrors):
+    cdef double concentration, mean_precision, largest_variance
+    cdef float[::1] label
+
+    cdef void draw_labels(self, const float* errors) noexcept nogil
+    cdef void draw_components(self, const float* errors) noexcept nogil
+    cdef void take_off_means(self, float* errors) noexcept nogil

@@ -1,0 +1,148 @@
+"""The distribution of the errors on the log-time scale: one normal, or a mixture of normals."""
+
+import numpy as np
+
+from libc.math cimport log, sqrt
+from libc.stdint cimport int32_t, uint64_t
+
+from .._forest.random cimport gamma, inverse_gamma, normal_from, random_bits, source_of
+from .._forest.rows cimport MAX_COMPONENTS, chosen_loops
+
+from .._forest.rows import padded_zeros
+
+
+cdef class NormalErrors:
+    """N(0, variance), with an inverse-gamma prior: a mixture with one component."""
+
+    def __init__(self, n_rows, prior, generator):
+        self.loops = chosen_loops()
+        self.generator, self.rng, self.n_rows = generator, source_of(generator), n_rows
+        self.prior_shape, self.prior_scale = prior.variance_shape, prior.variance_scale
+        self.share, self.mean, self.variance = np.zeros((3, prior.n_components))
+        self.weight = padded_zeros((n_rows,), np.float32)
+        self.weight[:n_rows] = 1
+
+    def arrays(self):
+        """The live parameters, for the chain to save and load."""
+        return {
+            "error_share": np.asarray(self.share),
+            "error_mean": np.asarray(self.mean),
+            "error_variance": np.asarray(self.variance),
+        }
+
+    cdef void restart(self, float* errors) noexcept nogil:
+        """Catch up with newly loaded parameters, and turn errors into residuals."""
+        self.precision = 1 / self.variance[0]
+
+    cdef void subtract_means(self, float* values) noexcept nogil:
+        pass
+
+    cdef void update(self, float* residual, Forest forest) noexcept nogil:
+        cdef double squares = self.loops.dot(residual, residual, &self.weight[0], self.n_rows)
+        self.variance[0] = inverse_gamma(
+            self.rng, self.prior_shape + self.n_rows / 2.0, self.prior_scale + squares / 2
+        )
+        self.precision = 1 / self.variance[0]
+
+
+cdef class MixtureErrors(NormalErrors):
+    """A finite mixture, with Dirichlet shares, normal means and truncated inverse-gamma variances.
+
+    Each row carries a label, and its residual is its error less its component's mean. The means are
+    sampled free and centred when the draws are stored (Yang, Dunson and Baird 2010).
+    """
+
+    def __init__(self, n_rows, prior, generator):
+        if prior.n_components > MAX_COMPONENTS:
+            raise ValueError(f"The mixture takes at most {MAX_COMPONENTS} components.")
+        super().__init__(n_rows, prior, generator)
+        self.concentration, self.largest_variance = prior.concentration, prior.largest_variance
+        self.mean_precision = 1 / prior.component_mean_sd ** 2
+        self.label = padded_zeros((n_rows,), np.float32)
+        self.precision, self.weighted = 1, True
+
+    cdef void restart(self, float* errors) noexcept nogil:
+        self.draw_labels(errors)
+        self.take_off_means(errors)
+
+    cdef void subtract_means(self, float* values) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n_rows):
+            values[i] -= self.mean[<int> self.label[i]]
+
+    cdef void update(self, float* residual, Forest forest) noexcept nogil:
+        cdef Py_ssize_t i, c, n_components = self.mean.shape[0]
+        cdef double delta, total = 0
+        for i in range(self.n_rows):
+            residual[i] += self.mean[<int> self.label[i]]
+        self.draw_labels(residual)
+        self.draw_components(residual)
+        self.take_off_means(residual)
+        # Only the means plus the forest's level are identified, so move along that ridge too.
+        for c in range(n_components):
+            total += self.mean[c]
+        delta = forest.draw_shift(-total * self.mean_precision, n_components * self.mean_precision)
+        for c in range(n_components):
+            self.mean[c] += delta
+
+    cdef void draw_labels(self, const float* errors) noexcept nogil:
+        cdef float log_height[MAX_COMPONENTS]
+        cdef float mean[MAX_COMPONENTS]
+        cdef float inverse_sd[MAX_COMPONENTS]
+        cdef float* label = &self.label[0]
+        cdef float unit = 1.0 / (1 << 24)
+        cdef Py_ssize_t i, c
+        cdef uint64_t bits
+        for c in range(self.mean.shape[0]):
+            mean[c], inverse_sd[c] = self.mean[c], 1 / sqrt(self.variance[c])
+            log_height[c] = log(self.share[c] * inverse_sd[c])
+        for i in range(0, self.n_rows, 2):
+            bits = random_bits(self.rng)
+            label[i] = <int32_t> (bits >> 40) * unit
+            label[i + 1] = <int32_t> ((bits >> 16) & 0xFFFFFF) * unit
+        self.loops.classify(
+            errors, label, self.n_rows, self.mean.shape[0], log_height, mean, inverse_sd
+        )
+
+    cdef void draw_components(self, const float* errors) noexcept nogil:
+        cdef double count[MAX_COMPONENTS]
+        cdef double total[MAX_COMPONENTS]
+        cdef double squares[MAX_COMPONENTS]
+        cdef double error, variance, all_shares = 0
+        cdef Py_ssize_t i, c, n_components = self.mean.shape[0]
+        for c in range(n_components):
+            count[c] = total[c] = squares[c] = 0
+        for i in range(self.n_rows):
+            c, error = <int> self.label[i], errors[i]
+            count[c] += 1
+            total[c] += error
+            squares[c] += error * error
+        for c in range(n_components):
+            self.share[c] = gamma(self.rng, self.concentration + count[c])
+            all_shares += self.share[c]
+            self.mean[c] = normal_from(
+                self.rng,
+                total[c] / self.variance[c],
+                count[c] / self.variance[c] + self.mean_precision,
+            )
+            squares[c] += self.mean[c] * (count[c] * self.mean[c] - 2 * total[c])
+            variance = inverse_gamma(
+                self.rng, self.prior_shape + count[c] / 2, self.prior_scale + squares[c] / 2
+            )
+            # A Metropolis step whose proposal is the conditional without the truncation.
+            if variance <= self.largest_variance:
+                self.variance[c] = variance
+        for c in range(n_components):
+            self.share[c] /= all_shares
+
+    cdef void take_off_means(self, float* errors) noexcept nogil:
+        cdef float mean[MAX_COMPONENTS]
+        cdef float precision[MAX_COMPONENTS]
+        cdef float* weight = &self.weight[0]
+        cdef Py_ssize_t i, c
+        for c in range(self.mean.shape[0]):
+            mean[c], precision[c] = self.mean[c], 1 / self.variance[c]
+        for i in range(self.n_rows):
+            c = <int> self.label[i]
+            errors[i] -= mean[c]
+            weight[i] = precision[c]

@@ -1,0 +1,97 @@
+"""Run chains and collect their draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._forest.draws import ForestDraws
+from .._parallel import Monitor, Verbose, run_jobs
+from .chain import Chain
+from .problems import AFTProblem, ProbitProblem
+from .state import State
+
+# Rows times trees between two returns to Python, for progress and Ctrl-C: some 20 ms.
+_WORK_PER_CALL = 50_000_000
+
+
+@dataclass(frozen=True)
+class Schedule:
+    n_burn: int
+    n_draws: int
+    thin: int
+
+    @property
+    def n_iterations(self) -> int:
+        return self.n_burn + self.n_draws * self.thin
+
+
+def draw_states(
+    problem: AFTProblem | ProbitProblem,
+    schedule: Schedule,
+    seed: np.random.SeedSequence,
+    monitor: Monitor,
+) -> Iterator[State]:
+    chain = problem.chain(np.random.Generator(np.random.SFC64(seed)))
+    work = (len(problem.design.rows) + 1000) * problem.prior.n_trees
+    per_call = max(1, _WORK_PER_CALL // work)
+    _advance(chain, schedule.n_burn, per_call, monitor)
+    for _ in range(schedule.n_draws):
+        _advance(chain, schedule.thin, per_call, monitor)
+        yield chain.save()
+
+
+def _advance(chain: Chain, n_iterations: int, per_call: int, monitor: Monitor) -> None:
+    for done in range(0, n_iterations, per_call):
+        step = min(per_call, n_iterations - done)
+        chain.run(step)
+        monitor.report(step)
+
+
+def _run_chain(
+    shared: tuple[AFTProblem | ProbitProblem, Schedule],
+    seed: np.random.SeedSequence,
+    monitor: Monitor,
+) -> list[State]:
+    return list(draw_states(*shared, seed, monitor))
+
+
+def stack_states(
+    states: list[State], kind: NDArray[np.uint8], n_levels: NDArray[np.int32]
+) -> tuple[list[ForestDraws], dict[str, NDArray[Any]]]:
+    """Join states into one forest for each response, and arrays with the draw on axis 0."""
+    by_response = zip(*(state.forests for state in states), strict=True)
+    forests = [ForestDraws.join(kind, n_levels, draws) for draws in by_response]
+    parameters = {
+        name: np.array(
+            [state.parameters[name] for state in states],
+            np.float32 if name == "effects" else np.float64,
+        )
+        for name in states[0].parameters
+    }
+    return forests, parameters
+
+
+def run_chains(
+    problem: AFTProblem | ProbitProblem,
+    schedule: Schedule,
+    seeds: list[np.random.SeedSequence],
+    n_jobs: int | None,
+    verbose: Verbose,
+) -> tuple[list[ForestDraws], dict[str, NDArray[Any]]]:
+    """Run one chain for each seed, and stack the draws chain after chain."""
+    chains = run_jobs(
+        _run_chain,
+        (problem, schedule),
+        seeds,
+        steps_per_job=schedule.n_iterations,
+        n_jobs=n_jobs,
+        verbose=verbose,
+        label="Sampling",
+    )
+    states = [state for chain in chains for state in chain]
+    return stack_states(states, problem.design.kind, problem.design.n_levels)

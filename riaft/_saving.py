@@ -1,0 +1,104 @@
+"""The saved form of a fitted estimator: plain arrays and builtins, a version and a checksum.
+
+No private class appears in a pickle, so modules can move without breaking saved models. A change
+to the fields of a class in PARTS needs a new FORMAT, and a step in `__setstate__` that upgrades
+the old one.
+"""
+
+import zlib
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ._forest.draws import ForestDraws
+from ._inputs.covariates import LevelCoding, NumericCoding
+from ._inputs.encoder import Encoder
+from ._inputs.slopes import Slope
+from ._inputs.target import Target
+from ._posterior.clusters import ClusterSummary
+from ._posterior.draws import AFTPosterior, ProbitPosterior
+from ._sampling.priors import ErrorPrior, Prior
+
+FORMAT = 1
+
+PARTS: dict[str, Any] = {
+    "aft_posterior": AFTPosterior,
+    "cluster_summary": ClusterSummary,
+    "encoder": Encoder,
+    "error_prior": ErrorPrior,
+    "forest": ForestDraws,
+    "level_coding": LevelCoding,
+    "numeric_coding": NumericCoding,
+    "prior": Prior,
+    "probit_posterior": ProbitPosterior,
+    "slope": Slope,
+    "target": Target,
+}
+_NAMES = {kind: name for name, kind in PARTS.items()}
+
+
+class SavedState:
+    """Mixin that puts an estimator's fitted parts through the saved form."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        state: dict[str, Any] = dict(super().__getstate__())  # type: ignore[call-overload]
+        names = [name for name, value in state.items() if type(value) in _NAMES]
+        parts = {name: _flatten(state.pop(name)) for name in names}
+        return {**state, "_format": FORMAT, "_parts": parts, "_checksum": checksum(parts)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format", None)
+        if isinstance(version, int) and version > FORMAT:
+            raise ValueError(
+                f"The model was saved in format {version}, but this riaft reads formats up to "
+                f"{FORMAT}. Upgrade riaft."
+            )
+        try:
+            parts, expected = state.pop("_parts"), state.pop("_checksum")
+            if version != FORMAT or checksum(parts) != expected:
+                raise ValueError("its version or checksum is wrong")
+            state |= _rebuild(parts)
+            if "_posterior" in state:
+                _check_trees(state["_posterior"].forests, state["_encoder"])
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"The saved model is damaged ({error}). Fit it again.") from error
+        super().__setstate__(state)  # type: ignore[misc]
+
+
+def _check_trees(forests: list[ForestDraws], encoder: Encoder) -> None:
+    for forest in forests:
+        n_levels = [*encoder.n_levels, *[len(encoder.clusters)] * forest.splits_on_cluster]
+        if not forest.is_well_formed() or forest.n_levels.tolist() != n_levels:
+            raise ValueError("its trees are malformed")
+
+
+def _flatten(value: Any) -> Any:
+    if type(value) in _NAMES:
+        plain = {field.name: _flatten(getattr(value, field.name)) for field in fields(value)}
+        return {"part": _NAMES[type(value)], **plain}
+    return [_flatten(item) for item in value] if isinstance(value, list) else value
+
+
+def _rebuild(value: Any) -> Any:
+    if isinstance(value, dict):
+        plain = {key: _rebuild(item) for key, item in value.items()}
+        return PARTS[plain.pop("part")](**plain) if "part" in plain else plain
+    return [_rebuild(item) for item in value] if isinstance(value, list) else value
+
+
+def checksum(value: Any, running: int = 0) -> int:
+    """A CRC of the arrays, numbers and text, whatever the versions of numpy and Python."""
+    if isinstance(value, dict):
+        value = list(value.items())
+    if isinstance(value, list | tuple):
+        for item in value:
+            running = checksum(item, running)
+        return running
+    if isinstance(value, np.ndarray):
+        running = checksum([value.dtype.str, *value.shape], running)
+        return zlib.crc32(np.ascontiguousarray(value).reshape(-1).view(np.uint8), running)
+    if isinstance(value, str | int | float):
+        return zlib.crc32(str(value).encode(errors="replace"), running)
+    return running

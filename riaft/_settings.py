@@ -1,0 +1,72 @@
+"""Checks on the arguments that users set."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils import check_random_state
+
+
+def check_count(name: str, value: Any, minimum: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
+    return int(value)
+
+
+def check_between(
+    name: str, value: Any, low: float, high: float = np.inf, *, include_low: bool = False
+) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if low < number < high or (include_low and number == low):
+            return number
+    wanted = f"{'at least' if include_low else 'above'} {low:g}"
+    wanted += f" and below {high:g}" if np.isfinite(high) else ""
+    raise ValueError(f"{name} must be a finite number {wanted}; got {value!r}.")
+
+
+def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+    if not (value is None or np.isscalar(value)) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_run_settings(n_jobs: Any, verbose: Any) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}.")
+    check_choice("verbose", verbose, ["auto", True, False])
+
+
+def check_times(times: ArrayLike, name: str = "times") -> NDArray[np.float64]:
+    """Return a vector of times. Timedeltas are read as days, as they are in y."""
+    values = np.atleast_1d(np.asarray(times))
+    try:
+        if values.dtype.kind == "m" or (values.size and hasattr(values.flat[0], "total_seconds")):
+            values = values.astype("timedelta64[us]") / np.timedelta64(1, "D")
+        valid = values.dtype.kind in "iufO" and values.ndim == 1 and values.size > 0
+        values = values.astype(np.float64)
+    except (TypeError, ValueError):
+        valid = False
+    if not (valid and np.all(np.isfinite(values) & (values >= 0))):
+        raise ValueError(f"{name} must be finite, not negative and not nested; got {times!r}.")
+    return values
+
+
+def draw_seed(random_state: Any) -> int:
+    """An integer as it is, or else one drawn from the generator."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**32))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int(check_random_state(random_state).randint(2**32, dtype=np.int64))
+    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return int(random_state)
+    raise ValueError(
+        "random_state must be None, a whole number of at least 0, or a numpy Generator or "
+        f"RandomState; got {random_state!r}."
+    )
+
+
+def seed_sequence(random_state: Any, purpose: str) -> np.random.SeedSequence:
+    """Streams for different purposes are independent, even from one seed."""
+    return np.random.SeedSequence([draw_seed(random_state), *purpose.encode()])

@@ -1,0 +1,458 @@
+"""The outcome model: an accelerated failure time model with BART and random intercepts."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils.validation import check_is_fitted
+from sksurv.functions import StepFunction
+
+from ._base import BaseBART
+from ._inputs import Encoder, as_frame, check_offset, check_sample_weight, check_target
+from ._parallel import Verbose
+from ._posterior import per_row
+from ._posterior.blocks import allocate
+from ._posterior.clusters import ClusterSummary
+from ._posterior.concordance import concordance
+from ._posterior.draws import AFTPosterior
+from ._posterior.predictive import Quantity
+from ._posterior.summaries import interval, summarise
+from ._posterior.traces import Trace
+from ._sampling.design import Design
+from ._sampling.lognormal import Floats
+from ._sampling.priors import ErrorPrior, Prior
+from ._sampling.problems import AFTProblem, LogBounds, calibrate, cold_start
+from ._settings import check_between, check_choice, check_times
+
+
+class RandomInterceptAFTBART(BaseBART):
+    """Survival regression for clustered data, with a sum of trees for the log time.
+
+    The model is ``log T = f(x) + b[cluster] + offset + error``. Its defaults are the riAFT-BART
+    of Hu, Ji, Ennis and Hogan (2022).
+
+    Parameters
+    ----------
+    cluster : str, int or None, default=None
+        The column of `X` that holds the cluster, by label or position. With None there are no
+        random intercepts.
+    cluster_interactions : bool, default=False
+        Let trees split on the cluster too, so that effects can differ between clusters.
+    cluster_prior : {"inverse-gamma", "half-t"}, default="inverse-gamma"
+        The prior on the spread between clusters. The paper's inverse gamma overstates a small one.
+    residuals : {"normal", "mixture"}, default="normal"
+        The distribution of the errors. A centred mixture of normals can be skewed.
+    random_slopes : list of str or int, default=None
+        Columns whose linear effect varies by cluster. A categorical one gets a term for each level.
+    n_trees : int, default=200
+        The number of trees.
+    k : float, default=2.0
+        Shrinkage of the leaves: larger values give smoother fits.
+    tree_alpha : float, default=0.95
+        The prior chance that a tree splits at its root.
+    tree_beta : float, default=2.0
+        At depth d that chance is ``tree_alpha * (1 + d) ** -tree_beta``.
+    n_chains : int, default=4
+        The number of independent chains.
+    n_burn : int, default=1000
+        The iterations that each chain discards at its start.
+    n_draws : int, default=250
+        The draws that each chain keeps.
+    thin : int, default=4
+        The iterations for each kept draw.
+    categorical_features : list of str or int, or boolean mask, default=None
+        Columns to treat as unordered levels, besides those of text or category type.
+    n_jobs : int, default=None
+        The chains, or blocks of rows, to work on at once. It never changes the result.
+    random_state : int, Generator, RandomState or None, default=None
+        An integer gives the same draws every time.
+    verbose : "auto" or bool, default="auto"
+        "auto" shows a progress bar in a terminal or notebook once a fit has taken two seconds.
+
+    Attributes
+    ----------
+    sigma_ : float
+        The posterior mean of the errors' standard deviation, on the log-time scale.
+    cluster_sd_ : float
+        The posterior mean of the standard deviation between clusters; 0 without clusters.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        Each column's share of the splits.
+    unique_times_ : ndarray
+        The distinct positive times in the training data.
+    n_features_in_ : int
+        The number of columns of `X`, the cluster included.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> from riaft import RandomInterceptAFTBART
+    >>> from riaft.datasets import make_clustered_survival
+    >>> data = make_clustered_survival(n_clusters=5, cluster_size=60, random_state=0)
+    >>> model = RandomInterceptAFTBART("cluster", n_trees=50, random_state=0).fit(data.X, data.y)
+    >>> model.predict_survival(data.X, times=[12, 60]).shape
+    (300, 2)
+    """
+
+    _posterior: AFTPosterior
+    _prior: Prior
+    _clusters: ClusterSummary | None
+    sigma_: float
+    cluster_sd_: float
+    unique_times_: Floats
+
+    def __init__(
+        self,
+        cluster: Any = None,
+        *,
+        cluster_interactions: bool = False,
+        cluster_prior: str = "inverse-gamma",
+        residuals: str = "normal",
+        random_slopes: Any = None,
+        n_trees: int = 200,
+        k: float = 2.0,
+        tree_alpha: float = 0.95,
+        tree_beta: float = 2.0,
+        n_chains: int = 4,
+        n_burn: int = 1000,
+        n_draws: int = 250,
+        thin: int = 4,
+        categorical_features: Any = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: Verbose = "auto",
+    ) -> None:
+        self.cluster = cluster
+        self.cluster_interactions = cluster_interactions
+        self.cluster_prior = cluster_prior
+        self.residuals = residuals
+        self.random_slopes = random_slopes
+        self.n_trees = n_trees
+        self.k = k
+        self.tree_alpha = tree_alpha
+        self.tree_beta = tree_beta
+        self.n_chains = n_chains
+        self.n_burn = n_burn
+        self.n_draws = n_draws
+        self.thin = thin
+        self.categorical_features = categorical_features
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any, offset: ArrayLike | None = None) -> Self:
+        """Sample the posterior.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+            Covariates and the cluster. Text, categories and missing values are used as they are.
+        y : structured array, or two columns
+            Status and time, as from ``sksurv.util.Surv``, or bounds from `interval_target`.
+        offset : array-like of shape (n_samples,), default=None
+            A known term on the log-time scale. Predictions leave it out.
+
+        Returns
+        -------
+        self
+        """
+        encoder, problem, times = self._set_up(X, y, offset)
+        design = problem.design
+        posterior = AFTPosterior(*self._sample(problem), problem.bounds.centre, design.slope_groups)
+        clusters = ClusterSummary.of(posterior, design, self.n_jobs) if design.n_clusters else None
+        self._set_fitted(
+            encoder,
+            posterior,
+            _prior=problem.prior,
+            _clusters=clusters,
+            sigma_=float(posterior.sigma.mean()),
+            cluster_sd_=float(clusters.spread(posterior).mean()) if clusters else 0.0,
+            unique_times_=times,
+        )
+        return self
+
+    def _set_up(self, X: Any, y: Any, offset: Any) -> tuple[Encoder, AFTProblem, Floats]:
+        self._check_settings()
+        check_choice("cluster_interactions", self.cluster_interactions, [False, True])
+        check_choice("cluster_prior", self.cluster_prior, ["inverse-gamma", "half-t"])
+        check_choice("residuals", self.residuals, ["normal", "mixture"])
+        if self.cluster_interactions and self.cluster is None:
+            raise ValueError("cluster_interactions needs a cluster. Name its column with cluster=.")
+        frame = as_frame(X)
+        target = check_target(y, len(frame))
+        encoder = Encoder.fit(
+            frame,
+            cluster=self.cluster,
+            categorical_features=self.categorical_features,
+            random_slopes=self.random_slopes,
+        )
+        design = Design.build(encoder, encoder.transform(frame), self.cluster_interactions)
+        bounds = LogBounds.of(target, check_offset(offset, len(frame)), design)
+        scales = calibrate(encoder, design, bounds)
+        prior = self._make_prior(
+            half_range=2 * scales.total_sd,
+            half_t_scale=scales.residual_sd if self.cluster_prior == "half-t" else None,
+            slope_sd=scales.total_sd / 2,
+            errors=ErrorPrior.calibrate(
+                scales.total_sd, scales.residual_sd, self.residuals == "mixture"
+            ),
+        )
+        start = cold_start(design, prior, scales)
+        times = np.unique([target.lower, target.upper])
+        problem = AFTProblem(design, prior, bounds.shifted(scales.intercept), start)
+        return encoder, problem, times[(times > 0) & np.isfinite(times)]
+
+    def predict(self, X: Any) -> Floats:
+        """Predict risk scores: minus the expected log time, so higher means an earlier event.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+            The columns of training. Clusters may be new.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        return -self._mean(X, Quantity("log_time"))
+
+    def predict_time(self, X: Any, quantile: float = 0.5) -> Floats:
+        """Predict a quantile of each row's posterior predictive time.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        quantile : float, default=0.5
+            The chance that the event comes before the time returned.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        quantile = check_between("quantile", quantile, 0, 1)
+        rows = self._encode(X)
+        return self._fill(
+            np.empty(len(rows)),
+            rows,
+            lambda block: per_row.predictive_quantile(self._posterior, block, quantile),
+        )
+
+    def predict_survival(self, X: Any, times: ArrayLike) -> Floats:
+        """Predict the chance of surviving past each time.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        times : array-like of shape (n_times,)
+            In the unit of `y`, and in any order.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times)
+        """
+        distinct, position = np.unique(check_times(times), return_inverse=True)
+        rows = self._encode(X)
+        return self._fill(
+            allocate((len(rows), len(position)), "Pass fewer rows or fewer times in each call."),
+            rows,
+            lambda block: per_row.mean_survival(self._posterior, block, distinct)[:, position],
+        )
+
+    def predict_rmst(self, X: Any, horizon: float) -> Floats:
+        """Predict the restricted mean survival time: the area under the curve up to a horizon.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        horizon : float
+            In the unit of `y`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        quantity = Quantity.check("rmst", horizon)
+        return self._mean(X, quantity).clip(max=quantity.horizon)
+
+    def predict_survival_function(self, X: Any, return_array: bool = False) -> NDArray[Any]:
+        """Predict survival at `unique_times_`, as scikit-survival's models do.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        return_array : bool, default=False
+            Return the values, and not step functions.
+
+        Returns
+        -------
+        ndarray
+            One ``StepFunction`` a row, or an array of shape (n_samples, len(unique_times_)).
+        """
+        hazard = self.predict_cumulative_hazard_function(X, return_array=True)
+        survival = np.exp(np.negative(hazard, out=hazard), out=hazard)
+        return survival if return_array else self._step_functions(survival)
+
+    def predict_cumulative_hazard_function(
+        self, X: Any, return_array: bool = False
+    ) -> NDArray[Any]:
+        """Predict minus the log of survival at `unique_times_`, as scikit-survival's models do.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        return_array : bool, default=False
+            Return the values, and not step functions.
+
+        Returns
+        -------
+        ndarray
+            One ``StepFunction`` a row, or an array of shape (n_samples, len(unique_times_)).
+        """
+        rows, times = self._encode(X), self.unique_times_
+        hazard = self._fill(
+            allocate((len(rows), len(times)), "Use predict_survival at the times that you need."),
+            rows,
+            lambda block: per_row.cumulative_hazard(self._posterior, block, times),
+        )
+        return hazard if return_array else self._step_functions(hazard)
+
+    def predict_interval(
+        self, X: Any, quantity: str, horizon: float | None = None, level: float = 0.95
+    ) -> Floats:
+        """Predict an equal-tailed credible interval for a quantity of each row.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        quantity : {"log_time", "median_time", "mean_time", "survival", "rmst"}
+        horizon : float, default=None
+            The time at which "survival" is read, or up to which "rmst" runs.
+        level : float, default=0.95
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            The interval is for the quantity. `predict_time` gives one for a patient's own time.
+        """
+        wanted, rows = Quantity.check(quantity, horizon), self._encode(X)
+        check_between("level", level, 0, 1)
+        return self._fill(
+            np.empty((len(rows), 2)),
+            rows,
+            lambda block: (
+                interval(per_row.quantity_draws(self._posterior, [block], wanted)[0], level).T
+            ),
+        )
+
+    def sample_posterior(
+        self, X: Any, quantity: str = "log_time", horizon: float | None = None
+    ) -> Floats:
+        """Return every draw of a quantity of each row.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        quantity : {"log_time", "median_time", "mean_time", "survival", "rmst"}, default="log_time"
+        horizon : float, default=None
+            The time at which "survival" is read, or up to which "rmst" runs.
+
+        Returns
+        -------
+        ndarray of shape (n_chains * n_draws, n_samples)
+            Chain after chain.
+        """
+        wanted, rows = Quantity.check(quantity, horizon), self._encode(X)
+        out = allocate(
+            (len(self._posterior), len(rows)),
+            "Use predict or predict_interval, which work in blocks, or pass fewer rows at a time.",
+        )
+        self._fill(
+            out.T, rows, lambda block: per_row.quantity_draws(self._posterior, [block], wanted)[0].T
+        )
+        return out
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Return Harrell's concordance, over the pairs whose order of events is known.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        y : structured array, or two columns
+            As in `fit`.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A pair weighs the product of its rows' weights.
+
+        Returns
+        -------
+        float
+        """
+        risk = self.predict(X)
+        target = check_target(y, len(risk), for_fit=False)
+        return concordance(target, risk, check_sample_weight(sample_weight, len(risk)))
+
+    def cluster_effects(self, level: float = 0.95, *, slope: str | None = None) -> pd.DataFrame:
+        """Tabulate each cluster's effect on log time, against an average cluster.
+
+        With `cluster_interactions` it is the whole effect, averaged over the cluster's own rows.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+        slope : str, default=None
+            Report instead how far each cluster's random slope lies from the mean one, for each unit
+            of this column. Name the level of a categorical column too: ``"treatment[RP]"``.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by cluster, with the columns ``estimate, sd, lower, upper, n``.
+        """
+        check_is_fitted(self)
+        encoder = self._encoder
+        if self._clusters is None or encoder.cluster_position is None:
+            raise ValueError("This model has no clusters. Name their column with cluster=.")
+        slope = None if slope is None else str(slope)
+        check_choice("slope", slope, [None, *encoder.slope_names])
+        if slope is None:
+            draws = self._clusters.effects(self._posterior)
+        else:
+            draws = self._slope_draws()[:, encoder.slope_names.index(slope)]
+        index = pd.Index(encoder.clusters, name=encoder.column_labels[encoder.cluster_position])
+        return summarise(draws, level).assign(n=self._clusters.sizes).set_axis(index)
+
+    def _mean(self, X: Any, quantity: Quantity) -> Floats:
+        rows = self._encode(X)
+        return self._fill(
+            np.empty(len(rows)),
+            rows,
+            lambda block: per_row.mean_quantity(self._posterior, block, quantity),
+        )
+
+    def _step_functions(self, curves: Floats) -> NDArray[np.object_]:
+        functions = np.empty(len(curves), dtype=object)
+        for row, curve in enumerate(curves):
+            functions[row] = StepFunction(self.unique_times_, curve, domain=(0, np.inf))
+        return functions
+
+    def _slope_draws(self) -> NDArray[Any]:
+        """(draws, slopes, clusters), about the mean slope and in the columns' own units."""
+        parameters = self._posterior.parameters
+        deviation = parameters["effects"][:, 1:] - parameters["effect_means"][:, 1:, None]
+        return deviation / self._encoder.slope_scales[:, None]
+
+    def _traces(self) -> dict[str, Trace]:
+        posterior, encoder = self._posterior, self._encoder
+        traces = {"sigma": Trace(posterior.sigma)}
+        if self._clusters is None:
+            return traces
+        clusters, slopes = ("cluster", encoder.clusters), ("slope", encoder.slope_names)
+        traces["cluster_sd"] = Trace(self._clusters.spread(posterior))
+        traces["cluster_effect"] = Trace(self._clusters.effects(posterior), (clusters,))
+        if encoder.slopes:
+            spread = np.sqrt(posterior.cluster_variance[:, 1 + encoder.slope_groups])
+            traces["slope_sd"] = Trace(spread / encoder.slope_scales, (slopes,))
+            traces["cluster_slope"] = Trace(self._slope_draws(), (slopes, clusters))
+        return traces

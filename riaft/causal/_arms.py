@@ -1,0 +1,90 @@
+"""The arms of a study, the contrasts between them, and the scale that effects are given on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._inputs import Target, code_labels, warn
+from .._inputs.messages import listing, show
+from .._posterior.predictive import QUANTITIES, Quantity
+from .._sampling.lognormal import Floats
+from .._settings import check_choice
+
+Pairs = list[tuple[int, int]]
+
+# An arm is "almost no one" at a horizon below this many rows, or this share of its rows.
+_FEW_ROWS, _FEW_SHARE = 5, 0.01
+
+
+@dataclass(frozen=True)
+class Estimand:
+    name: str
+    quantity: Quantity
+
+    @classmethod
+    def check(cls, name: str, horizon: Any) -> Estimand:
+        check_choice("estimand", name, [*QUANTITIES, "time_ratio"])
+        return cls(name, Quantity.check("log_time" if name == "time_ratio" else name, horizon))
+
+    @property
+    def null(self) -> float:
+        """The value that means no effect."""
+        return float(self.name == "time_ratio")
+
+    def contrast(self, treatment: Floats, reference: Floats) -> Floats:
+        difference = treatment - reference
+        return np.exp(difference) if self.name == "time_ratio" else difference
+
+
+@dataclass(frozen=True)
+class Arms:
+    labels: list[Any]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def index(self, label: Any, argument: str) -> int:
+        if np.ndim(label) or label is pd.NA or label not in self.labels:
+            raise ValueError(
+                f"{argument} names the arm {show(label)}, but the arms are "
+                f"{listing(self.labels, limit=20)}."
+            )
+        return self.labels.index(label)
+
+    def codes(self, column: pd.Series) -> NDArray[np.intp]:
+        found, codes = code_labels(column, "treatment")
+        return np.array([self.index(label, "The treatment column") for label in found])[codes]
+
+    def pairs(self, reference: Any) -> Pairs:
+        if reference is None:
+            return list(combinations(range(len(self)), 2))
+        base = self.index(reference, "reference")
+        return [(arm, base) for arm in range(len(self)) if arm != base]
+
+    def table(self, pairs: Pairs) -> pd.DataFrame:
+        rows = [(self.labels[a], self.labels[b]) for a, b in pairs]
+        return pd.DataFrame(rows, columns=["treatment", "reference"])
+
+    def warn_of_extrapolation(
+        self, horizon: float | None, target: Target, received: NDArray[np.intp]
+    ) -> None:
+        if horizon is None:
+            return
+        followed = np.bincount(received, target.last_seen >= horizon, len(self)).astype(int)
+        sizes = np.bincount(received, minlength=len(self))
+        few = followed < np.maximum(np.minimum(_FEW_ROWS, sizes / 2), _FEW_SHARE * sizes)
+        if few.any():
+            counts = "; ".join(
+                f"{followed[arm]} of {sizes[arm]} in arm {show(self.labels[arm])}"
+                for arm in np.flatnonzero(few)
+            )
+            warn(
+                f"Almost no one is still followed at time {horizon:g} ({counts}), so the estimate "
+                "rests on extrapolation. Choose an earlier horizon."
+            )

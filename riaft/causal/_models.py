@@ -1,0 +1,168 @@
+"""Prepare the outcome and propensity models that the meta-estimator fits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+
+from .._base import BaseBART
+from .._inputs import Rows, column_position, column_positions, with_column
+from .._wrappers import reach, unwrap
+from ..aft import RandomInterceptAFTBART
+from ..probit import MultinomialProbitBART
+
+
+def default_outcome_model(has_cluster: bool) -> RandomInterceptAFTBART:
+    """The model that docs/simulation.md gives the evidence for."""
+    return RandomInterceptAFTBART(
+        cluster_interactions=has_cluster, cluster_prior="half-t", residuals="mixture"
+    )
+
+
+@dataclass(frozen=True)
+class Inherited:
+    """Settings that fill in for those that a model leaves unset."""
+
+    n_jobs: int | None
+    random_state: int
+    verbose: Any
+
+    def apply(self, model: Any) -> Any:
+        model = clone(model)
+        seeds = [
+            name
+            for name, value in model.get_params().items()
+            if name.rpartition("__")[2] == "random_state" and value is None
+        ]
+        model.set_params(**dict.fromkeys(seeds, self.random_state))
+        _, final = unwrap(model, fitted=False)
+        # LogisticRegression warns of any n_jobs.
+        if final.get_params().get("n_jobs", 1) is None and type(final) is not LogisticRegression:
+            final.set_params(n_jobs=self.n_jobs)
+        if isinstance(final, BaseBART) and final.verbose == "auto":
+            final.set_params(verbose=self.verbose)
+        return model
+
+
+def find_cluster(cluster: Any, outcome_model: Any, frame: pd.DataFrame) -> int | None:
+    """The cluster's position in X, whether it is named here or on the outcome model."""
+    if cluster is None:
+        steps, final = unwrap(outcome_model, fitted=False)
+        cluster = getattr(final, "cluster", None)
+        if steps and isinstance(cluster, str) and cluster not in frame.columns:
+            cluster = cluster.rpartition("__")[2]
+        if steps and not (isinstance(cluster, str) and cluster in frame.columns):
+            return None
+    return None if cluster is None else column_position(frame, cluster, "cluster")
+
+
+def prepare_outcome_model(
+    given: Any, frame: pd.DataFrame, treatment: int, cluster: int | None, inherited: Inherited
+) -> Any:
+    model = default_outcome_model(cluster is not None) if given is None else given
+    if not isinstance(unwrap(model, fitted=False)[1], RandomInterceptAFTBART):
+        raise TypeError(
+            "outcome_model must be a RandomInterceptAFTBART, or a Pipeline or search that ends "
+            f"in one; got {model!r}."
+        )
+    model = inherited.apply(model)
+    steps, final = unwrap(model, fitted=False)
+    _pass_cluster(model, frame, cluster, "outcome_model")
+    if not steps:
+        # Arms have no order, even when they are numbered.
+        positions = sorted({*_categorical_positions(final, frame), treatment})
+        final.set_params(categorical_features=[_name(frame, j) for j in positions])
+    return model
+
+
+def prepare_propensity_model(
+    given: Any,
+    outcome_model: Any,
+    frame: pd.DataFrame,
+    treatment: int,
+    cluster: int | None,
+    inherited: Inherited,
+) -> Any:
+    """`frame` still has the treatment column, which this model does not see."""
+    covariates = frame.iloc[:0, [j for j in range(frame.shape[1]) if j != treatment]]
+    if list(frame.columns) == list(range(frame.shape[1])):
+        covariates.columns = range(covariates.shape[1])
+    if given is None:
+        steps, final = unwrap(outcome_model, fitted=False)
+        positions = [] if steps else _categorical_positions(final, frame)
+        names = [_name(covariates, j - (j > treatment)) for j in positions if j != treatment]
+        given = MultinomialProbitBART(categorical_features=names or None)
+    elif not hasattr(given, "predict_proba"):
+        raise TypeError(f"propensity_model must be a classifier with predict_proba; got {given!r}.")
+    model = inherited.apply(given)
+    if cluster is not None:
+        _pass_cluster(model, covariates, cluster - (cluster > treatment), "propensity_model")
+    return model
+
+
+def encode_arms(
+    model: Any, X: Any, treatment: int, arms: list[Any]
+) -> tuple[RandomInterceptAFTBART, list[Rows]]:
+    """Send `X` through the fitted model's steps once for each arm."""
+    final = unwrap(model)[1]
+    return final, [final._encode(reach(model, with_column(X, treatment, arm))[1]) for arm in arms]
+
+
+def check_columns_arrive(
+    model: Any, X: Any, frame: pd.DataFrame, treatment: int, cluster: int | None, arms: list[Any]
+) -> None:
+    """Refuse steps that lose the treatment or the cluster, which would go unnoticed otherwise."""
+    if not unwrap(model)[0]:
+        return
+    _, versions = encode_arms(model, X, treatment, arms)
+    for (a, one), (b, other) in combinations(zip(arms, versions, strict=True), 2):
+        if np.array_equal(one.bins, other.bins):
+            raise ValueError(
+                f"The outcome model cannot tell the arms {a!r} and {b!r} apart: its steps drop or "
+                "merge them. Pass the treatment column through, or encode it."
+            )
+    if cluster is not None:
+        given = pd.factorize(frame.iloc[:, cluster])[0]
+        if not all(np.array_equal(pd.factorize(rows.cluster)[0], given) for rows in versions):
+            raise ValueError(
+                "The column that the outcome model takes as its cluster is not the cluster of X: "
+                "its steps move or change it. Pass it through by name, with "
+                "set_output(transform='pandas')."
+            )
+
+
+def _categorical_positions(model: BaseBART, frame: pd.DataFrame) -> list[int]:
+    return column_positions(frame, model.categorical_features, "categorical_features")
+
+
+def _name(frame: pd.DataFrame, position: int) -> Any:
+    """A label outlives a Pipeline step that moves columns, so it is preferred to a position."""
+    label = frame.columns[position]
+    return label if isinstance(label, str) or label not in range(frame.shape[1]) else position
+
+
+def _pass_cluster(model: Any, frame: pd.DataFrame, cluster: int | None, role: str) -> None:
+    steps, final = unwrap(model, fitted=False)
+    if cluster is None or not isinstance(final, BaseBART):
+        return
+    name = _name(frame, cluster)
+    if final.cluster is None:
+        final.set_params(cluster=name)
+        return
+    if not steps:
+        agrees = column_position(frame, final.cluster, "cluster") == cluster
+    elif isinstance(final.cluster, str) and isinstance(name, str):
+        agrees = f"__{final.cluster}".endswith(f"__{name}")
+    else:
+        agrees = True  # Steps may move columns, so positions are compared by content after the fit.
+    if not agrees:
+        raise ValueError(
+            f"Two different clusters are named: {name!r}, and {final.cluster!r} on the {role}. "
+            "Name it once, on CausalSurvivalEffect, and it reaches both models."
+        )

@@ -1,0 +1,140 @@
+"""Each arm's mean, adjusted for unmeasured confounding: by formula, or by Algorithm 2's refits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._inputs import Rows, Target
+from .._parallel import Monitor, Verbose, run_jobs
+from .._posterior.blocks import Draws, over_rows
+from .._posterior.draws import AFTPosterior
+from .._posterior.predictive import Quantity
+from .._sampling.design import Design
+from .._sampling.lognormal import Floats
+from .._sampling.priors import Prior
+from .._sampling.problems import AFTProblem, LogBounds
+from .._sampling.runner import Schedule, draw_states, stack_states
+from .._sampling.state import State
+from ..aft import RandomInterceptAFTBART
+from ._confounding import Confounding
+from ._population import Population
+from ._propensity import Propensities
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """Effects over all rows need `propensities`; those among one arm need `among`."""
+
+    population: Population
+    quantity: Quantity
+    confounding: Confounding
+    propensities: Propensities | None
+    among: int | None
+
+
+def analytic_means(adjustment: Adjustment) -> Floats:
+    """Lower each draw of the unadjusted fit, with its own propensities and confounding."""
+    population, propensities = adjustment.population, adjustment.propensities
+
+    def correction(positions: NDArray[np.intp], draws: Draws) -> NDArray[np.float32]:
+        scores = propensities and propensities.draws(positions, draws, len(population.posterior))
+        return adjustment.confounding.correction(
+            len(population.versions), positions, draws, scores, adjustment.among
+        )
+
+    return population.means(adjustment.quantity, correction)
+
+
+@dataclass(frozen=True, eq=False)
+class _Refits:
+    """What all refits share. It holds no forests, and goes once to each worker."""
+
+    design: Design
+    prior: Prior
+    target: Target
+    centre: float
+    received: NDArray[np.intp]
+    versions: list[Rows]
+    quantity: Quantity
+    confounding: Confounding
+    propensities: NDArray[np.float32] | None
+    among: int | None
+    schedule: Schedule
+
+    def offset(self, job: int) -> Floats:
+        """Step 4: the correction under the arm that each row received."""
+        rows, scores = np.arange(len(self.received)), self.propensities
+        if scores is not None:
+            # Step 3 nests a run of confounding draws in each propensity draw.
+            scores = scores[[job * len(scores) // len(self.confounding.values)]]
+        amounts = self.confounding.correction(
+            len(self.versions), rows, np.array([job]), scores, self.among
+        )
+        return amounts[self.received, 0, rows].astype(np.float64)
+
+    def problem(self, job: int, start: State) -> AFTProblem:
+        bounds = LogBounds.of(self.target, self.offset(job), self.design, self.centre)
+        return AFTProblem(self.design, self.prior, bounds, start)
+
+
+def _refit(
+    refits: _Refits, job: tuple[int, State, np.random.SeedSequence], monitor: Monitor
+) -> Floats:
+    """Step 5: one short chain from a warm start. Returns (draws, arms)."""
+    index, start, seed = job
+    design = refits.design
+    states = list(draw_states(refits.problem(index, start), refits.schedule, seed, monitor))
+    stacked = stack_states(states, design.kind, design.n_levels)
+    posterior = AFTPosterior(*stacked, 1, refits.centre, design.slope_groups)
+    positions = np.arange(len(refits.versions[0]))
+    return Population(posterior, refits.versions, positions, 1).means(refits.quantity)
+
+
+def refit_means(
+    adjustment: Adjustment,
+    model: RandomInterceptAFTBART,
+    rows: Rows,
+    target: Target,
+    received: NDArray[np.intp],
+    n_propensity_draws: int,
+    schedule: Schedule,
+    seed: np.random.SeedSequence,
+    n_jobs: int | None,
+    verbose: Verbose,
+) -> Floats:
+    """Refit the training `rows` once for each confounding draw, and pool: (draws, arms)."""
+    posterior, n_refits = model._posterior, len(adjustment.confounding.values)
+    refits = _Refits(
+        Design.build(model._encoder, rows, posterior.forest.splits_on_cluster),
+        model._prior,
+        target,
+        posterior.centre,
+        received,
+        adjustment.population.versions,
+        adjustment.quantity,
+        adjustment.confounding,
+        None,
+        adjustment.among,
+        schedule,
+    )
+    if (source := adjustment.propensities) is not None:
+        positions, which = np.arange(len(rows)), np.arange(n_propensity_draws)
+        blocks = over_rows(
+            lambda block: source.draws(positions[block], which, len(which)), len(rows), n_jobs
+        )
+        refits = replace(refits, propensities=np.concatenate(list(blocks), axis=2))
+    starts = map(posterior.state, posterior.spaced_draws(n_refits))
+    jobs = list(zip(range(n_refits), starts, seed.spawn(n_refits), strict=True))
+    means = run_jobs(
+        _refit,
+        refits,
+        jobs,
+        steps_per_job=schedule.n_iterations,
+        n_jobs=n_jobs,
+        verbose=verbose,
+        label="Refitting",
+    )
+    return np.concatenate(means)

@@ -1,0 +1,229 @@
+"""The propensity model: multinomial probit BART."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtri
+from sklearn.base import ClassifierMixin
+
+from ._base import BaseBART
+from ._inputs import Encoder, Rows, as_frame, check_classes
+from ._parallel import Verbose
+from ._posterior.blocks import allocate, chunks
+from ._posterior.draws import ProbitPosterior
+from ._posterior.traces import Trace
+from ._sampling.design import Design
+from ._sampling.lognormal import Floats
+from ._sampling.problems import ProbitProblem
+from ._settings import check_count
+
+# The sum of trees is expected within this many noise standard deviations of its centre.
+_HALF_RANGE = 3.0
+# The training rows on which `diagnostics` follows the fit.
+_TRACED_ROWS = 512
+
+
+class MultinomialProbitBART(ClassifierMixin, BaseBART):
+    """Classifier in which each class has a sum of trees, and the largest utility wins.
+
+    Class j has the utility ``g_j(x) + u_j[cluster] + N(0, 1)``. No class is a baseline, so the
+    model does not depend on how the classes are labelled.
+
+    Parameters
+    ----------
+    cluster : str, int or None, default=None
+        The column of `X` that holds the cluster, by label or position. With None there are no
+        random intercepts.
+    n_trees : int, default=100
+        The number of trees for each class.
+    k : float, default=2.0
+        Shrinkage of the leaves: larger values give smoother fits.
+    tree_alpha : float, default=0.95
+        The prior chance that a tree splits at its root.
+    tree_beta : float, default=2.0
+        At depth d that chance is ``tree_alpha * (1 + d) ** -tree_beta``.
+    n_chains : int, default=4
+        The number of independent chains.
+    n_burn : int, default=1000
+        The iterations that each chain discards at its start.
+    n_draws : int, default=250
+        The draws that each chain keeps.
+    thin : int, default=4
+        The iterations for each kept draw.
+    categorical_features : list of str or int, or boolean mask, default=None
+        Columns to treat as unordered levels, besides those of text or category type.
+    n_jobs : int, default=None
+        The chains, or blocks of rows, to work on at once. It never changes the result.
+    random_state : int, Generator, RandomState or None, default=None
+        An integer gives the same draws every time.
+    verbose : "auto" or bool, default="auto"
+        "auto" shows a progress bar in a terminal or notebook once a fit has taken two seconds.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The class labels, sorted.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        Each column's share of the splits.
+    n_features_in_ : int
+        The number of columns of `X`, the cluster included.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> from riaft import MultinomialProbitBART
+    >>> from riaft.datasets import make_clustered_survival
+    >>> X = make_clustered_survival(n_clusters=5, cluster_size=60, random_state=0).X
+    >>> arm = X.pop("treatment")
+    >>> model = MultinomialProbitBART("cluster", n_trees=20, random_state=0).fit(X, arm)
+    >>> model.predict_proba(X).shape
+    (300, 3)
+    """
+
+    _posterior: ProbitPosterior
+    _class_shares: Floats
+    classes_: NDArray[Any]
+
+    def __init__(
+        self,
+        cluster: Any = None,
+        *,
+        n_trees: int = 100,
+        k: float = 2.0,
+        tree_alpha: float = 0.95,
+        tree_beta: float = 2.0,
+        n_chains: int = 4,
+        n_burn: int = 1000,
+        n_draws: int = 250,
+        thin: int = 4,
+        categorical_features: Any = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: Verbose = "auto",
+    ) -> None:
+        self.cluster = cluster
+        self.n_trees = n_trees
+        self.k = k
+        self.tree_alpha = tree_alpha
+        self.tree_beta = tree_beta
+        self.n_chains = n_chains
+        self.n_burn = n_burn
+        self.n_draws = n_draws
+        self.thin = thin
+        self.categorical_features = categorical_features
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: ArrayLike) -> Self:
+        """Sample the posterior.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+            Covariates and the cluster. Text, categories and missing values are used as they are.
+        y : array-like of shape (n_samples,)
+            Two or more classes.
+
+        Returns
+        -------
+        self
+        """
+        self._check_settings()
+        frame = as_frame(X)
+        classes, codes = check_classes(y, len(frame))
+        encoder = Encoder.fit(
+            frame, cluster=self.cluster, categorical_features=self.categorical_features
+        )
+        design = Design.build(encoder, encoder.transform(frame))
+        # These utilities give two classes their observed shares exactly, and more classes nearly.
+        centre = ndtri(np.bincount(codes) / len(codes)) / np.sqrt(2)
+        prior = self._make_prior(_HALF_RANGE, half_t_scale=1.0)
+        problem = ProbitProblem(design, prior, centre, codes[design.order])
+        posterior = ProbitPosterior(*self._sample(problem), centre)
+
+        traced = design.rows.take(slice(None, None, -(-len(frame) // _TRACED_ROWS)))
+        shares = posterior.probabilities(traced, posterior.all_draws).mean(axis=2, dtype=np.float64)
+        self._set_fitted(encoder, posterior, classes_=classes, _class_shares=shares)
+        return self
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """Predict the most probable class.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+            The columns of training. Clusters may be new.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Predict the posterior mean of each class's probability.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+        """
+        rows = self._encode(X)
+
+        def mean(block: Rows) -> Floats:
+            total = np.zeros((len(self.classes_), len(block)))
+            for draws in chunks(self._posterior.all_draws, len(block)):
+                total += self._posterior.probabilities(block, draws).sum(axis=0, dtype=np.float64)
+            return (total / total.sum(axis=0)).T
+
+        return self._fill(np.empty((len(rows), len(self.classes_))), rows, mean)
+
+    def sample_posterior(self, X: Any, n_draws: int | None = None) -> Floats:
+        """Return draws of each class's probability.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        n_draws : int, default=None
+            How many draws to take, evenly spaced over all chains. By default, all of them.
+
+        Returns
+        -------
+        ndarray of shape (n_draws, n_samples, n_classes)
+        """
+        rows, n_stored = self._encode(X), len(self._posterior)
+        n_draws = n_stored if n_draws is None else check_count("n_draws", n_draws)
+        if n_draws > n_stored:
+            raise ValueError(f"n_draws is {n_draws}, but the model holds only {n_stored} draws.")
+        draws = self._posterior.spaced_draws(n_draws)
+        out = allocate(
+            (n_draws, len(rows), len(self.classes_)), "Lower n_draws, or use predict_proba."
+        )
+        self._fill(
+            out.transpose(1, 0, 2),
+            rows,
+            lambda block: self._posterior.probabilities(block, draws).transpose(2, 0, 1),
+        )
+        return out
+
+    def _traces(self) -> dict[str, Trace]:
+        posterior, classes = self._posterior, ("class", self.classes_.tolist())
+        traces = {"mean_probability": Trace(self._class_shares, (classes,))}
+        if posterior.has_clusters:
+            # Only differences between the classes' intercepts are identified.
+            effects = posterior.parameters["effects"]
+            traces["cluster_sd"] = Trace(np.sqrt(posterior.cluster_variance[:, 0]))
+            traces["cluster_effect"] = Trace(
+                effects - effects.mean(axis=1, keepdims=True),
+                (classes, ("cluster", self._encoder.clusters)),
+            )
+        return traces
