@@ -14,12 +14,14 @@ from ._inputs import interval_target
 from .aft import RandomInterceptAFTBART
 from .causal import CausalSurvivalEffect
 from .probit import MultinomialProbitBART
+from .selection import PermutationSelector
 
 __version__ = "0.1.0"
 
 __all__ = [
     "CausalSurvivalEffect",
     "MultinomialProbitBART",
+    "PermutationSelector",
     "RandomInterceptAFTBART",
     "datasets",
     "interval_target",

@@ -1,6 +1,13 @@
 """Treatment effects, and the types in which they come back."""
 
 from ._estimator import CausalSurvivalEffect
-from ._results import Effects, Overlap, SurvivalCurves, TippingPoint
+from ._results import Effects, Overlap, Subgroups, SurvivalCurves, TippingPoint
 
-__all__ = ["CausalSurvivalEffect", "Effects", "Overlap", "SurvivalCurves", "TippingPoint"]
+__all__ = [
+    "CausalSurvivalEffect",
+    "Effects",
+    "Overlap",
+    "Subgroups",
+    "SurvivalCurves",
+    "TippingPoint",
+]

@@ -38,6 +38,12 @@ def _number(value: float) -> str:
     return f"{value:.0f}" if size >= 100 else f"{value:.3f}"
 
 
+def _summarise_effects(draws: Floats, estimand: str, level: float) -> pd.DataFrame:
+    table = summarise(draws, level)
+    positive = (draws > float(estimand == "time_ratio")).mean(axis=0)
+    return table.assign(prob_positive=np.where(table["estimate"].isna(), np.nan, positive))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Effects(_Table):
     """Posterior draws of average effects, from `effect` or `sensitivity`.
@@ -80,9 +86,7 @@ class Effects(_Table):
             better. ``r_hat`` and ``ess`` judge the chains; after `sensitivity`, the unadjusted
             ones. ``n`` rows were averaged, and a support rule left out ``n_dropped``.
         """
-        table = summarise(self.draws, level)
-        positive = (self.draws > float(self.estimand == "time_ratio")).mean(axis=0)
-        table["prob_positive"] = np.where(table["estimate"].isna(), np.nan, positive)
+        table = _summarise_effects(self.draws, self.estimand, level)
         return pd.concat([self.contrasts, table, self._figures], axis=1)
 
     def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
@@ -100,6 +104,66 @@ class Effects(_Table):
         from ..plot._effects import draw_effects
 
         return draw_effects(self, level, ax)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Subgroups(_Table):
+    """Posterior draws of the average effect in subgroups that a tree chose. They are exploratory.
+
+    Attributes
+    ----------
+    draws : ndarray of shape (n_draws, n_subgroups)
+        Contrast after contrast, and within each from the largest effect to the smallest.
+    overall : ndarray of shape (n_draws, n_subgroups)
+        The effect over all rows, for the contrast of each column of `draws`.
+    contrasts : DataFrame
+        One row for each column of `draws`: ``treatment, reference, rule, n, share``. The rules of
+        one contrast share the rows out between them.
+    estimand : str
+    horizon : float or None
+    """
+
+    draws: Floats
+    overall: Floats
+    contrasts: pd.DataFrame
+    estimand: str
+    horizon: float | None
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the subgroups.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The mass of the equal-tailed intervals.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `contrasts`, then the effect as ``estimate, sd, lower, upper,
+            prob_positive``. ``difference`` is that effect minus the overall one, with the interval
+            from ``difference_lower`` to ``difference_upper``.
+        """
+        effect = _summarise_effects(self.draws, self.estimand, level)
+        difference = summarise(self.draws - self.overall, level)[["estimate", "lower", "upper"]]
+        difference.columns = ["difference", "difference_lower", "difference_upper"]
+        return pd.concat([self.contrasts, effect, difference], axis=1)
+
+    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+        """Draw a forest plot of the subgroups.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from ..plot._effects import draw_subgroups
+
+        return draw_subgroups(self, level, ax)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
