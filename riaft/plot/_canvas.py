@@ -1,0 +1,105 @@
+"""Axes, text and legends. Only this module imports matplotlib, and only once it is asked to draw."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+# TeX would read "%", "_" and "<" in a label as markup.
+NO_TEX: dict[str, Any] = {"usetex": False}
+
+
+def get_axes(ax: Axes | None, width: float, height: float) -> Axes:
+    """Return the user's axes, or new ones in a figure of this many inches."""
+    try:
+        from matplotlib.axes import Axes
+    except ImportError as error:
+        raise ImportError("Plotting needs matplotlib: pip install 'riaft[plot]'") from error
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    elif not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one matplotlib Axes, or None; got {type(ax).__name__}.")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def literal(label: object) -> str:
+    """Stop matplotlib from reading the text between two dollar signs as mathematics."""
+    from matplotlib import rcParams
+
+    return str(label).replace("$", r"\$") if rcParams["text.parse_math"] else str(label)
+
+
+def text_width(labels: Iterable[object]) -> float:
+    """Roughly the inches that the longest label takes."""
+    return 0.08 * max((len(str(label)) for label in labels), default=0)
+
+
+def label_axes(ax: Axes, x: str, y: str = "") -> None:
+    ax.set_xlabel(literal(x), **NO_TEX)
+    ax.set_ylabel(literal(y), **NO_TEX)
+
+
+def set_title(ax: Axes, title: str) -> None:
+    ax.set_title(literal(title), loc="left", fontsize="medium", **NO_TEX)
+
+
+def write(
+    ax: Axes, text: str, xy: tuple[float, float], xycoords: Any, offset: Any, **style: Any
+) -> None:
+    """Put small text some points away from a place."""
+    style = {"fontsize": "small", "va": "center", **NO_TEX, **style}
+    ax.annotate(literal(text), xy, offset, xycoords, "offset points", **style)
+
+
+def line_key(**style: Any) -> Artist:
+    from matplotlib.lines import Line2D
+
+    return Line2D([], [], **style)
+
+
+def area_key(**style: Any) -> Artist:
+    from matplotlib.patches import Patch
+
+    return Patch(**style)
+
+
+def add_legend(
+    ax: Axes,
+    entries: Sequence[tuple[Artist, object]],
+    where: Literal["inside", "above", "right"],
+    n_columns: int = 1,
+) -> None:
+    places: dict[str, dict[str, Any]] = {
+        "inside": {"loc": "best"},
+        "above": {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2},
+        "right": {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0},
+    }
+    keys = [key for key, _ in entries]
+    legend = ax.legend(
+        keys, [" "] * len(keys), frameon=False, fontsize="small", ncols=n_columns, **places[where]
+    )
+    # The labels come afterwards, because a legend may drop those that start with an underscore.
+    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=literal(label), **NO_TEX)
+
+
+def use_ratio_axis(ax: Axes) -> None:
+    """Make the x axis logarithmic, with plain numbers at ticks that suit the range drawn."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    if high / low < 5:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    else:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_locator(ticker.NullLocator())

@@ -1,0 +1,118 @@
+"""Estimates with intervals, one a row: as a forest plot, or ranked where they are too many."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._sampling.lognormal import Floats
+from ._canvas import add_legend, get_axes, label_axes, line_key, text_width, use_ratio_axis, write
+from ._rows import RowLayout
+from ._style import BLUE, GREY, LIGHT_GREY
+from ._wording import estimates_in_words, name_interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_NAMED = 40
+
+_ESTIMATE = {"color": BLUE, "marker": "o", "markersize": 5}
+_UNADJUSTED = {"color": GREY, "marker": "s", "markersize": 4.5, "markerfacecolor": "white"}
+
+
+def draw_forest(
+    table: pd.DataFrame,
+    labels: Sequence[str],
+    headings: Sequence[str],
+    quantity: str,
+    level: float,
+    ax: Axes | None,
+    *,
+    is_ratio: bool = False,
+    unadjusted: pd.DataFrame | None = None,
+) -> Axes:
+    """Name each row on the left, and give its numbers on the right."""
+    layout = RowLayout.of(labels, headings)
+    series = [(table, 0.0, _ESTIMATE)]
+    if unadjusted is not None:
+        series = [(unadjusted, -0.2, _UNADJUSTED), (table, 0.2, _ESTIMATE)]
+    words = estimates_in_words(pd.concat([part for part, _, _ in series]))
+    width = layout.width + 3.8 + text_width(words)
+    ax = get_axes(ax, width, 0.9 + layout.height * len(series))
+
+    for part, shift, style in series:
+        _draw_intervals(ax, part, layout.positions + shift, style)
+    places = np.concatenate([layout.positions + shift for _, shift, _ in series])
+    for index, (place, text) in enumerate(zip(places, words, strict=True)):
+        colour = GREY if index < len(words) - len(table) else "black"
+        write(ax, text, (1, place), ("axes fraction", "data"), (6, 0), color=colour)
+    header = f"Estimate ({100 * level:g}% CrI)"
+    write(ax, header, (1, 1), "axes fraction", (6, 2), va="bottom", fontweight="bold")
+    if unadjusted is not None:
+        keys = [(line_key(**_UNADJUSTED), "Unadjusted"), (line_key(**_ESTIMATE), "Adjusted")]
+        add_legend(ax, keys, "above", n_columns=2)
+    _finish(ax, layout, quantity, "", is_ratio)
+    return ax
+
+
+def draw_ranked(
+    table: pd.DataFrame,
+    labels: Sequence[str],
+    headings: Sequence[str],
+    quantity: str,
+    level: float,
+    ax: Axes | None,
+    *,
+    subject: str,
+    is_ratio: bool = False,
+) -> Axes:
+    """Sort each block by its estimates, and name only its highest and lowest row."""
+    layout = RowLayout.of(labels, headings, named=False)
+    ax = get_axes(ax, layout.width + 6, 0.9 + layout.height)
+    estimates = table["estimate"].to_numpy().reshape(max(len(headings), 1), -1)
+    size = estimates.shape[1]
+    order = np.argsort(-estimates, kind="stable") + size * np.arange(len(estimates))[:, None]
+    table = table.assign(label=labels).iloc[order.ravel()].assign(place=layout.positions)
+
+    null = float(is_ratio)
+    clear = (table["lower"] > null) | (table["upper"] < null)
+    # Lines about as thick as their spacing neither merge nor leave stripes.
+    thickness = min(1.2, 0.8 * 72 * layout.height / layout.positions[-1])
+    for rows, colour in ((table[~clear], LIGHT_GREY), (table[clear], BLUE)):
+        ax.hlines(rows["place"], rows["lower"], rows["upper"], colour, linewidth=thickness)
+    ax.plot(table["estimate"], table["place"], "o", color="black", markersize=1 + thickness)
+    for start in range(0, len(table), size):
+        known = table.iloc[start : start + size].dropna(subset="estimate")
+        for row in known.iloc[:1].itertuples():
+            write(ax, row.label, (row.upper, row.place), "data", (3, 0))
+        for row in known.iloc[1:].tail(1).itertuples():
+            write(ax, row.label, (row.lower, row.place), "data", (-3, 0), ha="right")
+    keys = [
+        (line_key(color=BLUE), f"{name_interval(level)} excludes {null:g}"),
+        (line_key(color=LIGHT_GREY), f"Includes {null:g}"),
+    ]
+    add_legend(ax, keys, "above", n_columns=2)
+    ax.margins(x=0.1)
+    _finish(ax, layout, quantity, f"{subject} ({size:,}, ranked by estimate)", is_ratio)
+    return ax
+
+
+def _draw_intervals(ax: Axes, table: pd.DataFrame, places: Floats, style: dict[str, Any]) -> None:
+    ax.hlines(places, table["lower"], table["upper"], style["color"], linewidth=1.4)
+    ax.plot(table["estimate"], places, linestyle="none", **style)
+
+
+def _finish(ax: Axes, layout: RowLayout, x_label: str, y_label: str, is_ratio: bool) -> None:
+    null = float(is_ratio)
+    ax.axvline(null, color="black", linewidth=0.7, linestyle=(0, (4, 3)), zorder=1)
+    ax.update_datalim([(null, 0)])
+    ax.autoscale(axis="x")
+    if is_ratio:
+        use_ratio_axis(ax)
+    else:
+        ax.locator_params(axis="x", nbins=6)
+    layout.apply(ax)
+    label_axes(ax, f"{x_label} (log scale)" if is_ratio else x_label, y_label)

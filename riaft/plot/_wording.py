@@ -1,0 +1,46 @@
+"""How estimands, contrasts and numbers read in a figure."""
+
+import numpy as np
+import pandas as pd
+
+_ESTIMANDS = {
+    "log_time": "Difference in log survival time",
+    "time_ratio": "Survival time ratio",
+    "median_time": "Difference in median survival time",
+    "mean_time": "Difference in mean survival time",
+    "survival": "Difference in survival at time {:g}",
+    "rmst": "Difference in RMST to time {:g}",
+}
+
+
+def name_estimand(estimand: str, horizon: float | None) -> str:
+    return _ESTIMANDS[estimand].format(horizon)
+
+
+def name_contrasts(table: pd.DataFrame) -> list[str]:
+    return [f"{a} vs {b}" for a, b in zip(table["treatment"], table["reference"], strict=True)]
+
+
+def name_interval(level: float) -> str:
+    return f"{100 * level:g}% credible interval"
+
+
+def number(value: float, form: str = "g") -> str:
+    """With a true minus sign, and none on a value that rounds to zero."""
+    text = format(value, f"z{form}")
+    return f"−{text[1:]}" if text.startswith("-") else text
+
+
+def estimates_in_words(table: pd.DataFrame) -> list[str]:
+    """Such as "1.46 (1.31 to 1.62)", with the decimals that the narrowest interval calls for."""
+    widths = table["upper"] - table["lower"]
+    narrowest = widths[widths > 0].min() if (widths > 0).any() else 0.1
+    decimals = max(0, int(np.ceil(-np.log10(narrowest / 5))))
+    if decimals == 1 and narrowest < 2:
+        decimals = 2
+    words = []
+    for row in table[["estimate", "lower", "upper"]].to_numpy():
+        form = ".3g" if decimals > 5 or abs(row).max() >= 1e6 else f".{decimals}f"
+        estimate, lower, upper = (number(value, form) for value in row)
+        words.append("no estimate" if np.isnan(row[0]) else f"{estimate} ({lower} to {upper})")
+    return words
