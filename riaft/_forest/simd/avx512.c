@@ -1,0 +1,64 @@
+/* Primitives for AVX-512 (F and BW). */
+#include "loops.h"
+
+#if defined(RIAFT_X86)
+#include <immintrin.h>
+
+#define FORM riaft_avx512
+#define FORM_NAME "avx512"
+#define FUNCTION static __attribute__((target("avx512f,avx512bw,popcnt")))
+#define INLINE FUNCTION inline __attribute__((always_inline))
+#define LANES 16
+#define CHAINS 2
+
+typedef __m512 vf;
+typedef uint16_t __attribute__((may_alias)) LaneMask;
+
+#define vf_load _mm512_loadu_ps
+#define vf_store _mm512_storeu_ps
+#define vf_set _mm512_set1_ps
+#define vf_add _mm512_add_ps
+#define vf_sub _mm512_sub_ps
+#define vf_mul _mm512_mul_ps
+#define vf_div _mm512_div_ps
+#define vf_min _mm512_min_ps
+#define vf_max _mm512_max_ps
+#define vf_fma _mm512_fmadd_ps
+#define vf_total _mm512_reduce_add_ps
+#define count_bits __builtin_popcountll
+
+INLINE vf vf_if_negative(vf x, vf a, vf b)
+{
+    return _mm512_mask_blend_ps(_mm512_cmp_ps_mask(x, vf_set(0), _CMP_LT_OQ), b, a);
+}
+
+INLINE vf vf_shift_to_exponent(vf a)
+{
+    return _mm512_castsi512_ps(_mm512_slli_epi32(_mm512_castps_si512(a), 23));
+}
+
+INLINE vf vf_add_where(vf a, vf b, const uint64_t *mask, size_t i)
+{
+    return _mm512_mask_add_ps(a, ((const LaneMask *)mask)[i], a, b);
+}
+
+INLINE uint64_t bits_in_range(const uint8_t *bins, uint8_t first, uint8_t width)
+{
+    const __m512i shifted = _mm512_sub_epi8(_mm512_loadu_si512(bins), _mm512_set1_epi8((char)first));
+    return _mm512_cmple_epu8_mask(shifted, _mm512_set1_epi8((char)width));
+}
+
+INLINE uint64_t bits_in_set(const uint8_t *bins, const uint8_t *set)
+{
+    const __m512i low = _mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)set));
+    const __m512i high = _mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)(set + 16)));
+    const __m512i powers = _mm512_set1_epi64((long long)0x8040201008040201ULL);
+    const __m512i bin = _mm512_loadu_si512(bins), nibble = _mm512_set1_epi8(15);
+    const __m512i index = _mm512_and_si512(_mm512_srli_epi16(bin, 3), nibble);
+    const __m512i byte = _mm512_mask_shuffle_epi8(_mm512_shuffle_epi8(low, index),
+                                                  _mm512_movepi8_mask(bin), high, index);
+    return _mm512_test_epi8_mask(byte, _mm512_shuffle_epi8(powers, _mm512_and_si512(bin, nibble)));
+}
+
+#include "form.h"
+#endif
