@@ -1,4 +1,4 @@
-"""Axes, text and legends. Only this module imports matplotlib, and only once it is asked to draw."""
+"""Axes, text and legends. Only this module imports matplotlib, once it is asked to draw."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def literal(label: object) -> str:
 
 def text_width(labels: Iterable[object]) -> float:
     """Roughly the inches that the longest label takes."""
-    return 0.08 * max((len(str(label)) for label in labels), default=0)
+    return 0.08 * max((len(line) for label in labels for line in str(label).split("\n")), default=0)
 
 
 def label_axes(ax: Axes, x: str, y: str = "") -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..aft import RandomInterceptAFTBART
+from ._canvas import write
 from ._forest import MOST_NAMED, draw_forest, draw_ranked
 from ._models import fitted_bart
 
@@ -60,4 +61,6 @@ def cluster_effects(
         quantity = f"Slope of {slope}, less the mean slope"
     if len(table) > MOST_NAMED:
         return draw_ranked(table, labels, [], quantity, level, ax, subject=subject)
-    return draw_forest(table, labels, [subject], quantity, level, ax)
+    ax = draw_forest(table, labels, [], quantity, level, ax)
+    write(ax, subject, (0, 1), "axes fraction", (-4, 2), ha="right", va="bottom", weight="bold")
+    return ax

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from .._posterior.summaries import interval
-from .._sampling.lognormal import Floats
 from ._canvas import add_legend, area_key, get_axes, label_axes, line_key, text_width
 from ._style import GREY, series_style
 from ._wording import name_interval
@@ -23,8 +22,10 @@ if TYPE_CHECKING:
 # The legend of more arms than this would cover the curves.
 FEW_ARMS = 5
 
-_MARKS = 5
-_SOLID = {"linewidth": 1.6, "markersize": 4.5}
+_FEW_TIMES = 10
+# As a share of the diagonal of the axes.
+_MARK_SPACING = 0.17
+_SOLID: dict[str, Any] = {"linewidth": 1.6, "markersize": 4.5}
 _DASHED = {"linewidth": 0.9, "linestyle": (0, (4, 2)), "markersize": 4, "markerfacecolor": "white"}
 
 
@@ -44,8 +45,7 @@ def draw_curves(result: SurvivalCurves, level: float, kaplan_meier: bool, ax: Ax
             ax.vlines(times, lower[index], upper[index], colour, linewidth=6, alpha=shade)
         else:
             ax.fill_between(times, lower[index], upper[index], color=colour, alpha=shade, lw=0)
-        marks = _mark_times(times[-1], index / len(arms))
-        marked = np.searchsorted(times, marks).tolist() if len(times) > 2 * _MARKS else None
+        marked = _marks(index / len(arms)) if len(times) > _FEW_TIMES else None
         ax.plot(times, draws[:, index].mean(axis=0), markevery=marked, **style, **_SOLID)
         keys.append((line_key(**style, **_SOLID), arm))
         if observed is not None:
@@ -53,7 +53,7 @@ def draw_curves(result: SurvivalCurves, level: float, kaplan_meier: bool, ax: Ax
             draw_steps(ax, own, times[-1], (index + 0.5) / len(arms), style | _DASHED)
     keys.append((area_key(color=GREY, alpha=0.25, linewidth=0), name_interval(level)))
     if observed is not None:
-        keys.append((line_key(color=GREY, marker="o", **_DASHED), "Kaplan–Meier (unadjusted)"))
+        keys.append((line_key(color=GREY, marker="o", **_DASHED), "Kaplan–Meier, as treated"))
     finish_survival_axes(ax, keys, len(arms), times[-1])
     return ax
 
@@ -79,16 +79,11 @@ def draw_steps(
     """Draw a Kaplan–Meier curve up to `end`, or to the end of its follow-up if that is sooner."""
     known = curve["time"].to_numpy()
     last = min(end, known[-1])
-    # Markers need points of their own, to be evenly spaced where events are few.
-    marks = _mark_times(end, phase)
-    times = np.sort(np.r_[known[known < last], marks[marks < last], last])
-    survival = curve["survival"].to_numpy()[np.searchsorted(known, times, side="right") - 1]
-    # An event at time zero drops the curve from 1 there.
-    survival[0] = 1
-    marked = np.searchsorted(times, marks[marks < last]).tolist()
-    ax.plot(times, survival, drawstyle="steps-post", markevery=marked, **style)
+    times = np.r_[known[known <= last], last]
+    survival = curve["survival"].to_numpy()[known <= last]
+    ax.plot(times, np.r_[survival, survival[-1]], ds="steps-post", markevery=_marks(phase), **style)
 
 
-def _mark_times(end: float, phase: float) -> Floats:
+def _marks(phase: float) -> tuple[float, float]:
     """Each curve has its own phase, so that markers stay apart where curves meet."""
-    return end * (np.arange(_MARKS) + 0.4 + phase) / (_MARKS + 0.5)
+    return _MARK_SPACING * (0.4 + phase), _MARK_SPACING

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._sampling.lognormal import Floats
 from ._canvas import add_legend, get_axes, label_axes, line_key, text_width, use_ratio_axis, write
@@ -26,25 +27,28 @@ _UNADJUSTED = {"color": GREY, "marker": "s", "markersize": 4.5, "markerfacecolor
 def draw_forest(
     table: pd.DataFrame,
     labels: Sequence[str],
-    headings: Sequence[str],
+    blocks: Sequence[str],
     quantity: str,
     level: float,
     ax: Axes | None,
     *,
     is_ratio: bool = False,
     unadjusted: pd.DataFrame | None = None,
+    totals: NDArray[np.bool_] | None = None,
 ) -> Axes:
-    """Name each row on the left, and give its numbers on the right."""
-    layout = RowLayout.of(labels, headings)
+    """Name each row on the left, and give its numbers on the right. Totals get a diamond."""
+    layout = RowLayout.of(labels, blocks)
     series = [(table, 0.0, _ESTIMATE)]
     if unadjusted is not None:
-        series = [(unadjusted, -0.2, _UNADJUSTED), (table, 0.2, _ESTIMATE)]
+        series = [(unadjusted, -0.18, _UNADJUSTED), (table, 0.18, _ESTIMATE)]
     words = estimates_in_words(pd.concat([part for part, _, _ in series]))
     width = layout.width + 3.8 + text_width(words)
     ax = get_axes(ax, width, 0.9 + layout.height * len(series))
 
     for part, shift, style in series:
         _draw_intervals(ax, part, layout.positions + shift, style)
+    if totals is not None:
+        ax.plot(table["estimate"][totals], layout.positions[totals], "D", color="black")
     places = np.concatenate([layout.positions + shift for _, shift, _ in series])
     for index, (place, text) in enumerate(zip(places, words, strict=True)):
         colour = GREY if index < len(words) - len(table) else "black"
@@ -61,7 +65,7 @@ def draw_forest(
 def draw_ranked(
     table: pd.DataFrame,
     labels: Sequence[str],
-    headings: Sequence[str],
+    blocks: Sequence[str],
     quantity: str,
     level: float,
     ax: Axes | None,
@@ -69,18 +73,20 @@ def draw_ranked(
     subject: str,
     is_ratio: bool = False,
 ) -> Axes:
-    """Sort each block by its estimates, and name only its highest and lowest row."""
-    layout = RowLayout.of(labels, headings, named=False)
+    """Sort each of the equal blocks by its estimates, and name only its highest and lowest row."""
+    layout = RowLayout.of(labels, blocks, named=False)
     ax = get_axes(ax, layout.width + 6, 0.9 + layout.height)
-    estimates = table["estimate"].to_numpy().reshape(max(len(headings), 1), -1)
+    estimates = table["estimate"].to_numpy().reshape(max(len(layout.headings), 1), -1)
     size = estimates.shape[1]
     order = np.argsort(-estimates, kind="stable") + size * np.arange(len(estimates))[:, None]
-    table = table.assign(label=labels).iloc[order.ravel()].assign(place=layout.positions)
+    # A bare number beside an interval would read as its end.
+    names = [name if any(map(str.isalpha, name)) else f"{subject} {name}" for name in labels]
+    table = table.assign(label=names).iloc[order.ravel()].assign(place=layout.positions)
 
     null = float(is_ratio)
     clear = (table["lower"] > null) | (table["upper"] < null)
-    # Lines about as thick as their spacing neither merge nor leave stripes.
-    thickness = min(1.2, 0.8 * 72 * layout.height / layout.positions[-1])
+    # Crowded lines just touch: thinner ones fade, and thicker ones hide their neighbours.
+    thickness = min(1.2, 1.2 * 72 * layout.height / layout.positions[-1])
     for rows, colour in ((table[~clear], LIGHT_GREY), (table[clear], BLUE)):
         ax.hlines(rows["place"], rows["lower"], rows["upper"], colour, linewidth=thickness)
     ax.plot(table["estimate"], table["place"], "o", color="black", markersize=1 + thickness)
@@ -95,7 +101,7 @@ def draw_ranked(
         (line_key(color=LIGHT_GREY), f"Includes {null:g}"),
     ]
     add_legend(ax, keys, "above", n_columns=2)
-    ax.margins(x=0.1)
+    ax.margins(x=0.2)
     _finish(ax, layout, quantity, f"{subject} ({size:,}, ranked by estimate)", is_ratio)
     return ax
 

@@ -17,12 +17,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_ARMS = 70
+_COUNT = "_at_risk"
 
 
 def kaplan_meier(treatment: Any, y: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the Kaplan–Meier curve of each arm, and for up to five arms the numbers at risk.
 
-    The curves are not adjusted for anything, so their gaps need not be effects.
+    The curves are not adjusted for anything, so their gaps need not be effects. Markers tell
+    the arms apart; they are not censoring marks.
 
     Parameters
     ----------
@@ -73,14 +75,21 @@ def kaplan_meier(treatment: Any, y: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def _write_numbers_at_risk(ax: Axes, arms: list[Any], times: list[Floats]) -> None:
-    ax.locator_params(axis="x", nbins=7)
-    ticks = [tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]]
-    # Fixed ticks stay above their numbers when the figure is resized.
-    ax.set_xticks(ticks)
+    offsets = -53 - 13 * np.arange(len(arms))
     write(ax, "At risk", (0, 0), "axes fraction", (-24, -40), ha="right", fontweight="bold")
-    for row, (arm, own) in enumerate(zip(arms, times, strict=True)):
-        below = -53 - 13 * row
+    for arm, below in zip(arms, offsets, strict=True):
         write(ax, str(arm), (0, 0), "axes fraction", (-24, below), ha="right")
-        for tick in ticks:
-            count, place = f"{np.sum(own >= tick):,}", ("data", "axes fraction")
-            write(ax, count, (tick, 0), place, (0, below), ha="center", annotation_clip=True)
+
+    def write_counts(_: Axes) -> None:
+        for text in [text for text in ax.texts if text.get_label() == _COUNT]:
+            text.remove()
+        low, high = ax.get_xlim()
+        for tick in [tick for tick in ax.get_xticks() if max(low, 0) <= tick <= high]:
+            for own, below in zip(times, offsets, strict=True):
+                count, place = f"{np.sum(own >= tick):,}", ("data", "axes fraction")
+                write(ax, count, (tick, 0), place, (0, below), ha="center", label=_COUNT)
+
+    # The ticks then depend on the limits alone, and the numbers follow them when those change.
+    ax.locator_params(axis="x", nbins=7)
+    ax.callbacks.connect("xlim_changed", write_counts)
+    write_counts(ax)

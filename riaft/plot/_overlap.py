@@ -22,7 +22,7 @@ _MOST_APART = 5
 def draw_overlap(result: Overlap, ax: Axes | None) -> Axes:
     arms = list(result.propensities.columns)
     got = [(result.received == arm).to_numpy() for arm in arms]
-    labels, quantiles, colours = [], [], []
+    labels, blocks, quantiles, colours = [], [], [], []
     for index, arm in enumerate(arms):
         groups = [(f"Received {other}", rows) for other, rows in zip(arms, got, strict=True)]
         if len(arms) > _MOST_APART:
@@ -30,10 +30,11 @@ def draw_overlap(result: Overlap, ax: Axes | None) -> Axes:
         scores = result.propensities.iloc[:, index].to_numpy()
         for label, rows in groups:
             labels.append(label)
+            blocks.append(f"Probability of {arm}")
             quantiles.append(np.quantile(scores[rows], [0, 0.25, 0.5, 0.75, 1]))
             colours.append(BLUE if rows is got[index] else LIGHT_GREY)
 
-    layout = RowLayout.of(labels, [f"Probability of {arm}" for arm in arms])
+    layout = RowLayout.of(labels, blocks)
     ax = get_axes(ax, layout.width + 4.4, 0.7 + layout.height)
     places, (least, first, median, third, most) = layout.positions, np.transpose(quantiles)
     ax.hlines(places, least, most, "black", linewidth=0.8, zorder=1)

@@ -14,8 +14,6 @@ from ._canvas import NO_TEX, literal, text_width
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-ROW_INCHES = 0.24
-
 
 @dataclass(frozen=True, eq=False)
 class RowLayout:
@@ -25,18 +23,16 @@ class RowLayout:
     headings: dict[float, str]
 
     @classmethod
-    def of(
-        cls, labels: Sequence[str], headings: Sequence[str] = (), *, named: bool = True
-    ) -> RowLayout:
-        """The rows fall into as many equal blocks as there are headings."""
-        rows, places = np.arange(len(labels), dtype=float), {}
-        if headings:
-            size = len(labels) // len(headings)
-            gap = 1.4 if named else size / 8
-            rows += gap * (1 + rows // size)
+    def of(cls, labels: Sequence[str], blocks: Sequence[str] = (), named: bool = True) -> RowLayout:
+        """`blocks` holds each row's heading, which is written once above each run of rows."""
+        rows, headings = np.arange(len(labels), dtype=float), {}
+        if blocks:
+            starts = np.r_[True, np.array(blocks)[1:] != np.array(blocks)[:-1]]
+            gap = 1.4 if named else len(rows) / starts.sum() / 8
+            rows += gap * starts.cumsum()
             above = 1 if named else gap / 2
-            places = dict(zip(rows[::size] - above, headings, strict=True))
-        return cls(rows, labels if named else [], places)
+            headings = {rows[row] - above: blocks[row] for row, new in enumerate(starts) if new}
+        return cls(rows, labels if named else [], headings)
 
     @property
     def width(self) -> float:
@@ -46,7 +42,8 @@ class RowLayout:
     def height(self) -> float:
         if not self.labels:
             return 1.5 + 1.7 * max(len(self.headings), 1)
-        return ROW_INCHES * (self.positions[-1] + 1.5)
+        n_breaks = max(label.count("\n") for label in self.labels)
+        return (0.24 + 0.17 * n_breaks) * (self.positions[-1] + 1.5)
 
     def apply(self, ax: Axes) -> None:
         places = [*self.headings, *self.positions[: len(self.labels)]]

@@ -1,0 +1,67 @@
+"""The examples, at their small sizes."""
+
+import re
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+from examples import colon, demo, prostate
+from riaft.datasets import make_clustered_survival
+
+# Whether short chains agree depends on the random stream.
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+matplotlib.use("Agg")
+
+
+def numbers(lines):
+    """The decimal numbers in each line."""
+    return np.array([re.findall(r"-?\d+\.\d+", line) for line in lines], dtype=float)
+
+
+def rows_under(output, title):
+    """The lines of the table under a title, less the names of its columns."""
+    return output.partition(title)[2].partition("\n\n")[0].splitlines()[2:]
+
+
+def test_demo_ends_with_its_effects_beside_the_truth(capsys):
+    demo.main(["--quick"])
+    output = capsys.readouterr().out
+    estimate, lower, upper, truth = numbers(output.splitlines()[-9:]).T
+    data = make_clustered_survival(cluster_size=50, random_state=0)
+    expected = [data.true_effect(*estimand) for estimand in demo.ESTIMANDS.values()]
+    np.testing.assert_allclose(truth, np.concatenate(expected), atol=5e-4)
+    assert ((lower < estimate) & (estimate < upper)).all()
+    # An interval is about four standard errors wide.
+    assert (abs(estimate - truth) < upper - lower).all()
+    adjusted, _, _, unadjusted = numbers(rows_under(output, "Log-time effects"))[0]
+    assert adjusted < unadjusted
+
+
+def test_colon_keeps_every_patient_and_agrees_with_the_classical_effects(capsys):
+    colon.main(["--quick"])
+    output = capsys.readouterr().out
+    assert output.startswith("929 patients, 452 deaths, 41 incomplete rows")
+    table = numbers(rows_under(output, "Effects against observation"))
+    estimate, _, _, classical, se, _ = table.T
+    np.testing.assert_allclose(np.c_[classical, se], colon.CLASSICAL[["classical", "se"]])
+    assert (abs(estimate - classical)[:2] < se[:2]).all()
+    # At worst the two fits are independent, each with some 100 effective draws.
+    days, years = numbers(rows_under(output, "Log-time effects")).T
+    assert (abs(days - years) < 4 * se[:2] * np.sqrt(2 / 100)).all()
+
+
+def test_prostate_writes_its_figures_and_calls_every_table_synthetic(capsys, tmp_path):
+    already_open = pyplot.get_fignums()
+    prostate.main(["--quick", "--output", str(tmp_path)])
+    output = capsys.readouterr().out
+    names = "curves overlap overview regions sensitivity time_ratios tipping_point"
+    assert sorted(path.stem for path in tmp_path.glob("*.png")) == names.split()
+    assert pyplot.get_fignums() == already_open
+    assert all("ynthetic" in part.splitlines()[0] for part in output.split("\n\n")[:-1])
+    assert len(rows_under(output, "Each region's")) == 9
+    unadjusted, *scenarios = numbers(rows_under(output, "healthier men at surgery (refit)"))
+    assert len(scenarios) == 4
+    # Every scenario has surgery going to healthier men, which takes from its advantage.
+    assert np.mean(scenarios, axis=0)[0] < unadjusted[0]
