@@ -274,8 +274,8 @@ class _Shuffle:
         if cluster is not None and of_rows and not is_coarse(clusters):
             warn(
                 f"The clusters have under {_ROWS_PER_STRATUM} rows on average, so permuting within "
-                "them leaves much of the signal in place, and real columns may be missed. Give the "
-                "selector's estimator cluster=None and name the column in keep, to permute freely."
+                "them leaves much of the signal in place, and real columns may be missed. If rows "
+                "of one cluster are only weakly alike, select with cluster=None and without it."
             )
         return cls(frame, clusters, strata, of_rows, of_clusters)
 

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._inputs import Target, code_labels, warn
+from .._inputs import Target, warn
+from .._inputs.labels import factorize_complete, match_labels, plain_label
 from .._inputs.messages import listing, show
 from .._posterior.predictive import QUANTITIES, Quantity
 from .._sampling.lognormal import Floats
@@ -46,19 +47,25 @@ class Estimand:
 class Arms:
     labels: list[Any]
 
+    @classmethod
+    def of(cls, labels: Any) -> Arms:
+        # An array's own tolist would turn dates and durations into integers.
+        return cls(pd.Index(labels).tolist())
+
     def __len__(self) -> int:
         return len(self.labels)
 
     def index(self, label: Any, argument: str) -> int:
-        if np.ndim(label) or label is pd.NA or label not in self.labels:
+        (place,) = match_labels([plain_label(label)], list(map(plain_label, self.labels)))
+        if not place:
             raise ValueError(
                 f"{argument} names the arm {show(label)}, but the arms are "
                 f"{listing(self.labels, limit=20)}."
             )
-        return self.labels.index(label)
+        return int(place) - 1
 
     def codes(self, column: pd.Series) -> NDArray[np.intp]:
-        found, codes = code_labels(column, "treatment")
+        found, codes = factorize_complete(column, "treatment")
         return np.array([self.index(label, "The treatment column") for label in found])[codes]
 
     def pairs(self, reference: Any) -> Pairs:
@@ -66,6 +73,14 @@ class Arms:
             return list(combinations(range(len(self)), 2))
         base = self.index(reference, "reference")
         return [(arm, base) for arm in range(len(self)) if arm != base]
+
+    def pair(self, treatment: Any, reference: Any) -> tuple[int, int]:
+        a, b = self.index(treatment, "treatment"), self.index(reference, "reference")
+        if a == b:
+            raise ValueError(
+                f"treatment and reference must be two different arms of {self.labels}."
+            )
+        return a, b
 
     def table(self, pairs: Pairs) -> pd.DataFrame:
         rows = [(self.labels[a], self.labels[b]) for a, b in pairs]

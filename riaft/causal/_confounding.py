@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -15,7 +16,7 @@ from .._inputs import check_vector, snapshot
 from .._sampling.lognormal import Floats
 from ._arms import Arms, Pairs
 
-_FORMS = "a number, a (low, high) range, a frozen scipy distribution or a function of X"
+_FORMS = "a number, a finite (low, high) range, a frozen scipy distribution or a function of X"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Confounding:
         X: Any,
         unit: float,
         n_draws: int,
-        generator: np.random.Generator,
+        seed: np.random.SeedSequence,
     ) -> Confounding:
         if not isinstance(given, Mapping):
             raise TypeError(
@@ -43,6 +44,7 @@ class Confounding:
         # Label order, so that the draws do not depend on the order of the mapping.
         keys = sorted(given, key=lambda key: _pair(key, arms))
         values, profiles = np.ones((n_draws, len(keys))), np.ones((len(keys), len(X)), np.float32)
+        generator = np.random.default_rng(seed)
         for j, key in enumerate(keys):
             name, form = f"confounding[{key!r}]", given[key]
             if callable(form) and not hasattr(form, "rvs"):
@@ -92,14 +94,15 @@ def _pair(key: Any, arms: Arms) -> tuple[int, int]:
 
 
 def _draw_values(form: Any, name: str, n_draws: int, generator: np.random.Generator) -> Floats:
-    is_range = isinstance(form, tuple | list | np.ndarray) and np.shape(form) == (2,)
+    form = form.tolist() if isinstance(form, np.ndarray) else form
+    is_range = isinstance(form, tuple | list) and len(form) == 2
     if hasattr(form, "rvs"):
         values = form.rvs(size=n_draws, random_state=generator)
     elif hasattr(form, "sample") and hasattr(form, "icdf"):
         values = form.sample(n_draws, rng=generator)
     elif isinstance(form, Real):
         values = np.full(n_draws, form)
-    elif is_range and all(isinstance(end, Real) for end in form):
+    elif is_range and all(isinstance(end, Real) and math.isfinite(end) for end in form):
         low, high = map(float, form)
         if low > high:
             raise ValueError(f"{name} is a range (low, high) with low > high: {form!r}. Swap them.")

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _inputs as inputs
-from .._inputs.columns import check_same_columns, feature_names
+from .._inputs.columns import feature_names
 from .._parallel import Verbose
-from .._posterior.kaplan_meier import kaplan_meier_by_arm
 from .._sampling.lognormal import Floats
-from .._sampling.runner import Schedule
 from .._saving import SavedState
 from .._settings import (
     check_between,
@@ -32,12 +30,15 @@ from .._wrappers import reach, unwrap
 from ..aft import RandomInterceptAFTBART
 from . import _models, _support
 from ._arms import Arms, Estimand, Pairs
+from ._arrival import check_arrival, rehearse_arrival
+from ._cohort import Cohort
 from ._confounding import Confounding
-from ._effects import average_effects, individual_effects
-from ._population import Population
-from ._propensity import Propensities, class_labels
-from ._results import Effects, Overlap, SurvivalCurves, TippingPoint
-from ._sensitivity import Adjustment, analytic_means, refit_means
+from ._effects import average_effects, individual_effects, mean_curves
+from ._propensity import Propensities, fit_propensity_model
+from ._repeats import each_warning_once
+from ._results import Effects, Overlap, Subgroups, SurvivalCurves, TippingPoint
+from ._sensitivity import Adjustment, adjusted_effects, analytic_means, refit_means
+from ._subgroups import find_subgroups
 from ._tipping import find_tipping_point
 
 
@@ -97,9 +98,8 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
     treatments_: NDArray[Any]
     _X: Any
     _target: inputs.Target
-    _received: NDArray[Any]
     _treatment: int
-    _column_labels: list[Any]
+    _cluster: int | None
     _seed: int
     _propensity_model: Any
     _propensity_is_fitted: bool
@@ -129,6 +129,24 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         tags.target_tags.required = True
         return tags
 
+    def __dir__(self) -> list[str]:
+        # Notebook displays read every listed attribute, and reading this one would fit it.
+        hidden = None if vars(self).get("_propensity_is_fitted") else "propensity_model_"
+        return [name for name in super().__dir__() if name != hidden]
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Route what the outcome model's ``fit`` requests, such as ``groups`` for a search.
+
+        Returns
+        -------
+        MetadataRouter
+        """
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        if self.outcome_model is not None:
+            mapping = MethodMapping().add(caller="fit", callee="fit")
+            router.add(outcome_model=self.outcome_model, method_mapping=mapping)
+        return router
+
     def fit(self, X: Any, y: Any, **params: Any) -> Self:
         """Fit the outcome model, and keep a copy of the data to average over.
 
@@ -149,20 +167,23 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         if any(name.rpartition("__")[2] == "offset" for name in params):
             raise TypeError("CausalSurvivalEffect takes no offset: `sensitivity` builds its own.")
         frame = inputs.as_frame(X)
-        # The outcome model reads y too, and gives its warnings.
-        target = inputs.check_target(y, len(frame), for_fit=False)
         treatment = inputs.column_position(frame, self.treatment, "treatment")
         cluster = _models.find_cluster(self.cluster, self.outcome_model, frame)
-        labels, received = inputs.check_treatment(frame, treatment, cluster, target)
         inherited = _models.Inherited(self.n_jobs, draw_seed(self.random_state), self.verbose)
         columns = frame, treatment, cluster
-        outcome = _models.prepare_outcome_model(self.outcome_model, *columns, inherited)
-        propensity = _models.prepare_propensity_model(
-            self.propensity_model, outcome, *columns, inherited
-        )
+        with each_warning_once():
+            target = inputs.check_target(y, len(frame))
+            labels, _ = inputs.check_treatment(*columns, target)
+            outcome = _models.prepare_outcome_model(self.outcome_model, *columns, inherited)
+            propensity = _models.prepare_propensity_model(
+                self.propensity_model, outcome, *columns, inherited
+            )
+            training = Cohort(X, outcome, treatment, cluster, Arms.of(labels), self.n_jobs)
+            if not params:
+                rehearse_arrival(training, y)
+            outcome.fit(X, y, **params)
+            check_arrival(training)
 
-        outcome.fit(X, y, **params)
-        _models.check_columns_arrive(outcome, X, frame, treatment, cluster, labels.tolist())
         names = feature_names(list(frame.columns))
         fitted = {
             "outcome_model_": outcome,
@@ -171,9 +192,8 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
             **({} if names is None else {"feature_names_in_": names}),
             "_X": inputs.snapshot(X),
             "_target": target,
-            "_received": received,
             "_treatment": treatment,
-            "_column_labels": list(frame.columns),
+            "_cluster": cluster,
             "_seed": inherited.random_state,
             "_propensity_model": propensity,
             "_propensity_is_fitted": False,
@@ -186,9 +206,7 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
     def propensity_model_(self) -> Any:
         check_is_fitted(self)
         if not self._propensity_is_fitted:
-            covariates = inputs.without_column(self._X, self._treatment)
-            received = class_labels(self._arms)[self._received]
-            model = clone(self._propensity_model).fit(covariates, received)
+            model = fit_propensity_model(self._propensity_model, self._training())
             vars(self).update(_propensity_model=model, _propensity_is_fitted=True)
         return self._propensity_model
 
@@ -271,16 +289,15 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         -------
         Effects
         """
-        wanted, pairs = self._check_request(estimand, horizon, reference)
+        training = self._training()
+        wanted, pairs = self._check_request(training, estimand, horizon, reference)
         check_choice("support", support, [None, *_support.RULES])
-        population, groups = self._population(X, among), None
-        if by is not None:
-            frame = self._frame(X)
-            column = frame.iloc[population.positions, inputs.column_position(frame, by, "by")]
-            labels, codes = inputs.code_labels(column, "by")
-            groups = labels.rename(column.name), codes
-        supported = None if support is None else self._supported(population, X, pairs, support)
-        return average_effects(population, wanted, self._arms, pairs, groups, supported)
+        cohort = training.other(X, type(self).__name__)
+        population, supported = cohort.among(among), None
+        groups = None if by is None else cohort.groups(by, population)
+        if support is not None:
+            supported = _support.supported_rows(support, cohort, population, training, pairs)
+        return average_effects(population, wanted, cohort.arms, pairs, groups, supported)
 
     def individual_effect(
         self,
@@ -307,11 +324,49 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
             All rows for one contrast, then all for the next, under the index of `X`. The columns
             are ``treatment, reference, estimate, sd, lower, upper, prob_positive``.
         """
-        wanted, pairs = self._check_request(estimand, horizon, reference)
+        training = self._training()
+        wanted, pairs = self._check_request(training, estimand, horizon, reference)
         check_between("level", level, 0, 1)
-        population = self._population(X)
-        table = individual_effects(population, wanted, self._arms, pairs, level)
-        return table.set_axis(self._index(X).take(np.tile(population.positions, len(pairs))))
+        cohort = training.other(X, type(self).__name__)
+        table = individual_effects(cohort.population(), wanted, cohort.arms, pairs, level)
+        return table.set_axis(cohort.index.take(np.tile(np.arange(len(cohort.index)), len(pairs))))
+
+    def subgroups(
+        self,
+        estimand: str = "log_time",
+        horizon: float | None = None,
+        *,
+        X: Any = None,
+        reference: Any = None,
+        max_depth: int = 2,
+        min_share: float = 0.1,
+    ) -> Subgroups:
+        """Describe who benefits more or less, with a shallow tree on the individual effects.
+
+        The rules are exploratory: the same data choose them and estimate their effects, and a tree
+        splits even where the effect hardly varies. See whether the interval of ``difference``
+        excludes zero, and confirm a rule on other data.
+
+        Parameters
+        ----------
+        estimand, horizon, X, reference
+            As in `effect`. Each contrast gets its own tree, on the columns of `X` other than the
+            treatment, the cluster, and text that has a new level every few rows.
+        max_depth : int, default=2
+            The most splits that lead to a subgroup.
+        min_share : float, default=0.1
+            The smallest share of the rows that a subgroup may hold.
+
+        Returns
+        -------
+        Subgroups
+        """
+        training = self._training()
+        wanted, pairs = self._check_request(training, estimand, horizon, reference)
+        max_depth = check_count("max_depth", max_depth)
+        min_share = check_between("min_share", min_share, 0, 1)
+        cohort = training.other(X, type(self).__name__)
+        return find_subgroups(cohort, wanted, pairs, max_depth, min_share)
 
     def survival_curves(self, times: ArrayLike | None = None, *, X: Any = None) -> SurvivalCurves:
         """Estimate the mean survival curve if all rows had each arm.
@@ -327,18 +382,14 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         -------
         SurvivalCurves
         """
-        arms, target = self._arms, self._target
+        training, target = self._training(), self._target
         if times is None:
             times = np.linspace(0, np.quantile(target.last_seen, 0.95), 51)
         else:
-            arms.warn_of_extrapolation(check_times(times).max(), target, self._received)
-        times = check_times(times)
-        distinct, position = np.unique(times, return_inverse=True)
-        draws = self._population(X).mean_curves(distinct)[:, :, position]
-        observed = None
-        if X is None and target.is_right_censored_only:
-            observed = kaplan_meier_by_arm(target, arms.labels, self._received)
-        return SurvivalCurves(draws, arms.labels, times, observed)
+            times = check_times(times)
+            training.arms.warn_of_extrapolation(times.max(), target, training.received)
+        cohort = training.other(X, type(self).__name__)
+        return mean_curves(cohort, times, target if X is None else None)
 
     def overlap(self) -> Overlap:
         """Estimate each training row's chance of each arm.
@@ -347,9 +398,12 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         -------
         Overlap
         """
-        labels, index = self._arms.labels, self._index(None)
-        scores = pd.DataFrame(self._propensities().mean(), index, labels)
-        return Overlap(scores, pd.Series(self.treatments_[self._received], index, name="received"))
+        training = self._training()
+        scores = Propensities(self.propensity_model_, training).mean()
+        return Overlap(
+            pd.DataFrame(scores, training.index, training.arms.labels),
+            pd.Series(self.treatments_[training.received], training.index, name="received"),
+        )
 
     def sensitivity(
         self,
@@ -393,51 +447,27 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         Effects
             With the values drawn in ``confounding``, and the ``unadjusted`` effects.
         """
-        wanted, pairs = self._check_request(estimand, horizon, reference)
+        training = self._training()
+        wanted, pairs = self._check_request(training, estimand, horizon, reference)
         check_choice("method", method, ["refit", "analytic"])
         n_refits = check_count("n_propensity_draws", n_propensity_draws)
         n_refits *= check_count("n_confounding_draws", n_confounding_draws)
         check_count("n_reburn", n_reburn)
-        arms, population = self._arms, self._population(None, among)
+        arms, population, size = training.arms, training.among(among), self._unit(unit)
         for_values, for_refits = seed_sequence(self._seed, "sensitivity").spawn(2)
         n_values = n_refits if method == "refit" else len(population.posterior)
-        drawn = Confounding.draw(
-            confounding,
-            arms,
-            self._X,
-            self._unit(unit),
-            n_values,
-            np.random.default_rng(for_values),
-        )
-        if among is None:
-            adjustment = Adjustment(population, wanted.quantity, drawn, self._propensities(), None)
-        else:
-            arm = arms.index(among, "among")
-            adjustment = Adjustment(population, wanted.quantity, drawn, None, arm)
+        drawn = Confounding.draw(confounding, arms, self._X, size, n_values, for_values)
 
         unadjusted = average_effects(population, wanted, arms, pairs)
+        arm = None if among is None else arms.index(among, "among")
+        scores = Propensities(self.propensity_model_, training) if arm is None else None
+        adjustment = Adjustment(population, wanted.quantity, drawn, scores, arm)
         if method == "analytic":
             means = analytic_means(adjustment)
         else:
-            model, arrived = self._reach(self._X)
-            # Keep at least as many draws in all as the unadjusted fit has.
-            n_kept = max(2, -(-len(population.posterior) // n_refits))
-            means = refit_means(
-                adjustment,
-                model,
-                model._encode(arrived),
-                self._target,
-                self._received,
-                n_propensity_draws,
-                Schedule(n_reburn, n_kept, model.thin),
-                for_refits,
-                self.n_jobs,
-                self.verbose,
-            )
-        values = drawn.table(arms)
-        values = values.take(values.index.repeat(len(means) // n_values)).reset_index(drop=True)
-        draws = np.column_stack([wanted.contrast(means[:, a], means[:, b]) for a, b in pairs])
-        return replace(unadjusted, draws=draws, confounding=values, unadjusted=unadjusted)
+            settings = n_propensity_draws, n_reburn, for_refits, self.verbose
+            means = refit_means(adjustment, training, self._target, *settings)
+        return adjusted_effects(unadjusted, means, drawn, wanted, arms, pairs)
 
     def tipping_point(
         self,
@@ -470,29 +500,28 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         -------
         TippingPoint
         """
-        wanted, _ = self._check_request(estimand, horizon, None)
-        arms, size = self._arms, self._unit(unit)
-        pair = arms.index(treatment, "treatment"), arms.index(reference, "reference")
-        if pair[0] == pair[1]:
-            raise ValueError(
-                f"treatment and reference must be two different arms of {arms.labels}."
-            )
+        training = self._training()
+        wanted, _ = self._check_request(training, estimand, horizon, None)
+        pair, size = training.arms.pair(treatment, reference), self._unit(unit)
         check_between("level", level, 0, 1)
         if limit is not None:
             check_between("limit", limit, 0)
-        population, scores = self._population(None), self._propensities()
+        scores = Propensities(self.propensity_model_, training)
         return find_tipping_point(
-            population, scores, wanted, arms, pair, limit, (unit, size), level
+            training.population(), scores, wanted, training.arms, pair, limit, (unit, size), level
         )
 
-    @property
-    def _arms(self) -> Arms:
+    def _training(self) -> Cohort:
         check_is_fitted(self)
-        return Arms(self.treatments_.tolist())
+        columns, arms = (self._treatment, self._cluster), Arms.of(self.treatments_)
+        return Cohort(self._X, self.outcome_model_, *columns, arms, self.n_jobs)
 
-    def _check_request(self, estimand: str, horizon: Any, reference: Any) -> tuple[Estimand, Pairs]:
-        wanted, pairs = Estimand.check(estimand, horizon), self._arms.pairs(reference)
-        self._arms.warn_of_extrapolation(wanted.quantity.horizon, self._target, self._received)
+    def _check_request(
+        self, training: Cohort, estimand: str, horizon: Any, reference: Any
+    ) -> tuple[Estimand, Pairs]:
+        wanted, pairs = Estimand.check(estimand, horizon), training.arms.pairs(reference)
+        horizon = wanted.quantity.horizon
+        training.arms.warn_of_extrapolation(horizon, self._target, training.received)
         return wanted, pairs
 
     def _unit(self, unit: str) -> float:
@@ -502,46 +531,3 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
     def _reach(self, X: Any) -> tuple[RandomInterceptAFTBART, Any]:
         check_is_fitted(self)
         return reach(self.outcome_model_, X)
-
-    def _frame(self, X: Any) -> pd.DataFrame:
-        return inputs.as_frame(self._X if X is None else X)
-
-    def _index(self, X: Any) -> pd.Index:
-        table = self._X if X is None else X
-        return table.index if isinstance(table, pd.DataFrame) else pd.RangeIndex(len(table))
-
-    def _received_in(self, X: Any) -> NDArray[Any]:
-        if X is None:
-            return self._received
-        return self._arms.codes(self._frame(X).iloc[:, self._treatment])
-
-    def _population(self, X: Any, among: Any = None) -> Population:
-        if X is not None:
-            check_same_columns(self._frame(X), self._column_labels, type(self).__name__)
-        table = self._X if X is None else X
-        model, versions = _models.encode_arms(
-            self.outcome_model_, table, self._treatment, self._arms.labels
-        )
-        n_jobs = model.n_jobs if self.n_jobs is None else self.n_jobs
-        population = Population(model._posterior, versions, np.arange(len(versions[0])), n_jobs)
-        if among is None:
-            return population
-        chosen = self._received_in(X) == self._arms.index(among, "among")
-        if not chosen.any():
-            raise ValueError(f"among={among!r}, but no row of X received that arm.")
-        return population.take(chosen)
-
-    def _supported(
-        self, population: Population, X: Any, pairs: Pairs, rule: str
-    ) -> NDArray[np.bool_]:
-        sd, limits = _support.posterior_sd(population), None
-        if rule == "sd":
-            is_training = X is None and len(population) == len(self._received)
-            training = sd if is_training else _support.posterior_sd(self._population(None))
-            limits = _support.arm_limits(training, self._received)
-        received = self._received_in(X)[population.positions]
-        return _support.supported_rows(sd, received, pairs, limits)
-
-    def _propensities(self) -> Propensities:
-        covariates = inputs.without_column(self._X, self._treatment)
-        return Propensities(self.propensity_model_, covariates, self._arms)

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 
 from .._base import BaseBART
-from .._inputs import Rows, column_position, column_positions, with_column
-from .._wrappers import reach, unwrap
+from .._inputs import column_position, column_positions
+from .._wrappers import unwrap
 from ..aft import RandomInterceptAFTBART
 from ..probit import MultinomialProbitBART
 
@@ -101,40 +99,12 @@ def prepare_propensity_model(
     elif not hasattr(given, "predict_proba"):
         raise TypeError(f"propensity_model must be a classifier with predict_proba; got {given!r}.")
     model = inherited.apply(given)
+    if isinstance(model, BaseBART):
+        # It is fitted much later, when a mistake would cost the outcome model's fit too.
+        model._check_settings()
     if cluster is not None:
         _pass_cluster(model, covariates, cluster - (cluster > treatment), "propensity_model")
     return model
-
-
-def encode_arms(
-    model: Any, X: Any, treatment: int, arms: list[Any]
-) -> tuple[RandomInterceptAFTBART, list[Rows]]:
-    """Send `X` through the fitted model's steps once for each arm."""
-    final = unwrap(model)[1]
-    return final, [final._encode(reach(model, with_column(X, treatment, arm))[1]) for arm in arms]
-
-
-def check_columns_arrive(
-    model: Any, X: Any, frame: pd.DataFrame, treatment: int, cluster: int | None, arms: list[Any]
-) -> None:
-    """Refuse steps that lose the treatment or the cluster, which would go unnoticed otherwise."""
-    if not unwrap(model)[0]:
-        return
-    _, versions = encode_arms(model, X, treatment, arms)
-    for (a, one), (b, other) in combinations(zip(arms, versions, strict=True), 2):
-        if np.array_equal(one.bins, other.bins):
-            raise ValueError(
-                f"The outcome model cannot tell the arms {a!r} and {b!r} apart: its steps drop or "
-                "merge them. Pass the treatment column through, or encode it."
-            )
-    if cluster is not None:
-        given = pd.factorize(frame.iloc[:, cluster])[0]
-        if not all(np.array_equal(pd.factorize(rows.cluster)[0], given) for rows in versions):
-            raise ValueError(
-                "The column that the outcome model takes as its cluster is not the cluster of X: "
-                "its steps move or change it. Pass it through by name, with "
-                "set_output(transform='pandas')."
-            )
 
 
 def _categorical_positions(model: BaseBART, frame: pd.DataFrame) -> list[int]:

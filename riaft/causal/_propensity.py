@@ -1,9 +1,11 @@
 """Generalised propensity scores of the training rows, from any classifier."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.base import clone
 from sklearn.utils.multiclass import type_of_target
 
 from .._posterior.blocks import Draws
@@ -11,6 +13,7 @@ from .._sampling.lognormal import Floats
 from .._wrappers import reach, unwrap
 from ..probit import MultinomialProbitBART
 from ._arms import Arms
+from ._cohort import Cohort
 
 
 def class_labels(arms: Arms) -> NDArray[Any]:
@@ -20,14 +23,22 @@ def class_labels(arms: Arms) -> NDArray[Any]:
     return labels if usable else labels.astype(str)
 
 
+def fit_propensity_model(model: Any, training: Cohort) -> Any:
+    with warnings.catch_warnings():
+        if isinstance(model, MultinomialProbitBART):
+            # It can only repeat what the outcome model has said of the same columns.
+            warnings.simplefilter("ignore", UserWarning)
+        return clone(model).fit(training.covariates, class_labels(training.arms)[training.received])
+
+
 class Propensities:
     """Scores with the arms in label order. A model with no posterior has just one draw."""
 
-    def __init__(self, model: Any, covariates: Any, arms: Arms) -> None:
-        self.model, self.covariates = model, covariates
-        self.order = [list(model.classes_).index(label) for label in class_labels(arms)]
+    def __init__(self, model: Any, training: Cohort) -> None:
+        self.model, self.covariates = model, training.covariates
+        self.order = [list(model.classes_).index(label) for label in class_labels(training.arms)]
         if isinstance(unwrap(model)[1], MultinomialProbitBART):
-            final, arrived = reach(model, covariates)
+            final, arrived = reach(model, self.covariates)
             self.posterior, self.rows = final._posterior, final._encode(arrived)
         else:
             self.posterior, self.point = None, self.mean().T.astype(np.float32)

@@ -18,10 +18,12 @@ from .._sampling.priors import Prior
 from .._sampling.problems import AFTProblem, LogBounds
 from .._sampling.runner import Schedule, draw_states, stack_states
 from .._sampling.state import State
-from ..aft import RandomInterceptAFTBART
+from ._arms import Arms, Estimand, Pairs
+from ._cohort import Cohort
 from ._confounding import Confounding
 from ._population import Population
 from ._propensity import Propensities
+from ._results import Effects
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,21 @@ class Adjustment:
     confounding: Confounding
     propensities: Propensities | None
     among: int | None
+
+
+def adjusted_effects(
+    unadjusted: Effects,
+    means: Floats,
+    confounding: Confounding,
+    estimand: Estimand,
+    arms: Arms,
+    pairs: Pairs,
+) -> Effects:
+    """Contrast the adjusted `means`, and set beside each draw the confounding values behind it."""
+    draws = np.column_stack([estimand.contrast(means[:, a], means[:, b]) for a, b in pairs])
+    values = confounding.table(arms)
+    values = values.take(values.index.repeat(len(draws) // len(values))).reset_index(drop=True)
+    return replace(unadjusted, draws=draws, confounding=values, unadjusted=unadjusted)
 
 
 def analytic_means(adjustment: Adjustment) -> Floats:
@@ -95,24 +112,24 @@ def _refit(
 
 def refit_means(
     adjustment: Adjustment,
-    model: RandomInterceptAFTBART,
-    rows: Rows,
+    training: Cohort,
     target: Target,
-    received: NDArray[np.intp],
     n_propensity_draws: int,
-    schedule: Schedule,
+    n_reburn: int,
     seed: np.random.SeedSequence,
-    n_jobs: int | None,
     verbose: Verbose,
 ) -> Floats:
-    """Refit the training `rows` once for each confounding draw, and pool: (draws, arms)."""
+    """Refit the training rows once for each confounding draw, and pool: (draws, arms)."""
+    model, rows, n_jobs = training.model, training.as_treated(), adjustment.population.n_jobs
     posterior, n_refits = model._posterior, len(adjustment.confounding.values)
+    # Keep at least as many draws in all as the unadjusted fit has.
+    schedule = Schedule(n_reburn, max(2, -(-len(posterior) // n_refits)), model.thin)
     refits = _Refits(
         Design.build(model._encoder, rows, posterior.forest.splits_on_cluster),
         model._prior,
         target,
         posterior.centre,
-        received,
+        training.received,
         adjustment.population.versions,
         adjustment.quantity,
         adjustment.confounding,

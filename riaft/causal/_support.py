@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .._posterior.predictive import Quantity
 from .._sampling.lognormal import Floats
 from ._arms import Pairs
+from ._cohort import Cohort
 from ._population import Population
 
 RULES = ("sd", "chisq")
@@ -16,23 +17,24 @@ RULES = ("sd", "chisq")
 _CHI_SQUARED = 3.841
 
 
-def posterior_sd(population: Population) -> Floats:
-    """Of each row's expected log time under each arm: (arms, rows)."""
-    return population.summarise_rows(Quantity("log_time"), lambda draws: draws.std(axis=1))
-
-
-def arm_limits(sd: Floats, received: NDArray[np.intp]) -> Floats:
-    """The "sd" rule's limit in each arm, from the training rows."""
-    observed = [sd[arm, received == arm] for arm in range(len(sd))]
-    return np.array([own.max() + own.std() for own in observed])
-
-
 def supported_rows(
-    sd: Floats, received: NDArray[np.intp], pairs: Pairs, limits: Floats | None
+    rule: str, cohort: Cohort, population: Population, training: Cohort, pairs: Pairs
 ) -> NDArray[np.bool_]:
-    """(pairs, rows). Without `limits`, the rule is "chisq"."""
-    rows = np.arange(len(received))
-    limit = np.sqrt(_CHI_SQUARED) * sd[received, rows] if limits is None else limits[received]
+    """Whether each row of `population`, a part of `cohort`, supports each pair: (pairs, rows)."""
+    sd, received = _posterior_sd(population), cohort.received[population.positions]
+    rows = np.arange(len(population))
+    if rule == "chisq":
+        limit = np.sqrt(_CHI_SQUARED) * sd[received, rows]
+    else:
+        is_training = cohort is training and len(population) == len(training.frame)
+        of_training = sd if is_training else _posterior_sd(training.population())
+        observed = [of_training[arm, training.received == arm] for arm in range(len(sd))]
+        limit = np.array([own.max() + own.std() for own in observed])[received]
     within = sd <= limit
     within[received, rows] = True
     return np.array([within[a] & within[b] for a, b in pairs])
+
+
+def _posterior_sd(population: Population) -> Floats:
+    """Of each row's expected log time under each arm: (arms, rows)."""
+    return population.summarise_rows(Quantity("log_time"), lambda draws: draws.std(axis=1))

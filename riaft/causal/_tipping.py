@@ -13,11 +13,12 @@ from .._posterior.predictive import Quantity
 from .._posterior.summaries import interval, summarise
 from .._sampling.lognormal import Floats
 from ._arms import Arms, Estimand
+from ._effects import check_convergence
 from ._population import Population
 from ._propensity import Propensities
 from ._results import TippingPoint
 
-# An arm's mean is smooth in its confounding value, so it is computed at few values and interpolated.
+# An arm's mean is smooth in its confounding value, so a spline through a few values serves.
 _KNOTS, _GRID = 13, 41
 
 
@@ -41,6 +42,7 @@ def find_tipping_point(
     def effect(of_treatment: float, of_reference: float | Floats) -> Floats:
         return estimand.contrast(treated(of_treatment), control(of_reference))
 
+    check_convergence(effect(0, 0)[:, None], population)
     # The effect falls with c(a, b) and rises with c(b, a). Of all values no larger than some size,
     # the pair with opposite signs therefore moves it furthest.
     sign = 1 if np.median(effect(0, 0)) > estimand.null else -1
