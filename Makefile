@@ -1,0 +1,57 @@
+# Every target sets up what it needs in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+COMPILED := $(shell find riaft -name '*.pyx' -o -name '*.pxd' -o -path '*/simd/*')
+
+.PHONY: build demo test lint test-install sanitize benchmarks clean
+
+build: $(VENV)/.built
+
+demo: build
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/.with-test
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist loadfile
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(filter %.pyx %.pxd,$(COMPILED))
+	$(BIN)/mypy
+
+# ROUTES may hold sdist, wheel and git.
+ROUTES ?= sdist wheel git
+test-install:
+	$(PYTHON) tools/check_install.py $(ROUTES)
+
+sanitize: $(VENV)/.with-test
+	tools/sanitize.sh $(abspath $(BIN))/python
+
+benchmarks: $(VENV)/.with-benchmark
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf build dist riaft.egg-info $(VENV)
+	find riaft -name '*.so' -delete
+
+$(VENV)/.created:
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) 'setuptools>=77' 'Cython>=3.1' 'numpy>=2.0'
+	touch $@
+
+# Built in place, so that later builds compile only what has changed.
+$(VENV)/.built: $(VENV)/.created $(VENV)/.requires-dependencies setup.py $(COMPILED)
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	$(BIN)/python -c 'import site; open(site.getsitepackages()[0] + "/riaft.pth", "w").write("$(CURDIR)")'
+	touch $@
+
+.PRECIOUS: $(VENV)/.requires-%
+$(VENV)/.requires-%: $(VENV)/.created pyproject.toml
+	$(BIN)/python tools/requirements.py $* > $@.txt
+	$(PIP) --requirement $@.txt
+	touch $@
+
+$(VENV)/.with-%: $(VENV)/.built $(VENV)/.requires-%
+	touch $@

@@ -1,0 +1,4 @@
+from .rules import Columns, RulePrior
+
+class Nodes:
+    def __init__(self, columns: Columns, rules: RulePrior) -> None: ...

@@ -1,0 +1,23 @@
+"""Print the requirements in pyproject.toml: "dependencies", or those of an extra.
+
+Installing them by name spares the second compilation that `pip install .[extra]` would start.
+"""
+
+import sys
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+
+
+def requirements(group: str) -> list[str]:
+    if group == "dependencies":
+        return project["dependencies"]
+    found = []
+    for entry in project["optional-dependencies"][group]:
+        own_extra = entry.removeprefix("riaft[").removesuffix("]")
+        found += requirements(own_extra) if entry.startswith("riaft[") else [entry]
+    return found
+
+
+print("\n".join(requirements(sys.argv[1])))
