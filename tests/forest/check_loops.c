@@ -1,0 +1,198 @@
+/* Check every loop of every form that this processor runs against naive C.
+ *
+ * Prints each form's name once it has passed, and exits with 1 at the first mismatch.
+ */
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "loops.h"
+
+enum { WORDS = 131, ROWS = 64 * WORDS, MASKS = 15, CLASSES = 15, GUARD = 77 };
+
+static const Loops *loops;
+static uint64_t masks[2 * MASKS][WORDS];
+static float a[ROWS], b[ROWS], c[ROWS];
+
+static uint64_t random_bits(void)
+{
+    static uint64_t state = 88172645463325252ULL;
+    state ^= state << 13;
+    state ^= state >> 7;
+    return state ^= state << 17;
+}
+
+static double uniform(double low, double high) { return low + (high - low) * ldexp(random_bits() >> 11, -53); }
+static int bit(const uint64_t *mask, size_t i) { return mask[i / 64] >> i % 64 & 1; }
+static double cdf(double z) { return erfc(-z / sqrt(2)) / 2; }
+
+static void fill(float *values, size_t n, double low, double high)
+{
+    for (size_t i = 0; i < n; i++)
+        values[i] = (float)uniform(low, high);
+    if (n < ROWS)
+        values[n] = GUARD;
+}
+
+static void expect(const char *what, double found, double expected, double tolerance)
+{
+    if (fabs(found - expected) <= tolerance)
+        return;
+    printf("%s, %s: found %.9g, expected %.9g\n", loops->name, what, found, expected);
+    exit(1);
+}
+
+/* Small whole numbers make every float32 sum exact, so that one wrong row shows. */
+static void check_fused_pass(size_t n_words, int n_steps, int n_tallies, int weighted, int backwards)
+{
+    static float expected[ROWS];
+    Step steps[MASKS];
+    Tally tallies[MASKS];
+    const size_t n = 64 * n_words;
+    for (int m = 0; m < MASKS; m++) {
+        steps[m] = (Step){masks[m], (float)(random_bits() % 9) - 4};
+        tallies[m] = (Tally){m ? masks[MASKS + m] : NULL, GUARD, GUARD};
+    }
+    for (size_t i = 0; i < n; i++) {
+        expected[i] = a[i] = (float)(random_bits() % 41) - 20;
+        b[i] = weighted ? (float)(random_bits() % 5) : 1;
+        for (int s = 0; s < n_steps; s++)
+            expected[i] -= bit(masks[s], i) ? steps[s].amount : 0;
+    }
+    loops->fused_pass(a, weighted ? b : NULL, n_words, steps, n_steps, n_tallies ? tallies : NULL,
+                      n_tallies, backwards);
+    for (size_t i = 0; i < n; i++)
+        expect("values after a pass", a[i], expected[i], 0);
+    for (int t = 0; t < n_tallies; t++) {
+        double sum = 0, weight = 0;
+        for (size_t i = 0; i < n; i++) {
+            if (t == 0 || bit(tallies[t].rows, i)) {
+                sum += b[i] * expected[i];
+                weight += b[i];
+            }
+        }
+        expect("sum of a tally", tallies[t].sum, sum, 0);
+        if (weighted)
+            expect("weight of a tally", tallies[t].weight, weight, 0);
+    }
+}
+
+static void check_splits(size_t n_words, int first, int last)
+{
+    static uint8_t bins[ROWS];
+    uint64_t in_range[WORDS], in_set[WORDS], set[4];
+    for (size_t i = 0; i < 64 * n_words; i++)
+        bins[i] = (uint8_t)random_bits();
+    for (int w = 0; w < 4; w++)
+        set[w] = random_bits();
+    int64_t n_range = loops->split_range(bins, (uint8_t)first, (uint8_t)last, masks[0], in_range, n_words);
+    int64_t n_set = loops->split_set(bins, (const uint8_t *)set, masks[0], in_set, n_words);
+    for (size_t i = 0; i < 64 * n_words; i++) {
+        expect("split_range", bit(in_range, i), bit(masks[0], i) && first <= bins[i] && bins[i] <= last, 0);
+        expect("split_set", bit(in_set, i), bit(masks[0], i) && bit(set, bins[i]), 0);
+        n_range -= bit(in_range, i);
+        n_set -= bit(in_set, i);
+    }
+    expect("count of split_range", (double)n_range, 0, 0);
+    expect("count of split_set", (double)n_set, 0, 0);
+}
+
+static void check_dot(size_t n)
+{
+    double expected = 0;
+    fill(a, n, 0.5, 2), fill(b, n, -1, 2), fill(c, n, 0.5, 2);
+    for (size_t i = 0; i < n; i++)
+        expected += (double)a[i] * b[i] * c[i];
+    expect("dot", loops->dot(a, b, c, n), expected, 1e-6 * (double)n);
+}
+
+static void check_curves(size_t n, int restricted_mean)
+{
+    static float before[ROWS];
+    fill(a, n, -6, 6), fill(b, n, 0.3, 3), fill(c, n, 0, 1);
+    memcpy(before, c, n * sizeof(float));
+    (restricted_mean ? loops->add_rmst_share : loops->add_survival)(a, b, n, 0.5f, 0.75f, c);
+    for (size_t i = 0; i < n; i++) {
+        const double sd = b[i], z = (0.5 - a[i]) / sd;
+        const double value = cdf(-z) + (restricted_mean ? exp(sd * (sd / 2 - z)) * cdf(z - sd) : 0);
+        expect(restricted_mean ? "add_rmst_share" : "add_survival", c[i], before[i] + 0.75 * value, 2e-6);
+    }
+    expect("the end of a curve", c[n], GUARD, 0);
+}
+
+static void check_probit(size_t n, int n_classes)
+{
+    float scratch[64 * CLASSES];
+    fill(a, n * n_classes, -2, 2), fill(c, n * n_classes, 0, 1);
+    loops->probit(a, n_classes, n, c, scratch);
+    for (size_t i = 0; i < n; i++) {
+        for (int j = 0; j < n_classes; j++) {
+            double area = 0;
+            for (double t = -7; t <= 7; t += 0.25) {
+                double height = exp(-t * t / 2) / sqrt(2 * acos(-1));
+                for (int l = 0; l < n_classes; l++)
+                    height *= l == j ? 1 : cdf(t + a[j * n + i] - a[l * n + i]);
+                area += 0.25 * height;
+            }
+            expect("probit", c[j * n + i], area, 1e-4);
+        }
+    }
+    expect("the end of probit", c[n * n_classes], GUARD, 0);
+}
+
+static void check_classify(size_t n, int n_components)
+{
+    float log_height[MAX_COMPONENTS + 1], mean[MAX_COMPONENTS + 1], inverse_sd[MAX_COMPONENTS + 1];
+    fill(log_height, n_components, -2, 1), fill(mean, n_components, -2, 2);
+    fill(inverse_sd, n_components, 0.3, 2), fill(a, n, -5, 5), fill(b, n, 0, 1);
+    memcpy(c, b, (n + 1) * sizeof(float));
+    loops->classify(a, c, n, n_components, log_height, mean, inverse_sd);
+    for (size_t i = 0; i < n; i++) {
+        double total = 0, before = 0, own = 0;
+        for (int k = 0; k < n_components; k++) {
+            const double z = (a[i] - mean[k]) * inverse_sd[k], mass = exp(log_height[k] - z * z / 2);
+            total += mass;
+            before += k < c[i] ? mass : 0;
+            own += k == c[i] ? mass : 0;
+        }
+        /* The uniform number lies in the chosen component's stretch of [0, 1]. */
+        expect("classify", b[i], (before + own / 2) / total, own / 2 / total + 1e-5);
+    }
+    expect("the end of classify", c[n], GUARD, 0);
+}
+
+static void check_form(void)
+{
+    const size_t word_counts[] = {1, 64, 65, WORDS}, row_counts[] = {0, 1, 3, 8, 17, 63, 1100, 4099};
+    for (int weighted = 0; weighted < 2; weighted++) {
+        for (int n_steps = 0; n_steps <= MASKS; n_steps++)
+            for (int n_tallies = 0; n_tallies <= MASKS; n_tallies++)
+                check_fused_pass(2, n_steps, n_tallies, weighted, n_steps & 1);
+        for (int k = 0; k < 8; k++)
+            check_fused_pass(word_counts[k / 2], k < 6 ? 3 : 8, k < 6 ? 3 : 9, weighted, k & 1);
+    }
+    for (int last = 0; last < 256; last++)
+        check_splits(last % 64 ? 8 : WORDS, last ? last & 1 : 0, last);
+    for (int k = 0; k < 8; k++) {
+        check_dot(row_counts[k]);
+        check_curves(row_counts[k], 0);
+        check_curves(row_counts[k], 1);
+        check_classify(row_counts[k], 1 + k);
+    }
+    check_probit(1, 2), check_probit(19, 3), check_probit(9, 5), check_probit(3, CLASSES);
+}
+
+int main(void)
+{
+    const Loops *forms[3];
+    const int n_forms = riaft_supported_forms(forms);
+    for (int m = 0; m < 2 * MASKS; m++)
+        for (int w = 0; w < WORDS; w++)
+            masks[m][w] = random_bits();
+    for (int f = 0; f < n_forms; f++) {
+        loops = forms[f];
+        check_form();
+        puts(loops->name);
+    }
+    return 0;
+}

@@ -1,0 +1,57 @@
+"""A chain's running residuals and completed responses stay true to its stored state."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from riaft._forest.rows import supported_forms
+from tests.forest.reference import parse, predict
+from tests.sampling.models import MODELS, Model
+
+
+def check_bookkeeping(model, n_iterations):
+    rng = np.random.default_rng(0)
+    chain = model.chain(rng)
+    state = model.draw_state(rng)
+    response = rng.normal(model.table.codes[1] - 2 + np.sin(model.cluster), 1.5)
+    response = response + rng.normal(size=(model.n_responses, model.n_rows))
+    observed = model.coarsen(response)
+    model.place(chain, state, response, observed)
+    # The chain rebuilds its residuals at times. Uneven runs look both before and after that.
+    for run in n_iterations:
+        chain.run(run)
+        state = chain.save()
+        fit = np.array([predict(parse(trees, model.table), model.table) for trees in state.forests])
+        if model.n_clusters:
+            fit += model.cluster_part(state.parameters["effects"])
+        completed, residual = chain.latent()
+        gap = completed - fit - residual
+        # What remains is the mean of each row's mixture component.
+        means = state.parameters.get("error_mean", np.zeros(1))
+        assert_allclose(np.abs(gap[..., None] - means).min(axis=-1), 0, atol=2e-4)
+        if model.probit:
+            assert_array_equal(model.coarsen(completed), observed)
+        else:
+            assert_allclose(completed[0], np.clip(completed[0], *observed), rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_residuals_match_the_stored_state_after_a_long_run(name):
+    check_bookkeeping(MODELS[name], [1, 62, 1, 1, 5000, 7, 48])
+
+
+@pytest.mark.parametrize("form", supported_forms())
+@pytest.mark.parametrize("sizes", [(2100, 10, 2027), (10, *[3] * 299)], ids=["large", "many"])
+def test_residuals_match_with_large_clusters_and_with_many(monkeypatch, form, sizes):
+    monkeypatch.setenv("RIAFT_SIMD", form)
+    model = Model(sizes, interactions=True, mixture=True, half_t=True, categorical_slope=True)
+    check_bookkeeping(model, [63, 1, 60])
+
+
+@pytest.mark.parametrize("name", ["every option", "probit with clusters"])
+def test_load_then_save_gives_the_same_state(name):
+    rng = np.random.default_rng(0)
+    chain = MODELS[name].chain(rng)
+    state = MODELS[name].draw_state(rng)
+    chain.load(state)
+    np.testing.assert_equal(tuple(chain.save()), tuple(state))

@@ -1,0 +1,147 @@
+"""Geweke's (2004) joint test of whole iterations, with the priors held fixed.
+
+A replicate starts from the prior, and then takes turns to draw data given the parameters and to
+run the chain on them. An exact sampler keeps the joint distribution of parameters and data at every
+turn. Replicates are independent, so the standard errors hold however slowly a chain mixes.
+
+The joint distribution is checked through pivots: blocks of independent standard normals that the
+model makes of its parameters and errors. Blocks are independent of each other too.
+"""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import chdtr, ndtr, ndtri
+
+from riaft._sampling.runner import stack_states
+from tests.forest.monte_carlo import assert_zero_means
+from tests.sampling.models import HALF_T_SCALE, LEAF_SD, MODELS, N_TREES, SLOPE_SD
+
+# Some moves run in rotation. With these counts, every replicate ends its turns at every phase.
+N_REPLICATES, N_TURNS, N_ITERATIONS = 301, 20, 9
+
+
+def describe(model, states):
+    """The states' parameters, their fit and their trees' sizes, each stacked along axis 0."""
+    forests, found = stack_states(states, model.table.kind, model.table.n_levels)
+    everything = np.arange(len(states))
+    trees = np.hstack([forest.evaluate([model.table.rows], everything) for forest in forests])
+    found["trees"] = trees.astype(float)
+    found["clusters"] = model.cluster_part(found["effects"]) if model.n_clusters else 0 * trees
+    found["leaves"] = found["splits"] = 0
+    for forest in forests:
+        z = forest.values.astype(float)[:, None] / LEAF_SD
+        found["leaves"] += np.add.reduceat(z ** np.arange(3), forest.starts[:-1, 1])
+        used = forest.columns[:, None] == np.arange(len(forest.kind))
+        found["splits"] += np.add.reduceat(used, forest.starts[:-1, 0], dtype=int)
+    return found
+
+
+def simulate(model, rng):
+    """Each recorded quantity, with all replicates of one turn after another along axis 0."""
+    chain, turns = model.chain(rng), []
+    states = [model.draw_state(rng) for _ in range(N_REPLICATES)]
+    found = describe(model, states)
+    for _ in range(N_TURNS):
+        responses = found["trees"] + found["clusters"] + model.draw_errors(found, len(states), rng)
+        for index, observed in enumerate(zip(*model.coarsen(responses), strict=True)):
+            model.place(chain, states[index], responses[index], observed)
+            chain.run(N_ITERATIONS)
+            states[index], responses[index] = chain.save(), chain.latent()[0]
+        found = describe(model, states)
+        turns.append(found | {"errors": responses - found["trees"] - found["clusters"]})
+    return {name: np.concatenate([turn[name] for turn in turns]) for name in turns[0]}
+
+
+def normal_block(z, **directions):
+    """Uniform statistics of independent standard normals, (turns, size)."""
+    z = z.reshape(len(z), -1)
+    block = {"sum": ndtr(z.sum(axis=1) / np.sqrt(z.shape[1]))}
+    if z.shape[1] > 1:
+        block["squares"] = chdtr(z.shape[1], (z * z).sum(axis=1))
+    for name, direction in directions.items():
+        # Any direction serves that is independent of z. The offset keeps it from vanishing.
+        direction = np.reshape(direction, (-1, z.shape[1])) + 1e-9
+        block[name] = ndtr((z * direction).sum(axis=1) / np.linalg.norm(direction, axis=1))
+    return block
+
+
+def error_blocks(model, record):
+    z, blocks, prior = record["errors"], {}, model.errors
+    if not model.probit:
+        share, mean, variance = (record[f"error_{part}"] for part in ("share", "mean", "variance"))
+        cdf = stats.invgamma(prior.variance_shape, scale=prior.variance_scale).cdf
+        top = cdf(prior.largest_variance) if model.mixture else 1
+        blocks["error variance"] = normal_block(ndtri(cdf(variance) / top))
+        z = (z - mean[..., None]) / np.sqrt(variance[..., None])
+        if model.mixture:
+            z = ndtri((share[..., None] * ndtr(z)).sum(axis=1, keepdims=True))
+            blocks["error mean"] = normal_block(mean / prior.component_mean_sd)
+            rest = prior.concentration * (prior.n_components - 1)
+            blocks["share"] = {"first": stats.beta(prior.concentration, rest).cdf(share[:, 0])}
+
+    trees, cluster = record["trees"], model.cluster
+    directions = {"along trees": trees, "along contrasts": trees - trees.mean(2, keepdims=True)}
+    if model.n_clusters:
+        directions["along clusters"] = record["clusters"]
+        directions["first cluster"] = np.tile(cluster == 0, model.n_responses)
+    if model.probit:
+        directions["first class"] = np.arange(z[0].size) < model.n_rows
+    blocks["errors"] = normal_block(z, **directions)
+    return blocks
+
+
+def cluster_blocks(model, record):
+    alpha, tau2, means = record["alpha"], record["tau2"], record["effect_means"]
+    z = (record["effects"] - means[..., None]) / np.sqrt(alpha * tau2)[:, model.term_groups, None]
+    of_alpha = stats.chi2(1, scale=HALF_T_SCALE**2) if model.half_t else stats.invgamma(1)
+    of_tau2 = stats.invgamma(1.5, scale=1.5) if model.half_t else stats.invgamma(1)
+    blocks = {}
+    for group in range(alpha.shape[1]):
+        terms = model.term_groups == group
+        blocks[f"alpha {group}"] = {"cdf": of_alpha.cdf(alpha[:, group])}
+        blocks[f"tau2 {group}"] = {"cdf": of_tau2.cdf(tau2[:, group])}
+        first, second = np.eye(z[0, terms].size)[:2]
+        directions = {"first": first, "second": second}
+        if group == 0:
+            rows = np.cumsum([0, *model.sizes[:-1]])
+            trees = np.add.reduceat(record["trees"], rows, axis=2) / model.sizes
+            directions["along trees"] = trees - trees.mean(axis=2, keepdims=True)
+        else:
+            blocks[f"slope mean {group}"] = normal_block(means[:, terms] / SLOPE_SD)
+        blocks[f"effects {group}"] = normal_block(z[:, terms], **directions)
+    return blocks
+
+
+def centred_statistics(model, record):
+    """Statistics that have a mean of zero under the joint distribution."""
+    count, total, squares = record["leaves"].T
+    blocks = {"leaves": {"sum": ndtr(total / np.sqrt(count)), "squares": chdtr(count, squares)}}
+    blocks |= error_blocks(model, record)
+    if model.n_clusters:
+        blocks |= cluster_blocks(model, record)
+    pivots = {(block, name): u - 0.5 for block in blocks for name, u in blocks[block].items()}
+    result = pivots | {(*key, "spread"): u * u - 1 / 12 for key, u in pivots.items()}
+    for a, b in combinations(pivots, 2):
+        if a[0] != b[0]:
+            result[*a, "with", *b] = pivots[a] * pivots[b]
+    expected = model.tree_prior.expected_splits() * N_TREES * model.n_responses
+    excess = record["splits"] - expected
+    result |= {("splits on", column): values for column, values in enumerate(excess.T)}
+    result["splits",] = excess.sum(axis=1)
+    return result
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_iterations_keep_the_joint_distribution(name):
+    record = simulate(MODELS[name], np.random.default_rng(0))
+    statistics = {
+        key: values.reshape(N_TURNS, N_REPLICATES)
+        for key, values in centred_statistics(MODELS[name], record).items()
+    }
+    assert_zero_means({key: turns.mean(axis=0) for key, turns in statistics.items()})
+    # A step that never moves would keep the distribution too.
+    stuck = [key for key, turns in statistics.items() if np.corrcoef(turns[[0, -1]])[0, 1] > 0.8]
+    assert not stuck
