@@ -2,63 +2,84 @@
 
 from __future__ import annotations
 
-import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from typing import Any, Literal, TypeVar
+from contextlib import ExitStack, closing, suppress
+from contextvars import ContextVar
+from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 
-Verbose = bool | Literal["auto"]
+from . import _dask
+from ._progress import Progress, Verbose
+
+__all__ = ["Monitor", "Verbose", "checkpoint", "map_in_threads", "run_jobs"]
+
 Shared = TypeVar("Shared")
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-_QUIET_SECONDS = 2.0
+_current_team: ContextVar[_Team | None] = ContextVar("team", default=None)
+
+
+class _Team:
+    """The threads that work on one call. Nothing can kill a thread, so each has to stop itself."""
+
+    def __init__(self) -> None:
+        self.outer, self.stopped = _current_team.get(), False
+        self.busy: set[int] = set()
+        self.changed = threading.Condition()
+
+    def __reduce__(self) -> tuple[type[_Team], tuple[()]]:
+        return _Team, ()
+
+    def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        token = _current_team.set(self)
+        try:
+            with self.changed:
+                self.busy.add(threading.get_ident())
+            checkpoint()
+            return function(*arguments)
+        finally:
+            _current_team.reset(token)
+            with self.changed:
+                self.busy.discard(threading.get_ident())
+                self.changed.notify_all()
+
+    def stop(self) -> None:
+        with self.changed:
+            self.stopped = True
+            self.changed.wait_for(lambda: self.busy <= {threading.get_ident()})
+
+
+def checkpoint() -> None:
+    """Raise in a job whose caller has stopped waiting. Long loops call this often."""
+    team = _current_team.get()
+    while team is not None:
+        if team.stopped:
+            raise CancelledError
+        team = team.outer
 
 
 class Monitor:
-    """One job's line to the caller. In another process it is cut, and does nothing."""
+    """One job's line to the caller. From another process, no steps reach the bar."""
 
-    def __init__(self, progress: _Progress | None = None) -> None:
-        self.progress, self.steps = progress, 0
+    def __init__(self, progress: Progress | None = None, lease: _dask.Lease | None = None) -> None:
+        self.progress, self.lease, self.steps = progress, lease, 0
 
-    def __reduce__(self) -> tuple[type[Monitor], tuple[()]]:
-        return Monitor, ()
+    def __reduce__(self) -> tuple[type[Monitor], tuple[None, _dask.Lease | None]]:
+        return Monitor, (None, self.lease)
 
     def report(self, steps: int) -> None:
         """Count finished steps, and raise if the caller has stopped waiting."""
+        checkpoint()
+        if self.lease is not None and self.lease.has_ended():
+            raise CancelledError
         self.steps += steps
         if self.progress is not None:
             self.progress.advance(steps)
-
-
-class _Progress:
-    def __init__(self, total: int, label: str, verbose: Verbose) -> None:
-        self.lock, self.stopped, self.bar = threading.Lock(), False, None
-        if _is_watched() if verbose == "auto" else verbose:
-            from tqdm.auto import tqdm
-
-            delay = _QUIET_SECONDS if verbose == "auto" else 0
-            self.bar = tqdm(total=total, desc=label, delay=delay, leave=verbose != "auto")
-
-    def advance(self, steps: int) -> None:
-        with self.lock:
-            if self.stopped:
-                raise CancelledError
-            if self.bar is not None:
-                self.bar.update(steps)
-
-    def stop(self) -> None:
-        with self.lock:
-            self.stopped = True
-            if self.bar is not None:
-                self.bar.close()
-
-
-def _is_watched() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 def run_jobs(
@@ -72,18 +93,59 @@ def run_jobs(
     label: str,
     prefer: str = "threads",
 ) -> list[Result]:
-    """Return ``function(shared, job, monitor)`` for each job, in order."""
-    progress = _Progress(steps_per_job * len(jobs), label, verbose)
-    monitors = [Monitor(progress) for _ in jobs]
-    results: list[Any] = []
-    try:
-        outputs = Parallel(n_jobs, prefer=prefer, return_as="generator")(
-            delayed(function)(shared, job, monitor)
-            for job, monitor in zip(jobs, monitors, strict=True)
+    """Return ``function(shared, job, monitor)`` for each job, in order.
+
+    On a Dask cluster, `shared` goes once to each worker.
+    """
+    with ExitStack() as stack:
+        progress = stack.enter_context(closing(Progress(steps_per_job * len(jobs), label, verbose)))
+        parcel, waiting = _dask.Parcel(shared), None
+        if (client := _dask.active_client()) is not None:
+            parcel, waiting = stack.enter_context(_dask.on_cluster(client, parcel))
+        monitors = [Monitor(progress, waiting and _dask.Lease(waiting)) for _ in jobs]
+        calls = (
+            (_run_job, parcel, _dask.Parcel((function, index, job, monitors[index])))
+            for index, job in enumerate(jobs)
         )
-        for result, monitor in zip(outputs, monitors, strict=True):
-            results.append(result)
-            progress.advance(steps_per_job - monitor.steps)
-    finally:
-        progress.stop()
+        # The multiprocessing backend returns nothing until all jobs are done.
+        streams = get_active_backend()[0].supports_return_generator
+        return_as = "generator_unordered" if streams else "list"
+        outputs = _outputs(calls, n_jobs, prefer=prefer, return_as=return_as)
+        results: list[Any] = [None] * len(jobs)
+        for index, result in stack.enter_context(closing(outputs)):
+            results[index] = result
+            progress.advance(steps_per_job - monitors[index].steps)
     return results
+
+
+def map_in_threads(
+    function: Callable[[Job], Result], jobs: Iterable[Job], n_jobs: int | None
+) -> Iterator[Result]:
+    """Yield the function of each job, in order. It runs in this process, whatever the backend."""
+    calls = ((function, job) for job in jobs)
+    return _outputs(calls, n_jobs, require="sharedmem", return_as="generator")
+
+
+def _run_job(shared: Any, call: _dask.Parcel) -> tuple[int, Any]:
+    function, index, job, monitor = call.content
+    return index, function(_dask.unpack(shared), job, monitor)
+
+
+def _outputs(
+    calls: Iterable[tuple[Any, ...]], n_jobs: int | None, **options: str
+) -> Generator[Any, None, None]:
+    """Yield the result of each (function, *arguments). However it ends, no thread works on."""
+    if n_jobs is None:
+        # joblib forgets parallel_config's n_jobs when a hint makes it switch to threads.
+        n_jobs = get_active_backend()[1]
+    team, outputs = _Team(), None
+    try:
+        outputs = Parallel(n_jobs, **options)(delayed(team.run)(*call) for call in calls)
+        # `yield from` would close joblib's generator, which then warns of unused results.
+        for output in outputs:  # noqa: UP028
+            yield output
+    finally:
+        if isinstance(outputs, Generator):
+            with suppress(CancelledError):
+                outputs.throw(CancelledError())
+        team.stop()

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from .._forest.rows import add_curves
+from .._parallel import checkpoint
 from .._sampling.lognormal import Floats, log_normal_density, log_normal_mass
 from .._settings import check_choice, check_times
 
@@ -121,6 +122,7 @@ def bisect(
 ) -> Floats:
     """Find, element by element, where a falling function reaches the target."""
     for _ in range(24):
+        checkpoint()
         middle = (low + high) / 2
         above = falling(middle) > target
         low, high = np.where(above, middle, low), np.where(above, high, middle)
