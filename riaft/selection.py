@@ -77,6 +77,8 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
 
     Notes
     -----
+    Shares sum to one, so real columns stand out only where most of the others are noise.
+
     The outcome moves together with the kept columns, and only among rows of one cluster and, where
     there are enough of them, equal kept values. Cluster and treatment effects are therefore in the
     null fits too. A column that is constant within every cluster moves between whole clusters.
@@ -174,7 +176,7 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             shares[tested], self.null_shares_[:, tested], self.threshold, self.alpha
         )
         self._column_labels, self.n_features_in_ = list(frame.columns), frame.shape[1]
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if (names := feature_names(self._column_labels)) is not None:
             self.feature_names_in_ = names
         return self

@@ -78,7 +78,7 @@ class Cohort:
         """Those who received an arm, or all rows for None."""
         if arm is None:
             return self.population()
-        chosen = self.arms.index(arm, "among") == self.received
+        chosen = np.equal(self.arms.index(arm, "among"), self.received)
         if not chosen.any():
             raise ValueError(f"among={arm!r}, but no row of X received that arm.")
         return self.population().take(chosen)

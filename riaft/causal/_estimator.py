@@ -130,9 +130,9 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         return tags
 
     def __dir__(self) -> list[str]:
-        # Notebook displays read every listed attribute, and reading this one would fit it.
+        # Notebooks and the base class read every listed attribute, and reading this one fits it.
         hidden = None if vars(self).get("_propensity_is_fitted") else "propensity_model_"
-        return [name for name in super().__dir__() if name != hidden]
+        return [name for name in object.__dir__(self) if name != hidden and hasattr(self, name)]
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Route what the outcome model's ``fit`` requests, such as ``groups`` for a search.
@@ -198,8 +198,8 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
             "_propensity_model": propensity,
             "_propensity_is_fitted": False,
         }
-        vars(self).pop("feature_names_in_", None)
-        vars(self).update(fitted)
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.update(fitted)
         return self
 
     @property
@@ -207,7 +207,7 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         check_is_fitted(self)
         if not self._propensity_is_fitted:
             model = fit_propensity_model(self._propensity_model, self._training())
-            vars(self).update(_propensity_model=model, _propensity_is_fitted=True)
+            self.__dict__.update(_propensity_model=model, _propensity_is_fitted=True)
         return self._propensity_model
 
     def predict(self, X: Any) -> Floats:

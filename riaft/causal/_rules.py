@@ -51,7 +51,7 @@ class Feature:
 
     name: str
     values: pd.Index
-    codes: Positions
+    codes: NDArray[np.integer]
     """-1 is missing."""
     is_ordered: bool
     is_listed: bool

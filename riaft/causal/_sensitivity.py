@@ -57,7 +57,9 @@ def analytic_means(adjustment: Adjustment) -> Floats:
     population, propensities = adjustment.population, adjustment.propensities
 
     def correction(positions: NDArray[np.intp], draws: Draws) -> NDArray[np.float32]:
-        scores = propensities and propensities.draws(positions, draws, len(population.posterior))
+        scores = None
+        if propensities is not None:
+            scores = propensities.draws(positions, draws, len(population.posterior))
         return adjustment.confounding.correction(
             len(population.versions), positions, draws, scores, adjustment.among
         )

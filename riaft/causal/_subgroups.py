@@ -27,8 +27,8 @@ def find_subgroups(
         effects = expected[a] - expected[b]
         leaves = list(find_rules(features, effects, max_depth, min_rows))
         leaves.sort(key=lambda leaf: -effects[leaf[1]].mean())
-        for group, (rule, rows) in enumerate(leaves):
-            membership[index, rows] = group
+        for rank, (rule, rows) in enumerate(leaves):
+            membership[index, rows] = rank
             rules.append(rule)
 
     means, counts = group_means(population, estimand.quantity, pairs, membership)

@@ -1,0 +1,99 @@
+"""Common support and overlap."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import softmax
+from sklearn.compose import make_column_transformer
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+
+from tests.causal.studies import (
+    ARMS,
+    PAIRS,
+    SHORT_CHAINS,
+    assert_close,
+    brute_force,
+    censor,
+    counterfactual,
+    make_study,
+    observational,
+    outcome_model,
+    propensity_model,
+)
+
+pytestmark = SHORT_CHAINS
+
+
+@pytest.fixture(scope="module")
+def lopsided():
+    """Nobody in the north gets arm c."""
+    rng = np.random.default_rng(0)
+    region = rng.choice(["north", "south"], 1200)
+    arm = np.where(region == "north", rng.choice(ARMS[:2], 1200), rng.choice(ARMS, 1200))
+    X = pd.DataFrame({"region": region, "arm": arm})
+    y = censor((arm == "a") * (region == "north") + rng.normal(0, 0.3, 1200), rng)
+    model = outcome_model(n_draws=200, thin=3)
+    return make_study(cluster=None, outcome_model=model).fit(X, y), X
+
+
+def is_supported(study, training, X, pair, rule):
+    def spread(rows, arm):
+        return counterfactual(study, rows, arm).std(axis=0)
+
+    if rule == "sd":
+        observed = pd.Series(spread(training, training.arm)).groupby(training.arm.to_numpy())
+        limit = X.arm.map(observed.max() + observed.std(ddof=0))
+    else:
+        limit = np.sqrt(3.841) * spread(X, X.arm)
+    return np.all([(spread(X, arm) <= limit) | (X.arm == arm) for arm in pair], axis=0)
+
+
+@pytest.mark.parametrize("rule", ["sd", "chisq"])
+def test_rules_drop_rows_that_never_get_an_arm(lopsided, rule):
+    study, X = lopsided
+    with pytest.warns(UserWarning, match="contrasts have no rows with common support"):
+        table = study.effect(by="region", support=rule).summary()
+    north = (X.region == "north").sum()
+    assert table["n_dropped"][:3].tolist() == [0, north, north]
+    # With only two kinds of row, the spread that "sd" allows for is nearly nil.
+    assert rule == "sd" or not table["n_dropped"][3:].any()
+    assert (table["n"] + table["n_dropped"]).tolist() == [north] * 3 + [len(X) - north] * 3
+    assert table[["estimate", "prob_positive"]].isna().eq(table["n"] == 0, axis=0).all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore:.* no rows with common support")
+@pytest.mark.parametrize("rule", ["sd", "chisq"])
+@pytest.mark.parametrize("rows", ["training", "among", "other"])
+def test_supported_effects_equal_brute_force(lopsided, study, X, rule, rows):
+    for fitted, training in lopsided, (study, X):
+        chosen, arguments = {
+            "training": (training, {}),
+            "among": (training[training.arm == "a"], {"among": "a"}),
+            "other": (training[:40], {"X": training[:40]}),
+        }[rows]
+        result = fitted.effect(support=rule, **arguments)
+        for index, pair in enumerate(PAIRS):
+            kept = is_supported(fitted, training, chosen, pair, rule)
+            assert result.summary()["n_dropped"][index] == (~kept).sum()
+            expected = brute_force(fitted, chosen[kept], [pair]) if kept.any() else np.nan
+            assert_close(result.draws[:, [index]], expected)
+
+
+@pytest.mark.parametrize("kind", ["bart", "plain"])
+def test_overlap_recovers_the_propensities_in_label_order(kind):
+    X, y = observational(2000)
+    truth = pd.DataFrame(softmax(np.outer(X.x, [-1, 0, 1]), axis=1), X.index, ARMS)
+    X["arm"] = pd.Categorical(X.arm, ["c", "a", "b"])
+    plain = make_pipeline(make_column_transformer(("passthrough", ["x"])), LogisticRegression())
+    model = propensity_model(n_draws=200) if kind == "bart" else plain
+    overlap = make_study(propensity_model=model).fit(X, y).overlap()
+
+    assert list(overlap.propensities) == ["c", "a", "b"]
+    assert overlap.propensities.index.equals(X.index)
+    # Ignoring x would leave 0.19, and a share among a tenth of the rows has an error of 0.03.
+    assert (overlap.propensities - truth).abs().mean(axis=None) < 0.06
+    row = overlap.summary().set_index(["treatment", "received"]).loc["a", "c"]
+    own = overlap.propensities["a"][X.arm == "c"]
+    expected = [len(own), *own.quantile([0, 0.25, 0.5, 0.75, 1]), (own < 0.01).mean()]
+    assert_close(row, expected)
