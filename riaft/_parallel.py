@@ -99,9 +99,11 @@ def run_jobs(
     """
     with ExitStack() as stack:
         progress = stack.enter_context(closing(Progress(steps_per_job * len(jobs), label, verbose)))
-        parcel, waiting = _dask.Parcel(shared), None
+        parcel, waiting, options = _dask.Parcel(shared), None, {"prefer": prefer}
         if (client := _dask.active_client()) is not None:
             parcel, waiting = stack.enter_context(_dask.on_cluster(client, parcel))
+            # Dask drops a worker's copy of data whenever it knows of no job that needs it.
+            options["pre_dispatch"] = "all"
         monitors = [Monitor(progress, waiting and _dask.Lease(waiting)) for _ in jobs]
         calls = (
             (_run_job, parcel, _dask.Parcel((function, index, job, monitors[index])))
@@ -110,7 +112,7 @@ def run_jobs(
         # The multiprocessing backend returns nothing until all jobs are done.
         streams = get_active_backend()[0].supports_return_generator
         return_as = "generator_unordered" if streams else "list"
-        outputs = _outputs(calls, n_jobs, prefer=prefer, return_as=return_as)
+        outputs = _outputs(calls, n_jobs, return_as=return_as, **options)
         results: list[Any] = [None] * len(jobs)
         for index, result in stack.enter_context(closing(outputs)):
             results[index] = result
