@@ -45,7 +45,8 @@ class SavedState:
         state: dict[str, Any] = dict(super().__getstate__())  # type: ignore[call-overload]
         names = [name for name, value in state.items() if type(value) in _NAMES]
         parts = {name: _flatten(state.pop(name)) for name in names}
-        return {**state, "_format": FORMAT, "_parts": parts, "_checksum": checksum(parts)}
+        state["_parts"] = parts
+        return {**state, "_format": FORMAT, "_checksum": checksum(state)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
@@ -56,13 +57,13 @@ class SavedState:
                 f"{FORMAT}. Upgrade riaft."
             )
         try:
-            parts, expected = state.pop("_parts"), state.pop("_checksum")
-            if version != FORMAT or checksum(parts) != expected:
+            expected = state.pop("_checksum")
+            if version != FORMAT or checksum(state) != expected:
                 raise ValueError("its version or checksum is wrong")
-            state |= _rebuild(parts)
+            state |= _rebuild(state.pop("_parts"))
             if "_posterior" in state:
                 _check_trees(state["_posterior"].forests, state["_encoder"])
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise ValueError(f"The saved model is damaged ({error}). Fit it again.") from error
         super().__setstate__(state)  # type: ignore[misc]
 
@@ -92,11 +93,16 @@ def checksum(value: Any, running: int = 0) -> int:
     """A CRC of the arrays, numbers and text, whatever the versions of numpy and Python."""
     if isinstance(value, dict):
         value = list(value.items())
+    if isinstance(value, np.ndarray) and value.dtype.kind not in "biufmMSU":
+        # Labels are checked one by one. A table of objects would take too long.
+        value = value.tolist() if value.ndim == 1 else None
     if isinstance(value, list | tuple):
         for item in value:
             running = checksum(item, running)
         return running
     if isinstance(value, np.ndarray):
+        # joblib changes the byte order as it loads.
+        value = value.astype(value.dtype.newbyteorder("<"), copy=False)
         running = checksum([value.dtype.str, *value.shape], running)
         return zlib.crc32(np.ascontiguousarray(value).reshape(-1).view(np.uint8), running)
     if isinstance(value, str | int | float):
