@@ -3,6 +3,7 @@
 from typing import Any
 
 from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
 
 
 def _is_search(model: Any) -> bool:
@@ -18,8 +19,11 @@ def unwrap(model: Any, fitted: bool = True) -> tuple[list[Any], Any]:
             model = model.steps[-1][1]
         elif not model.refit:
             raise ValueError(f"{type(model).__name__} keeps no model. Set refit=True.")
+        elif fitted:
+            check_is_fitted(model)
+            model = model.best_estimator_
         else:
-            model = model.best_estimator_ if fitted else model.estimator
+            model = model.estimator
     return steps, model
 
 

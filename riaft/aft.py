@@ -434,7 +434,7 @@ class RandomInterceptAFTBART(BaseBART):
     def _step_functions(self, curves: Floats) -> NDArray[np.object_]:
         functions = np.empty(len(curves), dtype=object)
         for row, curve in enumerate(curves):
-            functions[row] = StepFunction(self.unique_times_, curve, domain=(0, np.inf))
+            functions[row] = StepFunction(self.unique_times_, curve)
         return functions
 
     def _slope_draws(self) -> NDArray[Any]:

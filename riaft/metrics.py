@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
 from ._inputs import check_target
 from ._posterior.blocks import over_rows
@@ -46,6 +47,7 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
     """
     model, X = reach(estimator, X)
     if isinstance(model, CausalSurvivalEffect):
+        check_is_fitted(model)
         model, X = reach(model.outcome_model_, X)
     if not isinstance(model, RandomInterceptAFTBART):
         raise TypeError(
@@ -53,7 +55,8 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
             f"Pipeline or search that ends in one; got {type(model).__name__}."
         )
     rows = model._encode(X)
-    target = check_target(y, len(rows), for_fit=False)
+    # An event at time zero must mean what it meant in training, whichever rows are scored with it.
+    target = check_target(y, len(rows), for_fit=False, first_time=model.unique_times_[0])
 
     def block_sum(block: slice) -> float:
         bounds = target.lower[block], target.upper[block]

@@ -32,6 +32,9 @@ def factorize(column: pd.Series) -> tuple[pd.Index, NDArray[np.int32]]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         order = np.argsort(found.codes)
         labels = found.categories[found.codes[order]]
+    elif column.dtype.kind in "biufmM":
+        order = found.argsort()
+        labels = found[order]
     else:
         plain = plain_labels(found)
         order = np.array(sorted(range(len(plain)), key=lambda i: sort_key(plain[i])), dtype=int)

@@ -64,10 +64,13 @@ class Target:
         return bracketed if self.event_at_zero is None else bracketed & ~self.event_at_zero
 
 
-def check_target(y: Any, n_rows: int | None = None, *, for_fit: bool = True) -> Target:
+def check_target(
+    y: Any, n_rows: int | None = None, *, for_fit: bool = True, first_time: float | None = None
+) -> Target:
     """Validate any supported form of `y`.
 
     With `for_fit=False`, as in scoring, there need be no events and nothing is warned of.
+    An event at time zero is left-censored at `first_time`: by default, the smallest positive time.
     """
     columns = outcome_columns(y)
     if n_rows is not None and len(columns[0]) != n_rows:
@@ -92,7 +95,7 @@ def check_target(y: Any, n_rows: int | None = None, *, for_fit: bool = True) -> 
         )
     event_at_zero = upper == 0
     if event_at_zero.any():
-        upper[event_at_zero] = _smallest_positive(lower, upper)
+        upper[event_at_zero] = first_time or _smallest_positive(lower, upper)
     if for_fit and (event_at_zero.any() or n_censored_at_zero):
         _warn_of_zeros(upper[event_at_zero], n_censored_at_zero)
     return Target(lower, upper, event_at_zero)

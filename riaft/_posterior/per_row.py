@@ -7,10 +7,7 @@ from scipy.special import logsumexp, ndtri
 from .._inputs import Rows
 from .._sampling.lognormal import Floats
 from .draws import AFTPosterior
-from .predictive import Quantity, bisect
-
-# Below this, float32 survival has lost its relative accuracy.
-_SMALLEST_SURVIVAL = 1e-20
+from .predictive import SMALLEST_SHARE, Quantity, bisect
 
 
 def quantity_draws(posterior: AFTPosterior, versions: list[Rows], quantity: Quantity) -> Floats:
@@ -58,8 +55,8 @@ def cumulative_hazard(posterior: AFTPosterior, rows: Rows, times: Floats) -> Flo
 
 def _cumulative_hazard(posterior: AFTPosterior, rows: Rows, times: Floats) -> Floats:
     survival = mean_survival(posterior, rows, times)
-    hazard = -np.log(np.maximum(survival, _SMALLEST_SURVIVAL))
-    row, time = np.nonzero(survival < _SMALLEST_SURVIVAL)
+    hazard = -np.log(np.maximum(survival, SMALLEST_SHARE))
+    row, time = np.nonzero(survival < SMALLEST_SHARE)
     if len(row):
         never = np.full(len(row), np.inf)
         hazard[row, time] = -log_predictive_density(posterior, rows.take(row), times[time], never)

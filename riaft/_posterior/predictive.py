@@ -17,6 +17,8 @@ from .._settings import check_choice, check_times
 
 QUANTITIES = ("log_time", "median_time", "mean_time", "survival", "rmst")
 NEED_HORIZON = ("survival", "rmst")
+# Below this, a float32 curve has lost its relative accuracy.
+SMALLEST_SHARE = 1e-20
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,9 @@ class Predictive:
     def value(self, quantity: Quantity) -> Floats:
         """(draws, rows)"""
         if quantity.horizon is not None:
-            restricted = quantity.name == "rmst"
-            curve = self.curves(np.array([quantity.horizon]), restricted)[:, 0]
-            return np.multiply(curve, quantity.horizon if restricted else 1, dtype=np.float64)
+            if quantity.name == "rmst":
+                return self._rmst(quantity.horizon)
+            return self.curves(np.array([quantity.horizon]))[:, 0].astype(np.float64)
         log_time = np.add(self.location, self.centre, dtype=np.float64)
         if quantity.name == "median_time":
             return np.exp(log_time + self._median_error())
@@ -108,6 +110,16 @@ class Predictive:
         terms = log_normal_density(low) - np.log(scale) - np.where(exact, log_lower, 0)
         terms[..., ~exact] = log_normal_mass(low[..., ~exact], high[..., ~exact])
         return logsumexp(terms + np.log(self.share.T)[:, :, None], axis=0)
+
+    def _rmst(self, horizon: float) -> Floats:
+        share = self.curves(np.array([horizon]), restricted_mean=True)[:, 0]
+        rmst = np.multiply(share, horizon, dtype=np.float64)
+        if share.min(initial=1) >= SMALLEST_SHARE:
+            return rmst
+        # A horizon this far out restricts nothing.
+        with np.errstate(over="ignore"):
+            mean = np.minimum(self.value(Quantity("mean_time")), SMALLEST_SHARE * horizon)
+        return np.where(share < SMALLEST_SHARE, mean, rmst)
 
     def _median_error(self) -> Floats:
         if self.share.shape[1] == 1:
