@@ -57,7 +57,7 @@ def draw_tipping_point(result: TippingPoint, ax: Axes | None) -> Axes:
 
 def _draw_contours(ax: Axes, x: Floats, y: Floats, estimate: Floats, is_ratio: bool) -> None:
     low, high = estimate.min(), estimate.max()
-    if is_ratio and high / low > 3:
+    if is_ratio and high / low > 8:
         levels = np.array([float(f"{level:.2g}") for level in np.geomspace(low, high, 10)[1:-1]])
     else:
         sizes = 10 ** np.floor(np.log10((high - low) / 10 or 1)) * np.array([1, 2, 5, 10])
