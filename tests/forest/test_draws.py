@@ -20,6 +20,7 @@ COLUMNS = [
 def random_draws(rng, n_rows, n_clusters):
     """Two draws: many small trees, and the largest trees there can be, bushy and one-sided."""
     table = Table.random(rng, n_rows, *COLUMNS, (CLUSTER, n_clusters, True))
+    table.codes[:, -1] = table.n_levels
     prior = TreePrior(table, 0.95, 2.0)
     small = [prior.draw_sized(rng, 1 + size % 6) for size in range(25)]
     large = [prior.draw_sized(rng, 128, lean) for lean in (0.5, 0, 1)]

@@ -9,15 +9,15 @@ from scipy.stats import multivariate_normal
 
 from riaft._forest.draws import CATEGORICAL, CLUSTER, ORDERED
 from tests.forest.monte_carlo import assert_zero_means
-from tests.forest.reference import Split, Table, TreePrior, goes_left, padded, parse, splits
+from tests.forest.reference import Split, Table, TreePrior, goes_left, padded, parse, splits, store
 
 # Weak data and a deep prior spread the posterior, so that nudges often have splits below them.
 ALPHA, BETA, LEAF_SD, PRECISION, N_ROWS = 0.9, 0.4, 0.7, 1.3, 14
-N_BATCHES, BATCH, THIN = 100, 200, 15
+N_BATCHES, BATCH = 100, 200
 
 
 def exact_posterior(prior, response, weight, most_leaves):
-    """{tree: probability}, with None for a leaf and only the bins that reach it in each rule."""
+    """{tree: mass}, with None for a leaf and only the bins that reach it in each rule."""
 
     @cache
     def evidence(rows):
@@ -43,8 +43,7 @@ def exact_posterior(prior, response, weight, most_leaves):
         return found
 
     found = subtrees(prior.root, tuple(range(N_ROWS)), 0, most_leaves)
-    total = sum(mass for *_, mass in found)
-    return {tree: mass / total for tree, _, mass in found}
+    return {tree: mass for tree, _, mass in found}
 
 
 def essence(tree, prior, reach):
@@ -69,12 +68,14 @@ def events(tree):
         sizes = len(splits(tree.left)), len(splits(tree.right))
         yield "root", tree.column, tree.bins
         yield "root with splits below", tree.column, len(tree.bins), sizes[0] > 0, sizes[1] > 0
+        yield "root's side for missing values", 0 in tree.bins, sizes[1] > 0
         yield "balance", *sizes
 
 
-def visit_counts(prior, exact, response, weight, rng):
+def visit_counts(prior, exact, response, weight, rng, start=0.0, thin=15):
     """(batches, trees of `exact`), and how often the chain was in some other tree."""
-    forest = prior.table.forest(1, ALPHA, BETA, LEAF_SD, rng)
+    forest = prior.table.forest(1, prior.alpha, prior.beta, LEAF_SD, rng)
+    forest.load(store([start], prior.table))
     residual, weight = padded(response), padded(weight)
     position = {tree: index for index, tree in enumerate(exact)}
     most_leaves = 1 + max(len(splits(tree)) for tree in exact)
@@ -82,7 +83,7 @@ def visit_counts(prior, exact, response, weight, rng):
     forest.run(residual, weight, PRECISION, 1000)
     for batch in counts:
         for _ in range(BATCH):
-            forest.run(residual, weight, PRECISION, THIN)
+            forest.run(residual, weight, PRECISION, thin)
             saved = forest.save()
             if len(saved.values) > most_leaves:
                 batch[-1] += 1
@@ -93,6 +94,23 @@ def visit_counts(prior, exact, response, weight, rng):
                 known[key] = position.get(essence(tree, prior, prior.root), -1)
             batch[known[key]] += 1
     return counts[:, :-1], counts[:, -1].sum()
+
+
+def assert_visits_match(counts, exact):
+    members = defaultdict(list)
+    for index, tree in enumerate(exact):
+        for event in events(tree):
+            members[event].append(index)
+    mass, totals = np.array(list(exact.values())), counts.sum(axis=1)
+    mass /= mass.sum()
+    excess, least_error = {}, {}
+    for event, trees in members.items():
+        p = mass[trees].sum()
+        if min(p, 1 - p) * totals.sum() > 200:
+            excess[event] = counts[:, trees].sum(axis=1) - p * totals
+            least_error[event] = np.sqrt(p * (1 - p) * totals.sum()) / N_BATCHES
+    assert len(excess) > 20
+    assert_zero_means(excess, least_error)
 
 
 CASES = {
@@ -122,17 +140,24 @@ def test_visits_match_the_exact_posterior(case):
     )
     counts, elsewhere = visit_counts(prior, exact, response, weight, rng)
     assert counts.sum() > 3000 if case == "cluster" else elsewhere == 0
+    assert_visits_match(counts, exact)
 
-    members = defaultdict(list)
-    for index, tree in enumerate(exact):
-        for event in events(tree):
-            members[event].append(index)
-    mass, totals = np.array(list(exact.values())), counts.sum(axis=1)
-    excess, least_error = {}, {}
-    for event, trees in members.items():
-        p = mass[trees].sum()
-        if min(p, 1 - p) * totals.sum() > 200:
-            excess[event] = counts[:, trees].sum(axis=1) - p * totals
-            least_error[event] = np.sqrt(p * (1 - p) * totals.sum()) / N_BATCHES
-    assert len(excess) > 20
-    assert_zero_means(excess, least_error)
+
+@pytest.mark.parametrize("missing", [False, True], ids=["cuts", "missing"])
+def test_a_root_that_only_nudges_can_move_follows_the_exact_posterior(missing):
+    """Elsewhere, pruning and redrawing the root would hide most of an error in the nudge."""
+    rng = np.random.default_rng(0)
+    table = Table((ORDERED, 6, np.resize([1, 2, 3, 4, 5, 6, 0 if missing else 6], N_ROWS)))
+    response, weight = rng.normal(0, 0.8, N_ROWS), np.full(N_ROWS, 0.05)
+    # Two heavy rows hold the root's left child at the first cut, so the root is never a twig.
+    response[:2], weight[:2] = [-2, 2], 30
+    prior = TreePrior(table, ALPHA, 1.0)
+    exact = {
+        tree: mass
+        for tree, mass in exact_posterior(prior, response, weight, 8).items()
+        if tree and tree.left and tree.left.bins - {0} == {1}
+    }
+    start = Split(0, {1, 2}, Split(0, {1}, 0.0, 0.0), 0.0)
+    counts, elsewhere = visit_counts(prior, exact, response, weight, rng, start, thin=40)
+    assert elsewhere == 0
+    assert_visits_match(counts, exact)

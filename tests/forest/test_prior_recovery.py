@@ -8,7 +8,7 @@ from riaft._forest.draws import CATEGORICAL, CLUSTER, ORDERED
 from tests.forest.monte_carlo import FALSE_ALARM, assert_zero_means
 from tests.forest.reference import Split, Table, TreePrior, leaves, padded, parse, splits
 
-N_TREES, LEAF_SD = 2000, 0.3
+N_TREES, LEAF_SD = 3000, 0.3
 
 
 def depth(tree):

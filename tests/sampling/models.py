@@ -15,7 +15,7 @@ from riaft._sampling.state import State
 from tests.forest.reference import Table, TreePrior, store
 
 # No scale is 1, so that a standard deviation cannot pass for a variance.
-N_TREES, ALPHA, BETA, LEAF_SD, HALF_T_SCALE, SLOPE_SD = 3, 0.9, 1.2, 0.8, 2.0, 1.5
+N_TREES, ALPHA, BETA, HALF_T_SCALE, SLOPE_SD = 3, 0.9, 1.2, 2.0, 1.5
 CLASS_CENTRES = np.array([0.6, 0.0, -0.4])
 
 
@@ -23,6 +23,7 @@ CLASS_CENTRES = np.array([0.6, 0.0, -0.4])
 class Model:
     sizes: tuple = (5, 2, 4, 3)
     """Of the clusters. With one size there are no clusters."""
+    leaf_sd: float = 0.8
     probit: bool = False
     interactions: bool = False
     mixture: bool = False
@@ -76,7 +77,7 @@ class Model:
             self.slope_groups,
         )
         half_t_scale = HALF_T_SCALE if self.half_t else None
-        prior = Prior(N_TREES, ALPHA, BETA, LEAF_SD, half_t_scale, SLOPE_SD, self.errors)
+        prior = Prior(N_TREES, ALPHA, BETA, self.leaf_sd, half_t_scale, SLOPE_SD, self.errors)
         if self.probit:
             return ProbitChain(design, prior, CLASS_CENTRES, np.zeros(self.n_rows, np.int32), rng)
         return AFTChain(design, prior, np.zeros(self.n_rows), np.zeros(self.n_rows), rng)
@@ -84,7 +85,7 @@ class Model:
     def draw_state(self, rng):
         """A draw from the prior."""
         forests = [
-            [self.tree_prior.draw(rng, LEAF_SD) for _ in range(N_TREES)]
+            [self.tree_prior.draw(rng, self.leaf_sd) for _ in range(N_TREES)]
             for _ in range(self.n_responses)
         ]
         parameters = self._draw_effects(rng) if self.n_clusters else {}
@@ -173,12 +174,14 @@ class Model:
 MODELS = {
     "no clusters": Model(sizes=(10,)),
     "the paper's model": Model(),
-    "cluster interactions": Model(interactions=True),
+    # With small leaves the intercepts would soon absorb a cluster that went to the wrong side.
+    "cluster interactions": Model(interactions=True, leaf_sd=2.5),
     "mixture": Model(mixture=True),
     "half-t": Model(half_t=True),
     "numeric slope": Model(numeric_slope=True),
     "categorical slope": Model(categorical_slope=True),
-    "cluster-level covariate": Model(cluster_covariate=True),
+    # Large clusters leave the cluster-level trees to the move that trades them with intercepts.
+    "cluster-level covariate": Model(sizes=(14, 8, 12, 10), cluster_covariate=True),
     "censored clusters": Model(sizes=(10, 3, 3), censored_clusters=True),
     "every option": Model(
         sizes=(10, 3, 4),

@@ -17,7 +17,7 @@ from scipy.special import chdtr, ndtr, ndtri
 
 from riaft._sampling.runner import stack_states
 from tests.forest.monte_carlo import assert_zero_means
-from tests.sampling.models import HALF_T_SCALE, LEAF_SD, MODELS, N_TREES, SLOPE_SD
+from tests.sampling.models import HALF_T_SCALE, MODELS, N_TREES, SLOPE_SD
 
 # Some moves run in rotation. With these counts, every replicate ends its turns at every phase.
 N_REPLICATES, N_TURNS, N_ITERATIONS = 301, 20, 9
@@ -32,7 +32,7 @@ def describe(model, states):
     found["clusters"] = model.cluster_part(found["effects"]) if model.n_clusters else 0 * trees
     found["leaves"] = found["splits"] = 0
     for forest in forests:
-        z = forest.values.astype(float)[:, None] / LEAF_SD
+        z = forest.values.astype(float)[:, None] / model.leaf_sd
         found["leaves"] += np.add.reduceat(z ** np.arange(3), forest.starts[:-1, 1])
         used = forest.columns[:, None] == np.arange(len(forest.kind))
         found["splits"] += np.add.reduceat(used, forest.starts[:-1, 0], dtype=int)
