@@ -105,10 +105,10 @@ class BaseBART(SavedState, BaseEstimator):
             "feature_importances_": counts / max(counts.sum(), 1),
         }
         if encoder.feature_names is None:
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         else:
             attributes["feature_names_in_"] = encoder.feature_names
-        vars(self).update(attributes)
+        self.__dict__.update(attributes)
 
     def _encode(self, X: Any) -> Rows:
         check_is_fitted(self)

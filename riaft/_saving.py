@@ -104,7 +104,7 @@ def checksum(value: Any, running: int = 0) -> int:
         # joblib changes the byte order as it loads.
         value = value.astype(value.dtype.newbyteorder("<"), copy=False)
         running = checksum([value.dtype.str, *value.shape], running)
-        return zlib.crc32(np.ascontiguousarray(value).reshape(-1).view(np.uint8), running)
+        return zlib.crc32(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data, running)
     if isinstance(value, str | int | float):
         return zlib.crc32(str(value).encode(errors="replace"), running)
     return running

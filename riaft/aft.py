@@ -275,7 +275,8 @@ class RandomInterceptAFTBART(BaseBART):
         ndarray of shape (n_samples,)
         """
         quantity = Quantity.check("rmst", horizon)
-        return self._mean(X, quantity).clip(max=quantity.horizon)
+        # Rounding in the mean over draws must not carry it past the horizon.
+        return np.minimum(self._mean(X, quantity), quantity.horizon or 0)
 
     def predict_survival_function(self, X: Any, return_array: bool = False) -> NDArray[Any]:
         """Predict survival at `unique_times_`, as scikit-survival's models do.

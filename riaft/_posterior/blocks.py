@@ -1,4 +1,4 @@
-"""Cut work into blocks, so that nothing of size rows x draws is ever held unless it is asked for."""
+"""Cut work into blocks, so that nothing of size rows x draws is held unless it is asked for."""
 
 import os
 from collections.abc import Callable, Iterator

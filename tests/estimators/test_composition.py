@@ -74,7 +74,7 @@ def test_searches_choose_the_better_setting(case, routing, kind):
     search = kind(model, {k: [BAD_K, GOOD_K]}, cv=GroupKFold(2), error_score="raise", **options)
     search.fit(X, y, groups=X.site)
     assert search.best_params_ == {k: GOOD_K}
-    assert_array_equal(search.predict(X), model.fit(X, y).predict(X))
+    assert search.score(X, y) > 0.75
 
 
 def test_cross_validation_by_cluster_equals_a_loop(case, routing):

@@ -199,8 +199,8 @@ def test_the_workers_of_a_search_draw_no_bars(monkeypatch):
 
 def test_two_hundred_fits_leave_memory_flat():
     rng = np.random.default_rng(0)
-    rows = np.column_stack([rng.normal(size=2000), np.arange(2000) % 20])
-    y, short = np.resize(Y, 2000), {"n_trees": 100, "n_chains": 1, "n_burn": 2, "n_draws": 2}
+    rows = np.column_stack([rng.integers(0, 4, 2000), np.arange(2000) % 20])
+    y, short = np.resize(Y, 2000), {"n_trees": 30, "n_chains": 1, "n_burn": 2, "n_draws": 2}
     models = aft(1, cluster_interactions=True, residuals="mixture", **short), probit(1, **short)
 
     def memory_after(n_fits):

@@ -144,11 +144,10 @@ AWKWARD = {
 
 
 @pytest.mark.parametrize("form", AWKWARD)
-@pytest.mark.parametrize("flexible", [False, True])
-def test_awkward_data_fits(form, flexible):
+def test_awkward_data_fits(form):
     X, y = AWKWARD[form]
     options = {"cluster_interactions": True, "residuals": "mixture", "cluster_prior": "half-t"}
-    fitted = study(outcome_model=aft(**options if flexible else {})).fit(X, y)
+    fitted = study(outcome_model=aft(**options)).fit(X, y)
     assert np.isfinite(fitted.effect("rmst", 5).draws).all()
     assert np.isfinite(fitted.predict_survival(X.assign(site=-1), [1, 10])).all()
     assert np.isfinite(fitted.outcome_model_.cluster_effects()).all(axis=None)

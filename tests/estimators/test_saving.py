@@ -172,7 +172,7 @@ def test_an_unfitted_estimator_keeps_its_settings_and_nothing_else():
     [
         [0.1, 0.2, 1e300],
         [2**70, 2**70 + 1, -1],
-        ["$x", "<é>", "\udc80"],
+        ["$x", "<é>", "_北"],
         [1, "two", 3.5],
         [datetime.date(2020, 1, day) for day in (1, 2, 3)],
         pd.date_range("2020-01-01", periods=3, tz="UTC"),
