@@ -9,7 +9,7 @@ if find_spec(f"{__name__}._trees") is None:
         "installed already, start Python outside the checkout, which hides the installed copy."
     )
 
-from . import datasets, metrics
+from . import datasets, metrics, plot
 from ._inputs import interval_target
 from .aft import RandomInterceptAFTBART
 from .causal import CausalSurvivalEffect
@@ -26,4 +26,5 @@ __all__ = [
     "datasets",
     "interval_target",
     "metrics",
+    "plot",
 ]

@@ -10,11 +10,11 @@ from benchmarks.study.estimands import COLUMNS, HORIZONS
 from benchmarks.study.rivals.dr_additive import dr_additive
 from benchmarks.study.rivals.gam import gam
 from benchmarks.study.rivals.ipw_cox import ipw_cox
+from riaft import CausalSurvivalEffect, RandomInterceptAFTBART
+from riaft.causal._models import default_outcome_model
 
 
 def bart_effects(outcome_model: BaseEstimator, data: Bunch, seed: int) -> pd.DataFrame:
-    from riaft import CausalSurvivalEffect
-
     study = CausalSurvivalEffect(
         "treatment", "cluster", outcome_model=outcome_model, random_state=seed
     ).fit(data.X, data.y)
@@ -27,16 +27,12 @@ def bart_effects(outcome_model: BaseEstimator, data: Bunch, seed: int) -> pd.Dat
 
 def paper(data: Bunch, seed: int) -> pd.DataFrame:
     """The paper's model."""
-    from riaft import RandomInterceptAFTBART
-
     return bart_effects(RandomInterceptAFTBART(n_chains=2), data, seed)
 
 
 def default(data: Bunch, seed: int) -> pd.DataFrame:
     """The default outcome model of `CausalSurvivalEffect`, with two chains."""
-    from riaft import RandomInterceptAFTBART
-
-    return bart_effects(RandomInterceptAFTBART(n_chains=2), data, seed)
+    return bart_effects(default_outcome_model(True).set_params(n_chains=2), data, seed)
 
 
 METHODS: dict[str, Callable[[Bunch, int], pd.DataFrame]] = {

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs import Rows
-from . import stored
 from .rules import Columns
+from .stored import evaluate, is_well_formed
 
 ORDERED, CATEGORICAL, CLUSTER = range(3)
 
@@ -85,7 +85,7 @@ class ForestDraws:
         binned = [Columns(self.kind, self.n_levels, rows.bins, rows.cluster) for rows in versions]
         # Indexing a range checks the bounds.
         draws = np.arange(len(self), dtype=np.int64)[draws]
-        return stored.evaluate(self, draws, binned, differs.view(np.uint8), average_clusters)
+        return evaluate(self, draws, binned, differs.view(np.uint8), average_clusters)
 
     def is_well_formed(self) -> bool:
         for name, dtype in _DTYPES.items():
@@ -108,9 +108,7 @@ class ForestDraws:
             and self.starts[0].tolist() == [0, 0, 0]
             and self.starts[-1].tolist() == lengths
             and np.all(self.starts[1:] >= self.starts[:-1])
-            and stored.is_well_formed(
-                self.kind, self.n_levels, self.columns, self.starts, self.n_trees
-            )
+            and is_well_formed(self.kind, self.n_levels, self.columns, self.starts, self.n_trees)
         )
 
 

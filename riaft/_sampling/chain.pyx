@@ -45,6 +45,10 @@ cdef class Chain:
     def __dealloc__(self):
         PyMem_Free(self.forest_pointers)
 
+    @property
+    def n_responses(self):
+        return len(self.forests)
+
     def arrays(self):
         """The live parameters other than the trees, by name."""
         return {} if self.effects is None else self.effects.arrays()

@@ -151,7 +151,7 @@ cdef class ClusterEffects:
                 self.values[term, k] -= delta
 
     cdef void trade_with_forest(self, int term, Forest forest) noexcept nogil:
-        """Move delta from the forest to every intercept. Plain Gibbs steps crawl in this direction."""
+        """Move delta from the forest to every intercept, where plain Gibbs steps would crawl."""
         cdef double delta, total = 0
         cdef int k
         for k in range(self.n_clusters):

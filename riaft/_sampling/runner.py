@@ -37,7 +37,8 @@ def draw_states(
     monitor: Monitor,
 ) -> Iterator[State]:
     chain = problem.chain(np.random.Generator(np.random.SFC64(seed)))
-    work = (len(problem.design.rows) + 1000) * problem.prior.n_trees
+    # The constants stand for the costs that do not grow with the rows, or with the trees.
+    work = (len(problem.design.rows) + 1000) * (problem.prior.n_trees + 100) * chain.n_responses
     per_call = max(1, _WORK_PER_CALL // work)
     _advance(chain, schedule.n_burn, per_call, monitor)
     for _ in range(schedule.n_draws):

@@ -56,7 +56,7 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         The column that holds the cluster. It reaches both models.
     outcome_model : estimator, default=None
         A `RandomInterceptAFTBART`, or a Pipeline or search that ends in one. The default has
-        ``cluster_interactions=True``, ``residuals="mixture"`` and ``cluster_prior="half-t"``.
+        ``cluster_interactions=True`` where there is a cluster, and ``cluster_prior="half-t"``.
     propensity_model : classifier, default=None
         Anything with ``predict_proba``; by default a `MultinomialProbitBART`. It sees `X` without
         the treatment, and is fitted when first needed. A model with no posterior contributes its

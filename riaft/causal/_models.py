@@ -18,9 +18,7 @@ from ..probit import MultinomialProbitBART
 
 def default_outcome_model(has_cluster: bool) -> RandomInterceptAFTBART:
     """The model that docs/simulation.md gives the evidence for."""
-    return RandomInterceptAFTBART(
-        cluster_interactions=has_cluster, cluster_prior="half-t", residuals="mixture"
-    )
+    return RandomInterceptAFTBART(cluster_interactions=has_cluster, cluster_prior="half-t")
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,26 @@
+"""Run the named benchmarks, or all of them, each in a process of its own.
+
+The simulation study takes hours, and has its own command: python -m benchmarks.study
+"""
+
+import subprocess
+import sys
+
+NAMES = (
+    "sweep",
+    "agreement",
+    "costs",
+    "memory",
+    "mixing",
+    "propensity",
+    "confounding",
+    "reburn",
+    "cluster_prior",
+    "selection",
+)
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"Unknown benchmarks: {', '.join(sorted(unknown))}. Choose from {', '.join(NAMES)}.")
+for name in sys.argv[1:] or NAMES:
+    print(f"\n## {name}\n", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

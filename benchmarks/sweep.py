@@ -1,0 +1,76 @@
+"""Time a whole riaft iteration beside a compiled bartz sweep and a stochtree sweep, on one core.
+
+riaft also imputes censored times (10% of rows) and draws 20 intercepts; the peers do neither.
+riaft and bartz take turns, so that a change in the machine's speed hits both, and the ratio is
+the median over turns.
+"""
+
+import argparse
+import os
+from functools import partial
+
+import numpy as np
+
+from benchmarks.common import generator, problem_of, seconds, show, use_one_core
+from riaft._forest.rows import supported_forms
+from riaft.datasets import make_clustered_survival
+
+SIZES = ((10_000, 11), (1_000, 11), (100_000, 11), (10_000, 100))
+TURNS, BURN = 9, 1000
+
+
+def measure(n_rows: int, n_columns: int, forms: list[str], with_stochtree: bool) -> list[dict]:
+    from benchmarks.peers import BartzChain, fit_stochtree
+
+    data = make_clustered_survival(cluster_size=n_rows // 20, random_state=0)
+    noise = generator(0).normal(size=(n_columns - 11, n_rows))
+    data.X = data.X.assign(**{f"noise{j}": column for j, column in enumerate(noise)})
+    problem = problem_of(data, categorical_features=["treatment"])
+    # Trees grow during burn-in and get dearer, so all forms are timed from a settled state.
+    settled = problem.chain(generator(0))
+    settled.run(BURN)
+    chains = {"bartz": BartzChain(problem)}
+    for form in forms:
+        os.environ["RIAFT_SIMD"] = form
+        chains[form] = problem.chain(generator(1))
+        chains[form].load(settled.save())
+    del os.environ["RIAFT_SIMD"]
+
+    lengths = {name: (200_000 if name == "bartz" else 2_000_000) // n_rows for name in chains}
+    turns = [
+        [
+            1000 * seconds(partial(chain.run, lengths[name])) / lengths[name]
+            for name, chain in chains.items()
+        ]
+        for _ in range(1 + TURNS)
+    ]
+    times = dict(zip(chains, np.transpose(turns[1:]), strict=True))
+    if with_stochtree:
+        # The difference of two runs leaves out the set-up.
+        n = 300_000 // n_rows
+        short, long = (seconds(partial(fit_stochtree, problem, k, 1, 1, 0)) for k in (n, 2 * n))
+        times["stochtree"] = 1000 * (long - short) / n
+    return [
+        {
+            "rows": n_rows,
+            "columns": n_columns,
+            "sampler": name,
+            "ms": np.median(own),
+            "times bartz's speed": np.median(times["bartz"] / own),
+        }
+        for name, own in times.items()
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="only 10,000 rows, and no stochtree")
+    quick = parser.parse_args().quick
+    use_one_core()
+    for size in SIZES[:1] if quick else SIZES:
+        forms = supported_forms() if size == SIZES[0] else supported_forms()[:1]
+        show(measure(*size, forms, not quick))
+
+
+if __name__ == "__main__":
+    main()
