@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 COMPILED := $(shell find riaft -name '*.pyx' -o -name '*.pxd' -o -path '*/simd/*')
 
 .PHONY: build demo test lint test-install sanitize benchmarks clean

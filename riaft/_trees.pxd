@@ -44,6 +44,7 @@ cdef class Forest:
     cdef void apply_changes(self, float* residual) noexcept nogil
     cdef void subtract_from(self, float* values) noexcept nogil
     cdef double draw_shift(self, double linear, double precision) noexcept nogil
+    cdef double draw_leaf_variance(self, double shape, double scale) noexcept nogil
 
 
 cdef inline void mark_as_changed(Node* node, double sign) noexcept nogil:

@@ -20,45 +20,14 @@ from libc.math cimport exp, sqrt
 from libc.stdint cimport int32_t
 
 from ._forest.nodes cimport Cursor
-from ._forest.random cimport below, normal_from, source_of, uniform
+from ._forest.random cimport below, inverse_gamma, normal_from, source_of, uniform
 from ._forest.rules cimport rule_bytes
+from ._forest.walks cimport Listing, is_twig, list_nodes, request_sums
 
 from ._forest.draws import Trees
 
 # The chance of each move in a tree that has a split. A single leaf always tries to grow.
 cdef double GROW = 0.3, PRUNE = 0.3, REDRAW = 0.2
-
-
-cdef struct Listing:
-    Node* leaves[MAX_LEAVES]
-    Node* splits[MAX_LEAVES]
-    Node* twigs[MAX_LEAVES]
-    int n_leaves
-    int n_splits
-    int n_twigs
-
-
-cdef inline bint is_twig(const Node* node) noexcept nogil:
-    return node.left != NULL and node.left.left == NULL and node.right.left == NULL
-
-
-cdef void add_to_listing(Node* node, Listing* found) noexcept nogil:
-    if node.left == NULL:
-        found.leaves[found.n_leaves] = node
-        found.n_leaves += 1
-        return
-    found.splits[found.n_splits] = node
-    found.n_splits += 1
-    if is_twig(node):
-        found.twigs[found.n_twigs] = node
-        found.n_twigs += 1
-    add_to_listing(node.left, found)
-    add_to_listing(node.right, found)
-
-
-cdef inline void list_nodes(Node* root, Listing* found) noexcept nogil:
-    found.n_leaves = found.n_splits = found.n_twigs = 0
-    add_to_listing(root, found)
 
 
 cdef bint splits_only_on(const Node* node, const uint8_t* only) noexcept nogil:
@@ -75,13 +44,6 @@ cdef void set_leaves(Node* node, double value) noexcept nogil:
     else:
         set_leaves(node.left, value)
         set_leaves(node.right, value)
-
-
-cdef Tally* request_sums(const Node* node, Tally* tally) noexcept nogil:
-    if node.left == NULL:
-        return tally
-    tally.rows = node.left_rows
-    return request_sums(node.right, request_sums(node.left, tally + 1))
 
 
 cdef Tally* collect_sums(
@@ -340,6 +302,18 @@ cdef class Forest:
             for i in range(found.n_leaves):
                 found.leaves[i].value -= delta / self.n_trees
         return delta
+
+    cdef double draw_leaf_variance(self, double shape, double scale) noexcept nogil:
+        """Draw the leaves' variance under an inverse-gamma prior, and use it from now on."""
+        cdef Listing found
+        cdef int tree, i
+        for tree in range(self.n_trees):
+            list_nodes(self.roots[tree], &found)
+            shape += found.n_leaves / 2.0
+            for i in range(found.n_leaves):
+                scale += found.leaves[i].value ** 2 / 2
+        self.leaf_precision = 1 / inverse_gamma(self.rng, shape, scale)
+        return 1 / self.leaf_precision
 
     def run(self, float[::1] residual, const float[::1] weight, double precision, int n_sweeps):
         """Sweep on its own, with a fixed precision. The arrays must be padded."""

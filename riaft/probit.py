@@ -40,7 +40,8 @@ class MultinomialProbitBART(ClassifierMixin, BaseBART):
     n_trees : int, default=100
         The number of trees for each class.
     k : float, default=2.0
-        Shrinkage of the leaves: larger values give smoother fits.
+        Shrinkage of the leaves: larger values give smoother fits. It only centres a prior, and
+        each class learns its own shrinkage from there.
     tree_alpha : float, default=0.95
         The prior chance that a tree splits at its root.
     tree_beta : float, default=2.0

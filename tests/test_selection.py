@@ -135,7 +135,7 @@ def test_the_form_of_the_input_and_n_jobs_change_nothing(data, form):
     expected = make_selector(**few).fit(X, y)
     bounds = interval_target(y["time"], np.where(y["event"], y["time"], np.inf))
     table, target = {
-        "polars": (pl.DataFrame(X.to_dict("list")), y),
+        "polars": (pl.DataFrame(X.astype(object).where(X.notna(), None).to_dict("list")), y),
         "array": (X.to_numpy(), y),
         "columns": (X, pd.DataFrame(y)[["time", "event"]]),
         "bounds": (X, bounds),
@@ -146,7 +146,11 @@ def test_the_form_of_the_input_and_n_jobs_change_nothing(data, form):
     np.testing.assert_array_equal(selector.shares_, expected.shares_)
     np.testing.assert_array_equal(selector.null_shares_, expected.null_shares_)
     assert type(kept) is type(table)
-    assert np.asarray(kept).tolist() == expected.transform(X).to_numpy().tolist()
+    # polars marks missing text with None, and pandas with NaN.
+    found, wanted = (pd.DataFrame(np.asarray(rows)) for rows in (kept, expected.transform(X)))
+    assert found.where(found.notna(), "").to_numpy().tolist() == (
+        wanted.where(wanted.notna(), "").to_numpy().tolist()
+    )
 
 
 @pytest.mark.parametrize("output", ["default", "pandas"])

@@ -41,7 +41,10 @@ def with_column(X: Any, position: int, value: Any) -> Any:
     """
     if isinstance(X, pd.DataFrame):
         frame = X.copy()
-        frame.isetitem(position, _pandas_constant(X.dtypes.iloc[position], value, len(X)))
+        constant = _pandas_constant(X.dtypes.iloc[position], value)
+        frame[X.columns[position]] = pd.Series(
+            constant.array.repeat(len(X)), X.index, constant.dtype
+        )
         return frame
     if (table := foreign_frame(X)) is not None:
         name = table.columns[position]
@@ -63,13 +66,13 @@ def _holds(dtype: Any, value: Any) -> bool:
     return plain_label(cast[0]) in (label, in_float32(label))
 
 
-def _pandas_constant(dtype: Any, value: Any, n_rows: int) -> Any:
+def _pandas_constant(dtype: Any, value: Any) -> pd.Series:
     if isinstance(dtype, pd.CategoricalDtype):
         if value not in dtype.categories:
             dtype = pd.CategoricalDtype([*dtype.categories, value], dtype.ordered)
     elif not _holds(dtype, value):
         dtype = None
-    return pd.Series([value], dtype=dtype).array.repeat(n_rows)
+    return pd.Series([value], dtype=dtype)
 
 
 def _narwhals_constant(dtype: Any, value: Any) -> nw.Expr:

@@ -415,7 +415,7 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         unit: str = "log_time",
         n_propensity_draws: int = 30,
         n_confounding_draws: int = 30,
-        n_reburn: int = 100,
+        n_reburn: int = 50,
         among: Any = None,
         reference: Any = None,
     ) -> Effects:
@@ -437,8 +437,10 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
             "sigma" reads the values as multiples of the outcome model's ``sigma_``.
         n_propensity_draws, n_confounding_draws : int, default=30
             "refit" runs once for each confounding draw within each propensity draw.
-        n_reburn : int, default=100
-            The iterations that each refit discards, after it starts from an unadjusted draw.
+        n_reburn : int, default=50
+            The iterations that each refit discards, after it starts where the last one ended. The
+            first in each propensity draw starts from an unadjusted draw, and discards at least the
+            outcome model's ``n_burn``.
         among, reference
             As in `effect`. With `among`, no propensities are needed.
 

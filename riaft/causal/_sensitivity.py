@@ -81,35 +81,40 @@ class _Refits:
     confounding: Confounding
     propensities: NDArray[np.float32] | None
     among: int | None
-    schedule: Schedule
+    schedules: list[Schedule]
+    """One for each refit within a propensity draw."""
 
-    def offset(self, job: int) -> Floats:
+    def offset(self, propensity_draw: int, confounding_draw: int) -> Floats:
         """Step 4: the correction under the arm that each row received."""
-        rows, scores = np.arange(len(self.received)), self.propensities
-        if scores is not None:
-            # Step 3 nests a run of confounding draws in each propensity draw.
-            scores = scores[[job * len(scores) // len(self.confounding.values)]]
-        amounts = self.confounding.correction(
-            len(self.versions), rows, np.array([job]), scores, self.among
-        )
+        rows = np.arange(len(self.received))
+        scores = None if self.propensities is None else self.propensities[[propensity_draw]]
+        nested = np.array([propensity_draw * len(self.schedules) + confounding_draw])
+        amounts = self.confounding.correction(len(self.versions), rows, nested, scores, self.among)
         return amounts[self.received, 0, rows].astype(np.float64)
 
-    def problem(self, job: int, start: State) -> AFTProblem:
-        bounds = LogBounds.of(self.target, self.offset(job), self.design, self.centre)
-        return AFTProblem(self.design, self.prior, bounds, start)
+    def arm_means(self, states: list[State]) -> Floats:
+        stacked = stack_states(states, self.design.kind, self.design.n_levels)
+        posterior = AFTPosterior(*stacked, 1, self.centre, self.design.slope_groups)
+        positions = np.arange(len(self.versions[0]))
+        return Population(posterior, self.versions, positions, 1).means(self.quantity)
 
 
 def _refit(
-    refits: _Refits, job: tuple[int, State, np.random.SeedSequence], monitor: Monitor
+    refits: _Refits, job: tuple[int, State, list[np.random.SeedSequence]], monitor: Monitor
 ) -> Floats:
-    """Step 5: one short chain from a warm start. Returns (draws, arms)."""
-    index, start, seed = job
-    design = refits.design
-    states = list(draw_states(refits.problem(index, start), refits.schedule, seed, monitor))
-    stacked = stack_states(states, design.kind, design.n_levels)
-    posterior = AFTPosterior(*stacked, 1, refits.centre, design.slope_groups)
-    positions = np.arange(len(refits.versions[0]))
-    return Population(posterior, refits.versions, positions, 1).means(refits.quantity)
+    """Step 5 for one propensity draw: each refit starts where the last one ended.
+
+    The trees follow an offset's size within a few iterations, but take hundreds to learn its shape.
+    The refits of one propensity draw share that shape, so only the first needs a full burn-in.
+    """
+    propensity_draw, start, seeds = job
+    kept: list[State] = []
+    for confounding_draw, (schedule, seed) in enumerate(zip(refits.schedules, seeds, strict=True)):
+        offset = refits.offset(propensity_draw, confounding_draw)
+        bounds = LogBounds.of(refits.target, offset, refits.design, refits.centre)
+        problem = AFTProblem(refits.design, refits.prior, bounds, kept[-1] if kept else start)
+        kept += draw_states(problem, schedule, seed, monitor)
+    return refits.arm_means(kept)
 
 
 def refit_means(
@@ -126,6 +131,8 @@ def refit_means(
     posterior, n_refits = model._posterior, len(adjustment.confounding.values)
     # Keep at least as many draws in all as the unadjusted fit has.
     schedule = Schedule(n_reburn, max(2, -(-len(posterior) // n_refits)), model.thin)
+    first = replace(schedule, n_burn=max(n_reburn, model.n_burn))
+    schedules = [first, *[schedule] * (n_refits // n_propensity_draws - 1)]
     refits = _Refits(
         Design.build(model._encoder, rows, posterior.forest.splits_on_cluster),
         model._prior,
@@ -137,7 +144,7 @@ def refit_means(
         adjustment.confounding,
         None,
         adjustment.among,
-        schedule,
+        schedules,
     )
     if (source := adjustment.propensities) is not None:
         positions, which = np.arange(len(rows)), np.arange(n_propensity_draws)
@@ -145,13 +152,15 @@ def refit_means(
             lambda block: source.draws(positions[block], which, len(which)), len(rows), n_jobs
         )
         refits = replace(refits, propensities=np.concatenate(list(blocks), axis=2))
-    starts = map(posterior.state, posterior.spaced_draws(n_refits))
-    jobs = list(zip(range(n_refits), starts, seed.spawn(n_refits), strict=True))
+    jobs = [
+        (index, posterior.state(draw), seed.spawn(len(schedules)))
+        for index, draw in enumerate(posterior.spaced_draws(n_propensity_draws))
+    ]
     means = run_jobs(
         _refit,
         refits,
         jobs,
-        steps_per_job=schedule.n_iterations,
+        steps_per_job=sum(schedule.n_iterations for schedule in schedules),
         n_jobs=n_jobs,
         verbose=verbose,
         label="Refitting",

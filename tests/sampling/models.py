@@ -84,13 +84,15 @@ class Model:
 
     def draw_state(self, rng):
         """A draw from the prior."""
-        forests = [
-            [self.tree_prior.draw(rng, self.leaf_sd) for _ in range(N_TREES)]
-            for _ in range(self.n_responses)
-        ]
         parameters = self._draw_effects(rng) if self.n_clusters else {}
-        if not self.probit:
+        if self.probit:
+            parameters["leaf_variance"] = 3 * self.leaf_sd**2 / rng.chisquare(3, self.n_responses)
+        else:
             parameters |= self._draw_error_parameters(rng)
+        forests = [
+            [self.tree_prior.draw(rng, sd) for _ in range(N_TREES)]
+            for sd in np.sqrt(parameters.get("leaf_variance", [self.leaf_sd**2]))
+        ]
         return State([store(forest, self.table) for forest in forests], parameters)
 
     def _draw_effects(self, rng):

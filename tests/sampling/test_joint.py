@@ -20,7 +20,7 @@ from tests.forest.monte_carlo import assert_zero_means
 from tests.sampling.models import HALF_T_SCALE, MODELS, N_TREES, SLOPE_SD
 
 # Some moves run in rotation. With these counts, every replicate ends its turns at every phase.
-N_REPLICATES, N_TURNS, N_ITERATIONS = 301, 20, 9
+N_REPLICATES, N_TURNS, N_ITERATIONS = 351, 20, 9
 
 
 def describe(model, states):
@@ -31,8 +31,9 @@ def describe(model, states):
     found["trees"] = trees.astype(float)
     found["clusters"] = model.cluster_part(found["effects"]) if model.n_clusters else 0 * trees
     found["leaves"] = found["splits"] = 0
-    for forest in forests:
-        z = forest.values.astype(float)[:, None] / model.leaf_sd
+    variances = found.get("leaf_variance", np.full((len(states), 1), model.leaf_sd**2))
+    for forest, variance in zip(forests, variances.T, strict=True):
+        z = (forest.values / np.sqrt(variance).repeat(np.diff(forest.starts[:, 1])))[:, None]
         found["leaves"] += np.add.reduceat(z ** np.arange(3), forest.starts[:-1, 1])
         used = forest.columns[:, None] == np.arange(len(forest.kind))
         found["splits"] += np.add.reduceat(used, forest.starts[:-1, 0], dtype=int)
@@ -120,6 +121,9 @@ def centred_statistics(model, record):
     count, total, squares = record["leaves"].T
     blocks = {"leaves": {"sum": ndtr(total / np.sqrt(count)), "squares": chdtr(count, squares)}}
     blocks |= error_blocks(model, record)
+    if model.probit:
+        cdf = stats.invgamma(1.5, scale=1.5 * model.leaf_sd**2).cdf
+        blocks["leaf variance"] = normal_block(ndtri(cdf(record["leaf_variance"])))
     if model.n_clusters:
         blocks |= cluster_blocks(model, record)
     pivots = {(block, name): u - 0.5 for block in blocks for name, u in blocks[block].items()}
