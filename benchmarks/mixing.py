@@ -2,25 +2,29 @@
 
 from benchmarks.common import paper_study, show
 from riaft import CausalSurvivalEffect
+from riaft._posterior.summaries import convergence
 from riaft.datasets import make_clustered_survival
 
 
-def main() -> None:
-    data = make_clustered_survival(censoring=0.4, random_state=0)
-    censored = 1 - data.X.assign(event=data.y["event"]).groupby("cluster")["event"].mean()
-    studies = {
-        "paper's": paper_study(),
-        "default": CausalSurvivalEffect("treatment", "cluster", n_jobs=-1, random_state=0),
-    }
-    for name, study in studies.items():
-        print(f"The {name} model, 40% censored\n")
-        effects = study.fit(data.X, data.y).effect("rmst", 60).summary()
-        show(effects[["treatment", "reference", "estimate", "sd", "r_hat", "ess"]])
-        table = study.outcome_model_.diagnostics()
-        worst = censored.sort_values(ascending=False).iloc[[0, 1, 2, 10, 19]]
-        table = table.loc[[f"cluster_effect[{label}]" for label in worst.index]]
-        show(table.assign(censored=worst.to_numpy()).reset_index())
+def effects() -> None:
+    data = make_clustered_survival(random_state=0)
+    default = CausalSurvivalEffect("treatment", "cluster", n_jobs=-1, random_state=0)
+    for name, study in {"paper's": paper_study(), "default": default}.items():
+        table = study.fit(data.X, data.y).effect("rmst", 60).summary().assign(model=name)
+        show(table[["model", "treatment", "reference", "estimate", "sd", "r_hat", "ess"]])
+
+
+def censored_clusters() -> None:
+    data = make_clustered_survival(censoring=0.7, random_state=0)
+    model = paper_study().fit(data.X, data.y).outcome_model_
+    events = data.X.assign(event=data.y["event"]).groupby("cluster")["event"].sum().to_numpy()
+    # The level that all intercepts share mixes at once, and would hide a slow cluster.
+    draws = model._traces()["cluster_effect"].draws
+    draws = draws - draws[:, [events.argmax()]]
+    table = convergence(draws, model.n_chains).assign(sd=draws.std(axis=0), events_of_500=events)
+    show(table.sort_values("events_of_500").iloc[[0, 1, 2, 4, 9, 14]])
 
 
 if __name__ == "__main__":
-    main()
+    effects()
+    censored_clusters()

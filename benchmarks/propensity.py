@@ -17,7 +17,9 @@ def errors(seed: int) -> dict[str, float]:
         "probit BART": (MultinomialProbitBART("cluster", n_jobs=-1, random_state=seed), X),
         "logistic": (LogisticRegression(max_iter=1000), indicators),
         "boosting": (
-            HistGradientBoostingClassifier(categorical_features=["cluster"], random_state=seed),
+            HistGradientBoostingClassifier(
+                categorical_features=["cluster"], early_stopping=True, random_state=seed
+            ),
             X,
         ),
     }
