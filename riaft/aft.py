@@ -455,5 +455,6 @@ class RandomInterceptAFTBART(BaseBART):
         if encoder.slopes:
             spread = np.sqrt(posterior.cluster_variance[:, 1 + encoder.slope_groups])
             traces["slope_sd"] = Trace(spread / encoder.slope_scales, (slopes,))
-            traces["cluster_slope"] = Trace(self._slope_draws(), (slopes, clusters))
+            # ArviZ 1.3's summary mislabels axes that are not in the order of their first use.
+            traces["cluster_slope"] = Trace(self._slope_draws().swapaxes(1, 2), (clusters, slopes))
         return traces
