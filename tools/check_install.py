@@ -36,21 +36,19 @@ def run(python: Path, *arguments: object, cwd: Path) -> None:
     subprocess.run([python, *map(str, arguments)], cwd=cwd, check=True)
 
 
-def environment(folder: Path, requirement: object) -> Path:
-    venv.create(folder, with_pip=True)
-    python = folder / "bin" / "python"
+def install(python: Path, requirement: object, folder: Path) -> None:
     quiet = ["--quiet", "--disable-pip-version-check", "--no-compile"]
     run(python, "-m", "pip", "install", *quiet, requirement, cwd=folder)
-    return python
 
 
-def distribution(route: str, folder: Path) -> object:
+def distribution(route: str, python: Path, folder: Path) -> object:
     if route == "git":
         return f"git+{CHECKOUT.as_uri()}"
-    builder = environment(folder / "builder", "build")
+    # `build` compiles in an environment of its own, and leaves this one without Cython.
+    install(python, "build", folder)
     # With no option, the wheel is built from the sdist, and so from what the sdist ships.
     options = ["--sdist"] if route == "sdist" else []
-    run(builder, "-m", "build", "--quiet", *options, "--outdir", folder, CHECKOUT, cwd=folder)
+    run(python, "-m", "build", "--quiet", *options, "--outdir", folder, CHECKOUT, cwd=folder)
     return next(folder.glob("*.tar.gz" if route == "sdist" else "*.whl"))
 
 
@@ -61,7 +59,9 @@ def main(routes: list[str]) -> None:
     for route in routes:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name).resolve()
-            python = environment(folder / "user", distribution(route, folder))
+            venv.create(folder / "venv", with_pip=True)
+            python = folder / "venv" / "bin" / "python"
+            install(python, distribution(route, python, folder), folder)
             run(python, "-c", example + CHECKS, cwd=folder)
         print(f"The {route} route works on Python {sys.version.split()[0]}.")
 
