@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 from sksurv.util import Surv
 
 from riaft import PermutationSelector, RandomInterceptAFTBART
-from riaft.selection import _THRESHOLDS, _thresholds
+from riaft._permutation import THRESHOLDS, thresholds
 
 N_CLUSTERS = 10
 # Rows, real columns, noise columns.
@@ -55,8 +55,8 @@ def replicate(design: tuple[int, int, int], seed: int, n_permutations: int) -> l
     tested = ~np.isnan(selector.thresholds_)
     shares, null_shares = selector.shares_[tested], selector.null_shares_[:, tested]
     rows = []
-    for rule in _THRESHOLDS:
-        selected = shares > _thresholds(shares, null_shares, rule, selector.alpha)
+    for rule in THRESHOLDS:
+        selected = shares > thresholds(shares, null_shares, rule, selector.alpha)
         real, noise = selected[:n_real], selected[n_real:]
         found = {"real found": real.mean(), "all real found": real.all()} if n_real else {}
         rows.append({"threshold": rule, **found, "noise": noise.mean(), "any noise": noise.any()})

@@ -1,15 +1,15 @@
 """Causal effects of several treatments on clustered, censored survival times."""
 
-from importlib.util import find_spec
+from importlib.util import find_spec as _find_spec
 
-if find_spec(f"{__name__}._trees") is None:
+if _find_spec(f"{__name__}._trees") is None:
     raise ImportError(
         "riaft's compiled sampler is not built. In the checkout, run `make build` and use "
         "`.venv/bin/python`, or run `pip install -e .` in your own environment. If riaft is "
         "installed already, start Python outside the checkout, which hides the installed copy."
     )
 
-from . import datasets, metrics, plot
+from . import causal, datasets, metrics, plot
 from ._inputs import interval_target
 from .aft import RandomInterceptAFTBART
 from .causal import CausalSurvivalEffect
@@ -23,6 +23,7 @@ __all__ = [
     "MultinomialProbitBART",
     "PermutationSelector",
     "RandomInterceptAFTBART",
+    "causal",
     "datasets",
     "interval_target",
     "metrics",

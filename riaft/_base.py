@@ -1,9 +1,9 @@
-"""What the two BART estimators share."""
+"""The estimators' base classes."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,23 @@ from ._posterior.draws import Posterior
 from ._posterior.traces import Trace, diagnostics_table, to_arviz
 from ._sampling.priors import Prior, leaf_sd
 from ._sampling.problems import AFTProblem, ProbitProblem
-from ._sampling.runner import Schedule, run_chains
+from ._sampling.runner import Schedule, auto_thin, run_chains
 from ._saving import SavedState
-from ._settings import check_between, check_count, check_run_settings, seed_sequence
+from ._seeds import seed_sequence
+from ._settings import check_between, check_count, check_run_settings
 
 
-class BaseBART(SavedState, BaseEstimator):
+class SavedEstimator(SavedState, BaseEstimator):
+    """What all four estimators share: a saved form, a required y, and missing values in X."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        return tags
+
+
+class BaseBART(SavedEstimator):
     cluster: Any
     n_trees: int
     k: float
@@ -33,7 +44,7 @@ class BaseBART(SavedState, BaseEstimator):
     n_chains: int
     n_burn: int
     n_draws: int
-    thin: int
+    thin: int | Literal["auto"]
     categorical_features: Any
     n_jobs: int | None
     random_state: Any
@@ -41,12 +52,6 @@ class BaseBART(SavedState, BaseEstimator):
 
     _encoder: Encoder
     _posterior: Posterior
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.target_tags.required = True
-        return tags
 
     def diagnostics(self) -> pd.DataFrame:
         """Tabulate how well the chains have mixed.
@@ -75,8 +80,10 @@ class BaseBART(SavedState, BaseEstimator):
         raise NotImplementedError
 
     def _check_settings(self) -> None:
-        for name in ("n_trees", "n_chains", "n_draws", "thin"):
+        for name in ("n_trees", "n_chains", "n_draws"):
             check_count(name, getattr(self, name))
+        if not (isinstance(self.thin, str) and self.thin == "auto"):
+            check_count('thin, unless it is "auto",', self.thin)
         check_count("n_burn", self.n_burn, minimum=0)
         check_between("k", self.k, 0)
         check_between("tree_alpha", self.tree_alpha, 0, 1)
@@ -89,15 +96,17 @@ class BaseBART(SavedState, BaseEstimator):
 
     def _sample(self, problem: AFTProblem | ProbitProblem) -> tuple[Any, Any, int]:
         """Run the chains, and return the first fields of a Posterior."""
-        schedule = Schedule(int(self.n_burn), int(self.n_draws), int(self.thin))
-        seeds = seed_sequence(self.random_state, type(problem).__name__).spawn(self.n_chains)
+        thin = auto_thin(len(problem.design.rows)) if self.thin == "auto" else int(self.thin)
+        schedule = Schedule(int(self.n_burn), int(self.n_draws), thin)
+        seeds = seed_sequence(self.random_state, problem.stream).spawn(self.n_chains)
         return *run_chains(problem, schedule, seeds, self.n_jobs, self.verbose), len(seeds)
 
     def _set_fitted(self, encoder: Encoder, posterior: Posterior, **attributes: Any) -> None:
         """Publish a fit in one step, so that an interrupted one leaves no trace."""
         splits = sum(forest.split_counts() for forest in posterior.forests)
-        positions = np.append(encoder.covariates, encoder.cluster_position or 0)[: np.size(splits)]
-        counts = np.bincount(positions, splits, encoder.n_features_in)
+        counts = np.bincount(
+            encoder.split_positions(np.size(splits)), splits, encoder.n_features_in
+        )
         attributes |= {
             "_encoder": encoder,
             "_posterior": posterior,

@@ -1,12 +1,19 @@
 """The saved form of a fitted estimator: plain arrays and builtins, a version and a checksum.
 
-No private class appears in a pickle, so modules can move without breaking saved models. A change
-to the fields of a class in PARTS needs a new FORMAT, and a step in `__setstate__` that upgrades
-the old one.
+A pickle names only the estimators' own classes, so other modules can move. The format is:
+
+- the names of the estimators' attributes, private ones too;
+- the fields of the classes in PARTS, and the keys of a posterior's `parameters`;
+- the streams of stored trees, the text that labels are reduced to, and `checksum`.
+
+A change to any of them needs a new FORMAT, a step in `__setstate__` that upgrades the old one, and
+new files in tests/promises/. A new constructor argument needs none, if its default is the old
+behaviour.
 """
 
 import zlib
 from dataclasses import fields
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -58,13 +65,15 @@ class SavedState:
             )
         try:
             expected = state.pop("_checksum")
-            if version != FORMAT or checksum(state) != expected:
+            if version not in range(1, FORMAT + 1) or checksum(state) != expected:
                 raise ValueError("its version or checksum is wrong")
             state |= _rebuild(state.pop("_parts"))
             if "_posterior" in state:
                 _check_trees(state["_posterior"].forests, state["_encoder"])
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise ValueError(f"The saved model is damaged ({error}). Fit it again.") from error
+        for name, argument in signature(type(self)).parameters.items():
+            state.setdefault(name, argument.default)
         super().__setstate__(state)  # type: ignore[misc]
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.utils import check_random_state
 
 
 def check_count(name: str, value: Any, minimum: int = 1) -> int:
@@ -51,22 +50,3 @@ def check_times(times: ArrayLike, name: str = "times") -> NDArray[np.float64]:
     if not (valid and np.all(np.isfinite(values) & (values >= 0))):
         raise ValueError(f"{name} must be finite, not negative and not nested; got {times!r}.")
     return values
-
-
-def draw_seed(random_state: Any) -> int:
-    """An integer as it is, or else one drawn from the generator."""
-    if isinstance(random_state, np.random.Generator):
-        return int(random_state.integers(2**32))
-    if random_state is None or isinstance(random_state, np.random.RandomState):
-        return int(check_random_state(random_state).randint(2**32, dtype=np.int64))
-    if isinstance(random_state, Integral) and int(random_state) >= 0:
-        return int(random_state)
-    raise ValueError(
-        "random_state must be None, a whole number of at least 0, or a numpy Generator or "
-        f"RandomState; got {random_state!r}."
-    )
-
-
-def seed_sequence(random_state: Any, purpose: str) -> np.random.SeedSequence:
-    """Streams for different purposes are independent, even from one seed."""
-    return np.random.SeedSequence([draw_seed(random_state), *purpose.encode()])

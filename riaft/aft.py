@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 from sksurv.functions import StepFunction
 
 from ._base import BaseBART
-from ._inputs import Encoder, as_frame, check_offset, check_sample_weight, check_target
+from ._inputs import (
+    Encoder,
+    as_frame,
+    check_offset,
+    check_sample_weight,
+    check_target,
+    column_weights,
+)
 from ._parallel import Verbose
 from ._posterior import per_row
 from ._posterior.blocks import allocate
@@ -21,11 +29,12 @@ from ._posterior.draws import AFTPosterior
 from ._posterior.predictive import Quantity
 from ._posterior.summaries import interval, summarise
 from ._posterior.traces import Trace
+from ._sampling.calibration import calibrate
 from ._sampling.design import Design
-from ._sampling.lognormal import Floats
 from ._sampling.priors import ErrorPrior, Prior
-from ._sampling.problems import AFTProblem, LogBounds, calibrate, cold_start
+from ._sampling.problems import AFTProblem, LogBounds, cold_start
 from ._settings import check_between, check_choice, check_times
+from ._types import Floats
 
 
 class RandomInterceptAFTBART(BaseBART):
@@ -47,6 +56,10 @@ class RandomInterceptAFTBART(BaseBART):
         The distribution of the errors. A centred mixture of normals can be skewed.
     random_slopes : list of str or int, default=None
         Columns whose linear effect varies by cluster. A categorical one gets a term for each level.
+    split_shares : dict, default=None
+        For some columns, the prior chance that a split uses them, such as ``{"treatment": 1 / 3}``.
+        The other columns share the rest evenly. A larger share shrinks a column's effect less.
+        Where a column cannot split, the others' shares grow in proportion.
     n_trees : int, default=200
         The number of trees.
     k : float, default=2.0
@@ -61,8 +74,9 @@ class RandomInterceptAFTBART(BaseBART):
         The iterations that each chain discards at its start.
     n_draws : int, default=250
         The draws that each chain keeps.
-    thin : int, default=4
-        The iterations for each kept draw.
+    thin : int or "auto", default="auto"
+        The iterations for each kept draw. "auto" takes one for every 400 rows, from 4 to 24.
+        Predictions need fewer than intervals do, so 4 is enough while you tune.
     categorical_features : list of str or int, or boolean mask, default=None
         Columns to treat as unordered levels, besides those of text or category type.
     n_jobs : int, default=None
@@ -79,7 +93,7 @@ class RandomInterceptAFTBART(BaseBART):
     cluster_sd_ : float
         The posterior mean of the standard deviation between clusters; 0 without clusters.
     feature_importances_ : ndarray of shape (n_features_in_,)
-        Each column's share of the splits.
+        Each column's share of the splits. It follows `split_shares` as well as the data.
     unique_times_ : ndarray
         The distinct positive times in the training data.
     n_features_in_ : int
@@ -112,6 +126,7 @@ class RandomInterceptAFTBART(BaseBART):
         cluster_prior: str = "inverse-gamma",
         residuals: str = "normal",
         random_slopes: Any = None,
+        split_shares: Mapping[Any, float] | None = None,
         n_trees: int = 200,
         k: float = 2.0,
         tree_alpha: float = 0.95,
@@ -119,7 +134,7 @@ class RandomInterceptAFTBART(BaseBART):
         n_chains: int = 4,
         n_burn: int = 1000,
         n_draws: int = 250,
-        thin: int = 4,
+        thin: int | Literal["auto"] = "auto",
         categorical_features: Any = None,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -130,6 +145,7 @@ class RandomInterceptAFTBART(BaseBART):
         self.cluster_prior = cluster_prior
         self.residuals = residuals
         self.random_slopes = random_slopes
+        self.split_shares = split_shares
         self.n_trees = n_trees
         self.k = k
         self.tree_alpha = tree_alpha
@@ -191,11 +207,14 @@ class RandomInterceptAFTBART(BaseBART):
         )
         design = Design.build(encoder, encoder.transform(frame), self.cluster_interactions)
         bounds = LogBounds.of(target, check_offset(offset, len(frame)), design)
-        scales = calibrate(encoder, design, bounds)
+        scales = calibrate(encoder, design, bounds.lower, bounds.upper)
         prior = self._make_prior(
             half_range=2 * scales.total_sd,
             half_t_scale=scales.residual_sd if self.cluster_prior == "half-t" else None,
             slope_sd=scales.total_sd / 2,
+            column_weights=column_weights(
+                self.split_shares, frame, encoder.split_positions(len(design.kind))
+            ),
             errors=ErrorPrior.calibrate(
                 scales.total_sd, scales.residual_sd, self.residuals == "mixture"
             ),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,9 +16,9 @@ from ._posterior.blocks import allocate, chunks
 from ._posterior.draws import ProbitPosterior
 from ._posterior.traces import Trace
 from ._sampling.design import Design
-from ._sampling.lognormal import Floats
 from ._sampling.problems import ProbitProblem
 from ._settings import check_count
+from ._types import Floats
 
 # The sum of trees is expected within this many noise standard deviations of its centre.
 _HALF_RANGE = 3.0
@@ -52,8 +52,8 @@ class MultinomialProbitBART(ClassifierMixin, BaseBART):
         The iterations that each chain discards at its start.
     n_draws : int, default=250
         The draws that each chain keeps.
-    thin : int, default=4
-        The iterations for each kept draw.
+    thin : int or "auto", default=4
+        The iterations for each kept draw. "auto" takes one for every 400 rows, from 4 to 24.
     categorical_features : list of str or int, or boolean mask, default=None
         Columns to treat as unordered levels, besides those of text or category type.
     n_jobs : int, default=None
@@ -100,7 +100,7 @@ class MultinomialProbitBART(ClassifierMixin, BaseBART):
         n_chains: int = 4,
         n_burn: int = 1000,
         n_draws: int = 250,
-        thin: int = 4,
+        thin: int | Literal["auto"] = 4,
         categorical_features: Any = None,
         n_jobs: int | None = None,
         random_state: Any = None,

@@ -4,37 +4,31 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseBART
-from ._inputs import as_frame, column_position, column_positions, warn
+from ._base import BaseBART, SavedEstimator
+from ._inputs import as_frame, column_position, column_positions, take_columns, warn
 from ._inputs.columns import check_same_columns, feature_names
-from ._inputs.table import foreign_frame
-from ._inputs.values import as_array
 from ._parallel import Monitor, Verbose, run_jobs
-from ._sampling.lognormal import Floats
-from ._settings import check_between, check_choice, check_count, check_run_settings, seed_sequence
+from ._permutation import THRESHOLDS, Shuffle, n_extreme, thresholds
+from ._seeds import seed_sequence
+from ._settings import check_between, check_choice, check_count, check_run_settings
+from ._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["PermutationSelector"]
 
-_THRESHOLDS = ("local", "global_max", "global_se")
-# A shuffle leaves one row of each stratum in place on average, and that row keeps its signal.
-_ROWS_PER_STRATUM = 5
 
-
-class PermutationSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
+class PermutationSelector(SelectorMixin, MetaEstimatorMixin, SavedEstimator):
     """Keep the columns that trees split on more often than they do with a permuted outcome.
 
     This is the method of Bleich et al. [1]_, made conditional on the columns that are always kept.
@@ -124,12 +118,6 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.target_tags.required = True
-        return tags
-
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the estimator to the real data and to each permutation, and set the thresholds.
 
@@ -159,7 +147,7 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
 
         # The real fit comes first and alone, so that it reports any fault in the data, once.
         shares = _fit_shares(model, frame, y, np.random.default_rng(real), n_jobs)
-        shuffle = _Shuffle.plan(frame, tested, kept, cluster)
+        shuffle = Shuffle.plan(frame, tested, kept, cluster)
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             null_shares = run_jobs(
                 _null_shares,
@@ -172,7 +160,7 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             )
         self.shares_, self.null_shares_ = shares, np.array(null_shares)
         self.thresholds_ = np.full(len(shares), np.nan)
-        self.thresholds_[tested] = _thresholds(
+        self.thresholds_[tested] = thresholds(
             shares[tested], self.null_shares_[:, tested], self.threshold, self.alpha
         )
         self._column_labels, self.n_features_in_ = list(frame.columns), frame.shape[1]
@@ -197,14 +185,7 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         check_same_columns(as_frame(X), self._column_labels, type(self).__name__)
         if not len(positions):
             warn("No column was selected. Raise alpha, or name columns in keep.")
-        if isinstance(X, pd.DataFrame):
-            selected = X.take(positions, axis=1)
-            # Labels that are positions must stay so, or an integer would name two columns.
-            is_numbered = list(X.columns) == list(range(X.shape[1]))
-            return selected.set_axis(range(len(positions)), axis=1) if is_numbered else selected
-        if (table := foreign_frame(X)) is not None:
-            return table.select([table.columns[j] for j in positions]).to_native()
-        return as_array(X)[:, positions]
+        return take_columns(X, positions)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw each column's share of the splits against its threshold.
@@ -233,65 +214,14 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
                 "estimator must be a RandomInterceptAFTBART or a MultinomialProbitBART; got "
                 f"{self.estimator!r}. Put any other steps before the selector."
             )
-        check_choice("threshold", self.threshold, _THRESHOLDS)
+        check_choice("threshold", self.threshold, THRESHOLDS)
         check_between("alpha", self.alpha, 0, 1)
         check_run_settings(self.n_jobs, self.verbose)
-        if not _n_extreme(self.alpha, check_count("n_permutations", self.n_permutations)):
+        if not n_extreme(self.alpha, check_count("n_permutations", self.n_permutations)):
             raise ValueError(
                 f"With n_permutations={self.n_permutations}, nothing can be selected at "
                 f"alpha={self.alpha}. Use at least {math.ceil(1 / self.alpha - 1e-9) - 1}."
             )
-
-
-@dataclass(frozen=True, eq=False)
-class _Shuffle:
-    """Moves the tested columns, which is to move the outcome and the kept columns the other way."""
-
-    frame: pd.DataFrame
-    clusters: NDArray[np.intp]
-    strata: NDArray[np.intp]
-    of_rows: list[int]
-    of_clusters: list[int]
-    """The columns that are constant within every cluster, which no shuffle within one changes."""
-
-    @classmethod
-    def plan(
-        cls, frame: pd.DataFrame, tested: list[int], kept: list[int], cluster: int | None
-    ) -> _Shuffle:
-        def codes(position: int) -> NDArray[np.intp]:
-            return pd.factorize(frame.iloc[:, position], use_na_sentinel=False)[0]
-
-        def refine(strata: NDArray[np.intp], position: int) -> NDArray[np.intp]:
-            return pd.factorize(strata * len(frame) + codes(position))[0]
-
-        def is_coarse(strata: NDArray[np.intp]) -> bool:
-            return _ROWS_PER_STRATUM * (strata.max() + 1) <= len(frame)
-
-        strata = clusters = np.zeros(len(frame), np.intp) if cluster is None else codes(cluster)
-        for position in kept:
-            finer = refine(strata, position)
-            strata = finer if is_coarse(finer) else strata
-        of_clusters = [j for j in tested if refine(clusters, j).max() == clusters.max()]
-        of_rows = [j for j in tested if j not in of_clusters]
-        if cluster is not None and of_rows and not is_coarse(clusters):
-            warn(
-                f"The clusters have under {_ROWS_PER_STRATUM} rows on average, so permuting within "
-                "them leaves much of the signal in place, and real columns may be missed. If rows "
-                "of one cluster are only weakly alike, select with cluster=None and without it."
-            )
-        return cls(frame, clusters, strata, of_rows, of_clusters)
-
-    def draw(self, generator: np.random.Generator) -> pd.DataFrame:
-        within = np.empty(len(self.frame), np.intp)
-        shuffled = np.lexsort([generator.random(len(within)), self.strata])
-        within[np.argsort(self.strata, kind="stable")] = shuffled
-        first_rows = np.unique(self.clusters, return_index=True)[1]
-        between = generator.permutation(first_rows)[self.clusters]
-        frame = self.frame.copy()
-        for positions, order in (self.of_rows, within), (self.of_clusters, between):
-            for position in positions:
-                frame.isetitem(position, self.frame.iloc[:, position].array.take(order))
-        return frame
 
 
 def _fit_shares(
@@ -304,32 +234,10 @@ def _fit_shares(
 
 
 def _null_shares(
-    shared: tuple[BaseBART, _Shuffle, Any], seed: np.random.SeedSequence, monitor: Monitor
+    shared: tuple[BaseBART, Shuffle, Any], seed: np.random.SeedSequence, monitor: Monitor
 ) -> Floats:
     model, shuffle, y = shared
     generator = np.random.default_rng(seed)
     shares = _fit_shares(model, shuffle.draw(generator), y, generator, 1)
     monitor.report(1)
     return shares
-
-
-def _n_extreme(alpha: float, n_permutations: int) -> int:
-    """How many of all the fits, the real one included, make up a share of at most alpha."""
-    return min(math.floor(alpha * (n_permutations + 1) + 1e-9), n_permutations)
-
-
-def _thresholds(shares: Floats, null_shares: Floats, rule: str, alpha: float) -> Floats:
-    """Under the null the real fit is one more permutation, so an order statistic is exact."""
-
-    def critical(values: Floats) -> Floats:
-        return np.sort(values, axis=0)[-_n_extreme(alpha, len(values))]
-
-    if rule == "local":
-        return critical(null_shares)
-    if rule == "global_max":
-        return np.full(len(shares), critical(null_shares.max(axis=1)))
-    # Scaled by the null fits alone, the real fit would look the more extreme.
-    pooled = np.vstack([shares, null_shares])
-    mean, sd = pooled.mean(axis=0), pooled.std(axis=0)
-    scores = (null_shares - mean) / np.where(sd > 0, sd, 1)
-    return mean + critical(scores.max(axis=1)) * sd

@@ -17,7 +17,7 @@ from riaft import (
     interval_target,
 )
 from riaft._base import BaseBART
-from riaft.selection import _Shuffle, _thresholds
+from riaft._permutation import Shuffle, thresholds
 
 SHORT = {"n_trees": 10, "n_chains": 1, "n_burn": 100, "n_draws": 20, "thin": 5}
 RULES = ["local", "global_max", "global_se"]
@@ -80,7 +80,7 @@ def test_thresholds_have_their_level_when_the_fits_are_exchangeable(rule):
     """Let each of 40 fits be the real one in turn: exactly 2 of them stand out at 0.05."""
     fits = np.random.default_rng(0).dirichlet(np.arange(1, 9), 40)
     selected = np.array(
-        [own > _thresholds(own, np.delete(fits, i, 0), rule, 0.05) for i, own in enumerate(fits)]
+        [own > thresholds(own, np.delete(fits, i, 0), rule, 0.05) for i, own in enumerate(fits)]
     )
     counts = selected.sum(axis=0) if rule == "local" else selected.any(axis=1).sum()
     np.testing.assert_array_equal(counts, 2)
@@ -107,7 +107,7 @@ def test_a_shuffle_keeps_the_structure_that_the_null_leaves_alone():
     frame = pd.DataFrame(
         {"site": site, "dose": rng.random(400), "arm": rng.integers(2, size=400), "row": row}
     ).assign(twin=pd.array(row, "Int64"), beds=100 * site)
-    shuffled = _Shuffle.plan(frame, [3, 4, 5], [1, 2], 0).draw(rng)
+    shuffled = Shuffle.plan(frame, [3, 4, 5], [1, 2], 0).draw(rng)
 
     pd.testing.assert_frame_equal(shuffled.iloc[:, :3], frame.iloc[:, :3])
     assert shuffled.dtypes.equals(frame.dtypes)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._inputs import Rows
 from .rules import Columns
-from .stored import evaluate, is_well_formed
+from .stored import cluster_lift, evaluate, is_well_formed
 
 ORDERED, CATEGORICAL, CLUSTER = range(3)
 
@@ -82,10 +82,21 @@ class ForestDraws:
         for rows in versions[1:]:
             differs[:-1] |= (rows.bins != first.bins).any(axis=1)
             differs[-1] |= (rows.cluster != first.cluster).any()
-        binned = [Columns(self.kind, self.n_levels, rows.bins, rows.cluster) for rows in versions]
+        binned = [self._columns(rows) for rows in versions]
+        return evaluate(
+            self, self._checked(draws), binned, differs.view(np.uint8), average_clusters
+        )
+
+    def cluster_lift(self, rows: Rows, draws: NDArray[np.int64]) -> NDArray[np.float32]:
+        """How far the trees put each row above the same row in an average cluster."""
+        return cluster_lift(self, self._checked(draws), self._columns(rows))
+
+    def _columns(self, rows: Rows) -> Columns:
+        return Columns(self.kind, self.n_levels, rows.bins, rows.cluster)
+
+    def _checked(self, draws: NDArray[np.int64]) -> NDArray[np.int64]:
         # Indexing a range checks the bounds.
-        draws = np.arange(len(self), dtype=np.int64)[draws]
-        return evaluate(self, draws, binned, differs.view(np.uint8), average_clusters)
+        return np.arange(len(self), dtype=np.int64)[draws]
 
     def is_well_formed(self) -> bool:
         for name, dtype in _DTYPES.items():

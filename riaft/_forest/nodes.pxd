@@ -27,5 +27,6 @@ cdef class Nodes:
     cdef const uint64_t* rows_of(self, const Node* node) noexcept nogil
     cdef void mark_open_columns(self, Node* node) noexcept nogil
     cdef void route_rows(self, Node* node) noexcept nogil
+    cdef void route(self, Node* node, const uint64_t* rows) noexcept nogil
     cdef void write(self, const Node* node, Cursor* at) noexcept nogil
     cdef Node* read(self, Node* parent, bint is_left, Cursor* at) except NULL nogil

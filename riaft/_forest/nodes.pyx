@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from .rules cimport ORDERED, rule_bytes
@@ -45,7 +46,8 @@ cdef class Nodes:
         node.parent, node.is_left, node.left, node.right = parent, is_left, NULL, NULL
         node.value = node.change = 0
         if parent == NULL:
-            node.depth, node.n_open, node.count = 0, self.rules.n_usable, self.columns.n_rows
+            node.depth, node.count = 0, self.columns.n_rows
+            node.open_weight = self.rules.total_weight
         else:
             node.depth = parent.depth + 1
         return node
@@ -53,7 +55,7 @@ cdef class Nodes:
     cdef Node* stand_in(self, const Node* node, bint split) except NULL nogil:
         """A leaf, or a split with two leaves and no rule yet, that can take the node's place."""
         cdef Node* other = self.make(split, node.parent, node.is_left)
-        other.n_open, other.count = node.n_open, node.count
+        other.open_weight, other.count = node.open_weight, node.count
         if split:
             other.left = self.make(False, other, True)
             other.right = self.make(False, other, False)
@@ -62,7 +64,7 @@ cdef class Nodes:
     cdef Node* copy(self, const Node* node, Node* parent) except NULL nogil:
         """The same rules and values. Rows are left for route_rows to fill in."""
         cdef Node* other = self.make(node.left != NULL, parent, node.is_left)
-        other.n_open, other.count, other.value = node.n_open, node.count, node.value
+        other.open_weight, other.count, other.value = node.open_weight, node.count, node.value
         if node.left != NULL:
             other.rule.column = node.rule.column
             other.rule.first, other.rule.last = node.rule.first, node.rule.last
@@ -94,20 +96,26 @@ cdef class Nodes:
         return out
 
     cdef void mark_open_columns(self, Node* node) noexcept nogil:
-        """Update n_open below a node."""
+        """Update open_weight below a node."""
         if node.left == NULL:
             return
-        cdef int others = node.n_open - self.rules.is_open(node, node.rule.column)
-        node.left.n_open = others + self.rules.is_open(node.left, node.rule.column)
-        node.right.n_open = others + self.rules.is_open(node.right, node.rule.column)
+        cdef int column = node.rule.column
+        cdef int64_t weight = self.rules.weight[column], others = node.open_weight - weight
+        node.left.open_weight = others + weight * self.rules.is_open(node.left, column)
+        node.right.open_weight = others + weight * self.rules.is_open(node.right, column)
         self.mark_open_columns(node.left)
         self.mark_open_columns(node.right)
 
     cdef void route_rows(self, Node* node) noexcept nogil:
         """Update masks and counts below a node."""
+        if node.left != NULL:
+            self.route(node, self.rows_of(node))
+
+    cdef void route(self, Node* node, const uint64_t* rows) noexcept nogil:
+        """The same, given the node's mask. That stays valid unless a child splits too."""
         if node.left == NULL:
             return
-        node.left.count = self.columns.split(&node.rule, self.rows_of(node), node.left_rows)
+        node.left.count = self.columns.split(&node.rule, rows, node.left_rows)
         node.right.count = node.count - node.left.count
         self.route_rows(node.left)
         self.route_rows(node.right)

@@ -29,7 +29,7 @@ cdef struct Node:
     uint64_t* left_rows  # a right child's rows are its parent's, less these
     bint is_left  # so that a proposal knows its place before it is linked in
     int depth
-    int n_open  # columns that still have a rule to offer here
+    int64_t open_weight  # of the columns that still have a rule to offer here
     double count
     double sum  # of weight * residual over the node's rows, from the latest pass
     double weight
@@ -45,8 +45,11 @@ cdef class Columns:
     cdef const uint8_t[::1] kind
     cdef const int32_t[::1] n_levels
     cdef const uint8_t[:, ::1] bins
-    cdef const int32_t[::1] cluster
     cdef uint64_t[::1] all_rows
+    # For clusters too many to fit in a bin: see runs_within_words.
+    cdef const uint64_t[::1] run_rows
+    cdef const int32_t[::1] run_cluster
+    cdef const int64_t[::1] first_run
 
     cdef int64_t split(self, const Rule* rule, const uint64_t* rows, uint64_t* left) noexcept nogil
 
@@ -56,8 +59,11 @@ cdef class RulePrior:
     cdef const uint8_t[::1] has_missing
     cdef const int32_t[::1] usable
     cdef double[:, ::1] missing_left
-    cdef int n_usable
+    cdef const int64_t[::1] weight, weight_below  # by column, and summed over `usable`
+    cdef int64_t total_weight
 
+    cdef int draw_column(self, bitgen_t* rng) noexcept nogil
+    cdef int draw_open_column(self, const Node* node, bitgen_t* rng) noexcept nogil
     cdef bint is_open(self, const Node* node, int column) noexcept nogil
     cdef void draw(self, Node* node, bitgen_t* rng) noexcept nogil
     cdef bint nudge(self, Node* node, bitgen_t* rng) noexcept nogil

@@ -1,6 +1,6 @@
 """Split rules: the rows that a rule sends left, and the prior that rules are drawn from.
 
-The prior picks evenly among the columns that the node's ancestors have not used up, and then:
+The prior picks by weight among the columns that the node's ancestors have not used up, and then:
 
 - ordered: one of the remaining cuts, with a side for missing values; or, where missing values
   reach the node, "missing against present";
@@ -44,17 +44,17 @@ cdef class Columns:
             padded[len(bins), :self.n_rows] = cluster  # read only when the codes fit in a byte
         self.bins = padded
         self.n_words = padded.shape[1] // 64
-        self.cluster = np.pad(cluster, (0, padded.shape[1] - self.n_rows))
+        if has_cluster and n_levels[len(bins)] > 255:
+            self.run_rows, self.run_cluster, self.first_run = runs_within_words(cluster)
         real = np.arange(padded.shape[1]) < self.n_rows
         self.all_rows = np.packbits(real, bitorder="little").view(np.uint64)
 
     cdef int64_t split(self, const Rule* rule, const uint64_t* rows, uint64_t* left) noexcept nogil:
         """Write the mask of the `rows` that go left, and return how many do."""
         cdef const uint8_t* bins = &self.bins[rule.column, 0]
-        cdef int bit, n_levels = self.n_levels[rule.column]
-        cdef uint64_t word, found
-        cdef int64_t count = 0
-        cdef Py_ssize_t w
+        cdef int n_levels = self.n_levels[rule.column]
+        cdef uint64_t word
+        cdef Py_ssize_t w, run
         cdef uint64_t levels[4]
         if self.kind[rule.column] == ORDERED:
             return self.loops.split_range(bins, rule.first, rule.last, rows, left, self.n_words)
@@ -64,12 +64,22 @@ cdef class Columns:
             return self.loops.split_set(bins, <uint8_t*> levels, rows, left, self.n_words)
         for w in range(self.n_words):
             word = 0
-            for bit in range(64):
-                found = contains(rule.levels, self.cluster[64 * w + bit]) & (rows[w] >> bit)
-                word |= found << bit
-                count += found
-            left[w] = word
-        return count
+            for run in range(self.first_run[w], self.first_run[w + 1]):
+                word |= self.run_rows[run] * contains(rule.levels, self.run_cluster[run])
+            left[w] = word & rows[w]
+        # The range of all bins only counts.
+        return self.loops.split_range(bins, 0, 255, left, left, self.n_words)
+
+
+def runs_within_words(cluster):
+    """Each run of rows with one cluster and one mask word: its bits and its cluster. Then where
+    each word's runs begin. Training rows are sorted by cluster, so most words are a single run.
+    """
+    row = np.arange(len(cluster))
+    starts = np.flatnonzero((row % 64 == 0) | (np.diff(cluster, prepend=-1) != 0))
+    bits = np.bitwise_or.reduceat(np.uint64(1) << (row % 64).astype(np.uint64), starts)
+    word_starts = np.arange(0, len(cluster) + 128, 64)
+    return bits, cluster[starts], np.searchsorted(starts, word_starts).astype(np.int64)
 
 
 # The bins of an ordered column that can reach a node.
@@ -110,7 +120,8 @@ cdef inline bint reaches(const Node* node, int column, int level) noexcept nogil
 
 
 cdef class RulePrior:
-    def __init__(self, Columns columns):
+    def __init__(self, Columns columns, weights=None):
+        """`weights` has a positive number for each column. By default all are alike."""
         self.columns = columns
         bins = np.asarray(columns.bins)[:, :columns.n_rows]
         counts = np.array([np.bincount(column, minlength=256) for column in bins]).reshape(-1, 256)
@@ -121,7 +132,37 @@ cdef class RulePrior:
         cdef Node root
         root.parent = NULL
         usable = [j for j in range(columns.n_columns) if self.is_open(&root, j)]
-        self.usable, self.n_usable = np.array(usable, np.int32), len(usable)
+        self.usable = np.array(usable, np.int32)
+        weights = np.ones(columns.n_columns) if weights is None else np.asarray(weights)
+        if weights.shape != (columns.n_columns,):
+            raise ValueError("The weights do not match the forest's columns.")
+        # Whole numbers, so that the weight of a node's open columns falls to exactly zero.
+        weights = np.ceil(weights / weights.max(initial=0) * 2**32).astype(np.int64)
+        self.weight, self.total_weight = weights, weights[usable].sum()
+        self.weight_below = np.cumsum(weights[usable]) - weights[usable]
+
+    cdef int draw_column(self, bitgen_t* rng) noexcept nogil:
+        cdef int64_t target = <int64_t> (uniform(rng) * self.total_weight)
+        cdef Py_ssize_t half, first = 0, size = self.usable.shape[0]
+        while size > 1:
+            half = size >> 1
+            first += half * (self.weight_below[first + half] <= target)
+            size -= half
+        return self.usable[first]
+
+    cdef int draw_open_column(self, const Node* node, bitgen_t* rng) noexcept nogil:
+        cdef int i, column = 0
+        for i in range(64):
+            column = self.draw_column(rng)
+            if self.is_open(node, column):
+                return column
+        # The open columns weigh so little that more tries could take hours.
+        cdef int64_t target = <int64_t> (uniform(rng) * node.open_weight)
+        for i in range(self.usable.shape[0]):
+            if target >= 0 and self.is_open(node, self.usable[i]):
+                column = self.usable[i]
+                target -= self.weight[column]
+        return column
 
     cdef bint is_open(self, const Node* node, int column) noexcept nogil:
         """Whether the column has a rule left to offer at this node."""
@@ -140,10 +181,8 @@ cdef class RulePrior:
 
     cdef void draw(self, Node* node, bitgen_t* rng) noexcept nogil:
         """Give the node, which must have an open column, a rule from the prior."""
-        cdef int i, column = self.usable[below(rng, self.n_usable)]
+        cdef int i, column = self.draw_open_column(node, rng)
         cdef Span span
-        while not self.is_open(node, column):
-            column = self.usable[below(rng, self.n_usable)]
         node.rule.column = column
         if self.columns.kind[column] == ORDERED:
             span = span_at(node, column, self.columns.n_levels[column], self.has_missing[column])
@@ -183,19 +222,22 @@ cdef class RulePrior:
         cdef int column = node.rule.column, n_levels = self.columns.n_levels[column]
         cdef int level, n_left = 0, n_reaching = 0
         cdef Span span
+        if node.open_weight == 0:
+            return 0
+        cdef double of_column = self.weight[column] / <double> node.open_weight
         if self.columns.kind[column] == CLUSTER:
-            return 1.0 / node.n_open
+            return of_column
         if self.columns.kind[column] == ORDERED:
             span = span_at(node, column, n_levels, self.has_missing[column])
             if node.rule.last == 0:
-                return missing_rule_chance(span) / node.n_open if node.n_open else 0
+                return of_column * missing_rule_chance(span)
             if not span.low <= node.rule.last < span.high:
                 return 0
-            return (1 - missing_rule_chance(span)) / (span.high - span.low) / node.n_open
+            return of_column * (1 - missing_rule_chance(span)) / (span.high - span.low)
         for level in range(not self.has_missing[column], n_levels + 1):
             if reaches(node, column, level):
                 n_reaching += 1
                 n_left += contains(node.rule.levels, level)
         if n_left == 0 or n_left == n_reaching:
             return 0
-        return 1 / (1 - ldexp(2, -n_reaching)) / node.n_open
+        return of_column / (1 - ldexp(2, -n_reaching))

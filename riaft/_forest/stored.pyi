@@ -18,3 +18,6 @@ def evaluate(
     differs: NDArray[np.uint8],
     average_clusters: bool,
 ) -> NDArray[np.float32]: ...
+def cluster_lift(
+    forest: ForestDraws, draws: NDArray[np.int64], columns: Columns
+) -> NDArray[np.float32]: ...

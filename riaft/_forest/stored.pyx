@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from .nodes cimport Cursor
 from .rows cimport Step
-from .rules cimport CLUSTER, MAX_NODES, ORDERED, Columns, Rule, rule_bytes
+from .rules cimport CLUSTER, MAX_NODES, ORDERED, Columns, Rule, contains, rule_bytes
 
 from .rows import padded_zeros
 
@@ -57,13 +57,15 @@ cdef class Evaluator:
 
     cdef Columns columns
     cdef bint average_clusters
+    cdef const uint8_t[::1] fixed
     cdef uint64_t[:, ::1] masks
     cdef Step steps[SLOTS]
     cdef int n_masks, n_steps
     cdef double constant
 
-    def __init__(self, Columns columns, bint average_clusters):
-        self.columns, self.average_clusters = columns, average_clusters
+    def __init__(self, Columns columns, bint average_clusters, fixed):
+        """All rows have one bin in the `fixed` columns, so splits on those need no mask."""
+        self.columns, self.average_clusters, self.fixed = columns, average_clusters, fixed
         self.masks = np.empty((SLOTS, columns.n_words), np.uint64)
 
     cdef void add_tree(self, Cursor at, float* out) noexcept nogil:
@@ -89,6 +91,13 @@ cdef class Evaluator:
         if kind == CLUSTER and self.average_clusters:
             left_value = self.descend(at, rows, scale / 2)
             return left_value + self.descend(at, rows, scale / 2)
+        if self.fixed[rule.column]:
+            if goes_left(&rule, kind, self.columns.bins[rule.column, 0]):
+                left_value = self.descend(at, rows, scale)
+                skip_tree(at, self.columns, &self.fixed[0])
+                return left_value
+            skip_tree(at, self.columns, &self.fixed[0])
+            return self.descend(at, rows, scale)
 
         cdef uint64_t* left = &self.masks[self.n_masks, 0]
         cdef uint64_t* right = NULL
@@ -111,16 +120,17 @@ cdef class Evaluator:
         )
         self.n_masks = self.n_steps = 0
 
-    cdef void finish(self, float* out, const float* shared) noexcept nogil:
+    cdef void finish(self, float* out) noexcept nogil:
         cdef Py_ssize_t i
         cdef float constant = self.constant
         self.apply_steps(out)
         for i in range(self.columns.n_rows):
             out[i] += constant
-        if shared != NULL:
-            for i in range(self.columns.n_rows):
-                out[i] += shared[i]
         self.constant = 0
+
+
+cdef inline bint goes_left(const Rule* rule, int kind, int level) noexcept nogil:
+    return rule.first <= level <= rule.last if kind == ORDERED else contains(rule.levels, level)
 
 
 cdef inline bint skip_tree(Cursor* at, Columns columns, const uint8_t* marked) noexcept nogil:
@@ -140,36 +150,55 @@ cdef inline bint skip_tree(Cursor* at, Columns columns, const uint8_t* marked) n
     return found
 
 
-def evaluate(forest, const int64_t[::1] draws, list versions, differs, bint average_clusters):
-    """The sum of trees, (draws, versions, rows), for versions of the same rows.
-
-    Trees that use no column in which the versions differ are evaluated once for all of them.
-    """
+cdef void add_draws(
+    forest, const int64_t[::1] draws, Evaluator evaluator, const uint8_t[::1] marked, bint wanted,
+    float[:, :] out,
+):
+    """Add the trees that split on a marked column, or else the others, to each draw's row."""
     cdef const int32_t[::1] columns = forest.columns
     cdef const float[::1] values = forest.values
     cdef const uint8_t[::1] rules = forest.rules
     cdef const int64_t[:, ::1] starts = forest.starts
-    cdef const uint8_t[::1] marked = differs
-    cdef Columns first = versions[0]
-    cdef Py_ssize_t d, v, _tree, n_trees = forest.n_trees
+    cdef Py_ssize_t d, _tree, n_trees = forest.n_trees
     cdef Cursor at, tree
-    cdef Evaluator evaluator
-    cdef bint any_differ = differs.any()
-    result = padded_zeros((len(draws), len(versions) + any_differ, first.n_rows), np.float32)
-    cdef float[:, :, ::1] out = result
-    # Slot 0 takes the shared trees, and the later slots each version's own.
-    for v in range(out.shape[1] if any_differ else 1):
-        evaluator = Evaluator(versions[max(v - 1, 0)], average_clusters)
-        with nogil:
-            for d in range(draws.shape[0]):
-                at.column = <int32_t*> &columns[starts[draws[d], 0]]
-                at.value = <float*> &values[starts[draws[d], 1]]
-                at.rule = <uint8_t*> &rules[starts[draws[d], 2]]
-                for _tree in range(n_trees):
-                    tree = at
-                    if skip_tree(&at, first, &marked[0]) == (v > 0):
-                        evaluator.add_tree(tree, &out[d, v, 0])
-                evaluator.finish(&out[d, v, 0], &out[d, 0, 0] if v else NULL)
-    if not any_differ:
-        result[:, 1:] = result[:, :1]
-    return result[:, <int> any_differ:, :first.n_rows]
+    with nogil:
+        for d in range(draws.shape[0]):
+            at.column = <int32_t*> &columns[starts[draws[d], 0]]
+            at.value = <float*> &values[starts[draws[d], 1]]
+            at.rule = <uint8_t*> &rules[starts[draws[d], 2]]
+            for _tree in range(n_trees):
+                tree = at
+                if skip_tree(&at, evaluator.columns, &marked[0]) == wanted:
+                    evaluator.add_tree(tree, &out[d, 0])
+            evaluator.finish(&out[d, 0])
+
+
+def evaluate(forest, draws, list versions, differs, bint average_clusters):
+    """The sum of trees, (draws, versions, rows), for versions of the same rows.
+
+    Trees that use no column in which the versions differ are evaluated once for all of them.
+    """
+    cdef Columns version = versions[0]
+    cdef Py_ssize_t n_rows = version.n_rows
+    out = padded_zeros((len(draws), len(versions), n_rows), np.float32)
+    evaluator = Evaluator(version, average_clusters, np.zeros_like(differs))
+    add_draws(forest, draws, evaluator, differs, False, out[:, 0])
+    out[:, 1:] = out[:, :1]
+    for index, version in enumerate(versions if differs.any() else []):
+        fixed = np.zeros_like(differs)
+        # The last entry stands for the cluster, whose codes need not fit in a bin.
+        for column in np.flatnonzero(differs[:len(differs) - 1]):
+            fixed[column] = np.ptp(np.asarray(version.bins)[column, :n_rows]) == 0
+        evaluator = Evaluator(version, average_clusters, fixed)
+        add_draws(forest, draws, evaluator, differs, True, out[:, index])
+    return out[:, :, :n_rows]
+
+
+def cluster_lift(forest, draws, Columns columns):
+    """How far the trees put each row above the same row in an average cluster: (draws, rows)."""
+    is_cluster = (forest.kind == CLUSTER).view(np.uint8)
+    own, average = padded_zeros((2, len(draws), columns.n_rows), np.float32)
+    for average_clusters, out in enumerate([own, average]):
+        evaluator = Evaluator(columns, average_clusters, np.zeros_like(is_cluster))
+        add_draws(forest, draws, evaluator, is_cluster, True, out)
+    return (own - average)[:, :columns.n_rows]

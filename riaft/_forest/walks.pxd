@@ -1,5 +1,7 @@
 # Walks over the nodes of a live tree.
 
+from libc.stdint cimport uint8_t
+
 from .rows cimport Tally
 from .rules cimport MAX_LEAVES, Node
 
@@ -43,3 +45,50 @@ cdef inline Tally* request_sums(const Node* node, Tally* tally) noexcept nogil:
         return tally
     tally.rows = node.left_rows
     return request_sums(node.right, request_sums(node.left, tally + 1))
+
+
+cdef inline bint splits_only_on(const Node* node, const uint8_t* only) noexcept nogil:
+    return node.left == NULL or (
+        only[node.rule.column]
+        and splits_only_on(node.left, only)
+        and splits_only_on(node.right, only)
+    )
+
+
+cdef inline void set_leaves(Node* node, double value) noexcept nogil:
+    if node.left == NULL:
+        node.change, node.value = value - node.value, value
+    else:
+        set_leaves(node.left, value)
+        set_leaves(node.right, value)
+
+
+cdef inline void mark_as_changed(Node* node, double sign) noexcept nogil:
+    """Make Forest.queue_changes subtract (1) or add back (-1) a whole subtree."""
+    if node.left == NULL:
+        node.change = sign * node.value
+    else:
+        mark_as_changed(node.left, sign)
+        mark_as_changed(node.right, sign)
+
+
+cdef struct LeafTotals:
+    double count
+    double values
+    double squares
+
+
+cdef inline void add_leaves(const Node* node, LeafTotals* totals) noexcept nogil:
+    while node.left != NULL:
+        add_leaves(node.left, totals)
+        node = node.right
+    totals.count += 1
+    totals.values += node.value
+    totals.squares += node.value * node.value
+
+
+cdef inline void lower_leaves(Node* node, double amount) noexcept nogil:
+    while node.left != NULL:
+        lower_leaves(node.left, amount)
+        node = node.right
+    node.value -= amount

@@ -2,10 +2,11 @@
 
 from .classes import check_classes
 from .columns import column_position, column_positions
-from .containers import snapshot, with_column, without_column
+from .containers import snapshot, take_columns, with_column, without_column
 from .encoder import Encoder, Rows
 from .labels import code_labels
 from .messages import warn
+from .shares import column_weights
 from .table import as_frame
 from .target import Target, check_target, interval_target
 from .treatment import check_treatment
@@ -25,8 +26,10 @@ __all__ = [
     "code_labels",
     "column_position",
     "column_positions",
+    "column_weights",
     "interval_target",
     "snapshot",
+    "take_columns",
     "warn",
     "with_column",
     "without_column",

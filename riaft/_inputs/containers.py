@@ -5,6 +5,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .labels import in_float32, plain_label
 from .table import foreign_frame
@@ -21,17 +22,22 @@ def snapshot(X: Any) -> Any:
     return as_array(X).copy()
 
 
+def take_columns(X: Any, positions: NDArray[np.intp]) -> Any:
+    """Return a copy of some columns of `X`."""
+    if isinstance(X, pd.DataFrame):
+        taken = X.take(positions, axis=1)
+        # Labels that are positions must stay so, or an integer would name two columns.
+        is_numbered = list(X.columns) == list(range(X.shape[1]))
+        return taken.set_axis(range(len(positions)), axis=1) if is_numbered else taken
+    if (table := foreign_frame(X)) is not None:
+        return table.select([table.columns[j] for j in positions]).to_native()
+    return as_array(X)[:, positions]
+
+
 def without_column(X: Any, position: int) -> Any:
     """Return a copy of `X` that lacks one column."""
-    if isinstance(X, pd.DataFrame):
-        rest = X.iloc[:, np.delete(np.arange(X.shape[1]), position)].copy()
-        if list(X.columns) == list(range(X.shape[1])):
-            # Labels that are positions must stay so, or an integer would name two columns.
-            rest.columns = range(rest.shape[1])
-        return rest
-    if (table := foreign_frame(X)) is not None:
-        return table.drop(table.columns[position]).to_native()
-    return np.delete(as_array(X), position, axis=1)
+    shape = X.shape if hasattr(X, "shape") else as_array(X).shape
+    return take_columns(X, np.delete(np.arange(shape[1]), position))
 
 
 def with_column(X: Any, position: int, value: Any) -> Any:

@@ -65,8 +65,6 @@ class Encoder:
         The position in `X` of each binned column: all but the cluster.
     codings : list of length p
         How each is binned.
-    has_missing : ndarray of shape (p,)
-        Whether each had missing values in training.
     slopes : list of length q
         The terms that have random slopes.
     """
@@ -76,7 +74,6 @@ class Encoder:
     clusters: list[Label]
     covariates: NDArray[np.int64]
     codings: list[Coding]
-    has_missing: NDArray[np.bool_]
     slopes: list[Slope]
 
     @classmethod
@@ -109,7 +106,6 @@ class Encoder:
             clusters=clusters,
             covariates=np.array(covariates, dtype=np.int64),
             codings=codings,
-            has_missing=np.array([column.hasnans for column in columns], dtype=bool),
             slopes=slopes,
         )
 
@@ -145,6 +141,10 @@ class Encoder:
             )
         return bins
 
+    def split_positions(self, n_columns: int) -> NDArray[np.int64]:
+        """The position in `X` of each column of a forest: the covariates, then any cluster."""
+        return np.append(self.covariates, self.cluster_position or 0)[:n_columns]
+
     @property
     def n_features_in(self) -> int:
         """The number of columns of `X`, the cluster included."""
@@ -154,11 +154,6 @@ class Encoder:
     def feature_names(self) -> NDArray[np.object_] | None:
         """The column labels, if all are strings."""
         return feature_names(self.column_labels)
-
-    @property
-    def cluster_labels(self) -> pd.Index | None:
-        """The training clusters: cluster number k is entry k - 1."""
-        return None if self.cluster_position is None else pd.Index(self.clusters)
 
     @property
     def n_levels(self) -> NDArray[np.int32]:

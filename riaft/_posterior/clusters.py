@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs import Rows
 from .._sampling.design import Design
 from .blocks import chunks, over_rows
 from .draws import AFTPosterior
@@ -28,10 +27,11 @@ class ClusterSummary:
         def block_sums(block: slice) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
             rows = design.rows.take(block)
             clusters, starts = np.unique(rows.cluster, return_index=True)
-            sums = [
-                np.add.reduceat(_lift(posterior, rows, draws), starts, axis=1, dtype=np.float64)
+            lifts = (
+                posterior.forest.cluster_lift(rows, draws)
                 for draws in chunks(posterior.all_draws, len(rows))
-            ]
+            )
+            sums = [np.add.reduceat(lift, starts, axis=1, dtype=np.float64) for lift in lifts]
             return clusters - 1, np.vstack(sums)
 
         total = np.zeros((len(posterior), len(sizes)))
@@ -52,8 +52,3 @@ class ClusterSummary:
         if self.through_trees is None:
             return np.sqrt(posterior.cluster_variance[:, 0])
         return self.effects(posterior).std(axis=1, ddof=1, dtype=np.float64)
-
-
-def _lift(posterior: AFTPosterior, rows: Rows, draws: NDArray[np.int64]) -> NDArray[np.float32]:
-    own = posterior.forest.evaluate([rows], draws)
-    return (own - posterior.forest.evaluate([rows], draws, average_clusters=True))[:, 0]

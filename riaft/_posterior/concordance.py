@@ -4,7 +4,7 @@ import numpy as np
 from sksurv.metrics import concordance_index_censored
 
 from .._inputs import Target
-from .._sampling.lognormal import Floats
+from .._types import Floats
 
 _TIED = 1e-8
 

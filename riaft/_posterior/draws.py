@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from .._forest.draws import ForestDraws
 from .._forest.rows import probit_probabilities
 from .._inputs import Rows
-from .._sampling.lognormal import Floats
 from .._sampling.state import State
+from .._types import Floats
 from .blocks import Draws, chunks
 from .predictive import Predictive
 
@@ -36,9 +36,6 @@ class Posterior:
     def spaced_draws(self, count: int) -> Draws:
         """Draws spread evenly over all chains. They repeat if there are too few."""
         return ((np.arange(count) + 0.5) * len(self) / count).astype(np.int64)
-
-    def by_chain(self, values: NDArray[Any]) -> NDArray[Any]:
-        return values.reshape(self.n_chains, -1, *values.shape[1:])
 
     def state(self, draw: int) -> State:
         parameters = {name: values[draw] for name, values in self.parameters.items()}

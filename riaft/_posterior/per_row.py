@@ -5,7 +5,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp, ndtri
 
 from .._inputs import Rows
-from .._sampling.lognormal import Floats
+from .._types import Floats
 from .draws import AFTPosterior
 from .predictive import SMALLEST_SHARE, Quantity, bisect
 

@@ -12,8 +12,9 @@ from scipy.special import logsumexp
 
 from .._forest.rows import add_curves
 from .._parallel import checkpoint
-from .._sampling.lognormal import Floats, log_normal_density, log_normal_mass
+from .._sampling.lognormal import log_normal_density, log_normal_mass
 from .._settings import check_choice, check_times
+from .._types import Floats
 
 QUANTITIES = ("log_time", "median_time", "mean_time", "survival", "rmst")
 NEED_HORIZON = ("survival", "rmst")

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._sampling.lognormal import Floats
 from .._settings import check_between
+from .._types import Floats
 
 _FEWEST_DRAWS = 8
 

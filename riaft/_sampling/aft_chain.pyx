@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
-from .._forest.random cimport truncated_normal
+from .._forest.random cimport normal, truncated_normal
 from .._trees cimport Forest
 from .chain cimport Chain
 from .errors cimport MixtureErrors, NormalErrors
@@ -14,6 +14,9 @@ from .._forest.draws import CLUSTER
 
 # Each iteration redraws the clusters' sides in one tree out of this many, in rotation.
 cdef int SIDES = 8
+
+cdef enum:
+    BATCH = 256
 
 
 cdef class AFTChain(Chain):
@@ -83,18 +86,36 @@ cdef class AFTChain(Chain):
         self.errors.subtract_means(&self.residual[0, 0])
 
     cdef void impute_censored_times(self) noexcept nogil:
-        cdef Py_ssize_t c, i
-        cdef double fit, root = sqrt(self.errors.precision), sd = 1 / root
-        for c in range(self.censored.shape[0]):
-            i = self.censored[c]
-            if self.errors.weighted:
-                root = sqrt(self.errors.precision * self.errors.weight[i])
-                sd = 1 / root
-            fit = self.response[0, i] - self.residual[0, i]
-            self.residual[0, i] = sd * truncated_normal(
-                self.rng, (self.lower[c] - fit) * root, (self.upper[c] - fit) * root
-            )
-            self.response[0, i] = fit + self.residual[0, i]
+        """Most rows keep a plain normal draw. Trying that first saves mispredicted branches."""
+        cdef Py_ssize_t missed[BATCH]
+        cdef Py_ssize_t c, i, m, n_missed, first = 0, n_censored = self.censored.shape[0]
+        cdef double fit, error, sd = 1 / sqrt(self.errors.precision)
+        cdef double* response = &self.response[0, 0]
+        cdef float* residual = &self.residual[0, 0]
+        cdef const float* weight = &self.errors.weight[0]
+        cdef bint weighted = self.errors.weighted
+        while first < n_censored:
+            n_missed = 0
+            for c in range(first, min(first + BATCH, n_censored)):
+                i = self.censored[c]
+                if weighted:
+                    sd = 1 / sqrt(self.errors.precision * weight[i])
+                fit, error = response[i] - residual[i], sd * normal(self.rng)
+                residual[i] = error
+                response[i] = fit + residual[i]
+                missed[n_missed] = c
+                n_missed += (fit + error < self.lower[c]) | (fit + error > self.upper[c])
+            for m in range(n_missed):
+                c = missed[m]
+                i = self.censored[c]
+                if weighted:
+                    sd = 1 / sqrt(self.errors.precision * weight[i])
+                fit = response[i] - residual[i]
+                residual[i] = sd * truncated_normal(
+                    self.rng, (self.lower[c] - fit) / sd, (self.upper[c] - fit) / sd
+                )
+                response[i] = fit + residual[i]
+            first += BATCH
 
     cdef void slide_censored_clusters(self) noexcept nogil:
         """Move a mostly censored cluster's intercept together with its imputed times.

@@ -22,7 +22,7 @@ cdef class Chain:
     def __init__(self, design, prior, int n_responses, generator):
         self.generator, self.rng, self.n_rows = generator, source_of(generator), len(design.rows)
         columns = Columns(design.kind, design.n_levels, design.rows.bins, design.rows.cluster)
-        cdef RulePrior rules = RulePrior(columns)
+        cdef RulePrior rules = RulePrior(columns, prior.column_weights)
         self.forests = [
             Forest(rules, prior.n_trees, prior.alpha, prior.beta, prior.leaf_sd, generator)
             for _ in range(n_responses)

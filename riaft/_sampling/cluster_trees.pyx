@@ -7,7 +7,7 @@ from libc.string cimport memset
 
 from .._forest.random cimport uniform
 from .._forest.rules cimport CLUSTER, RulePrior, toggle
-from .._trees cimport mark_as_changed
+from .._forest.walks cimport mark_as_changed
 
 from .._forest.rows import padded_zeros
 

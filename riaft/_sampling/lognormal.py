@@ -3,14 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import log_ndtr
 
 from .._inputs import Encoder, Rows
 from .._inputs.covariates import NumericCoding
-
-Floats = NDArray[np.float64]
+from .._types import Floats
 
 # Limits on the log-time scale, for data such as all-equal times that have no finite optimum.
 SMALLEST_SCALE, LARGEST_SCALE, LARGEST_COEFFICIENT = 1e-3, 20.0, 50.0

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.stats import chi2
 
 _SIGMA_DEGREES, _SIGMA_QUANTILE = 3.0, 0.9
@@ -36,7 +37,7 @@ class ErrorPrior:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Prior:
     n_trees: int
     alpha: float
@@ -46,6 +47,8 @@ class Prior:
     """The scale of the half-t prior on each cluster standard deviation, or None for the paper's."""
     slope_sd: float = 0.0
     errors: ErrorPrior | None = None
+    column_weights: NDArray[np.float64] | None = None
+    """How likely a split is to use each of the design's columns, or None if all are alike."""
 
 
 def leaf_sd(half_range: float, k: float, n_trees: int) -> float:

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs import Encoder, Target
+from .._inputs import Target
+from .._types import Floats
 from .aft_chain import AFTChain
+from .calibration import Calibration
 from .design import Design
-from .lognormal import SMALLEST_SCALE, Floats, fit_lognormal, linear_design, typical_values
+from .lognormal import typical_values
 from .priors import Prior
 from .probit_chain import ProbitChain
 from .state import State
-
-# The linear fit only sets a prior's scale, so a sample of large data serves.
-_LINEAR_ROWS, _LINEAR_COLUMNS = 20_000, 500
 
 
 class LogBounds(NamedTuple):
@@ -43,38 +42,11 @@ class LogBounds(NamedTuple):
         return LogBounds(self.lower - amount, self.upper - amount, self.centre + amount)
 
 
-class Calibration(NamedTuple):
-    """What two log-normal regressions say about the data."""
-
-    intercept: float
-    total_sd: float
-    residual_sd: float
-    cluster_means: Floats
-
-
-def calibrate(encoder: Encoder, design: Design, bounds: LogBounds) -> Calibration:
-    n = len(design.rows)
-    plain = linear = fit_lognormal(np.ones((n, 1)), bounds.lower, bounds.upper)
-    sample = np.linspace(0, n - 1, min(n, _LINEAR_ROWS)).astype(np.intp)
-    rows, lower, upper = design.rows.take(sample), bounds.lower[sample], bounds.upper[sample]
-    fitted = np.full(len(rows), plain.coefficients[0])
-    n_events = int(np.isfinite(upper).sum())
-    matrix = linear_design(encoder, rows, min(n_events - 2, _LINEAR_COLUMNS))
-    if matrix is not None:
-        candidate = fit_lognormal(matrix, lower, upper)
-        if candidate.scale > 2 * SMALLEST_SCALE:
-            linear, fitted = candidate, matrix @ candidate.coefficients
-    residuals = np.clip(fitted, lower, upper) - fitted
-    sums, counts = (
-        np.bincount(rows.cluster, weights, design.n_clusters + 1)[1:]
-        for weights in (residuals, None)
-    )
-    cluster_means = (sums / np.maximum(counts, 1)).round(4)
-    return Calibration(float(plain.coefficients[0]), plain.scale, linear.scale, cluster_means)
-
-
 @dataclass(frozen=True, eq=False)
 class AFTProblem:
+    stream: ClassVar[str] = "AFTProblem"
+    """Goes into every seed, so a change here changes every result."""
+
     design: Design
     prior: Prior
     bounds: LogBounds
@@ -102,6 +74,8 @@ def cold_start(design: Design, prior: Prior, calibration: Calibration) -> State:
 
 @dataclass(frozen=True, eq=False)
 class ProbitProblem:
+    stream: ClassVar[str] = "ProbitProblem"
+
     design: Design
     prior: Prior
     centre: Floats

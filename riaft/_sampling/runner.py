@@ -18,6 +18,13 @@ from .state import State
 # Rows times trees between two returns to Python, for progress and Ctrl-C: some 20 ms.
 _WORK_PER_CALL = 50_000_000
 
+# More rows pin each tree down harder, so chains need longer to forget where they were.
+LEAST_AUTO_THIN, _MOST_AUTO_THIN, _ROWS_PER_THIN = 4, 24, 400
+
+
+def auto_thin(n_rows: int) -> int:
+    return min(max(n_rows // _ROWS_PER_THIN, LEAST_AUTO_THIN), _MOST_AUTO_THIN)
+
 
 @dataclass(frozen=True)
 class Schedule:

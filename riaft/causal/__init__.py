@@ -1,7 +1,7 @@
 """Treatment effects, and the types in which they come back."""
 
-from ._estimator import CausalSurvivalEffect
-from ._results import Effects, Overlap, Subgroups, SurvivalCurves, TippingPoint
+from .estimator import CausalSurvivalEffect
+from .results import Effects, Overlap, Subgroups, SurvivalCurves, TippingPoint
 
 __all__ = [
     "CausalSurvivalEffect",

@@ -1,4 +1,4 @@
-"""The arms of a study, the contrasts between them, and the scale that effects are given on."""
+"""The arms of a study, and the contrasts between them."""
 
 from __future__ import annotations
 
@@ -13,34 +13,11 @@ from numpy.typing import NDArray
 from .._inputs import Target, warn
 from .._inputs.labels import factorize_complete, match_labels, plain_label
 from .._inputs.messages import listing, show
-from .._posterior.predictive import QUANTITIES, Quantity
-from .._sampling.lognormal import Floats
-from .._settings import check_choice
 
 Pairs = list[tuple[int, int]]
 
 # An arm is "almost no one" at a horizon below this many rows, or this share of its rows.
 _FEW_ROWS, _FEW_SHARE = 5, 0.01
-
-
-@dataclass(frozen=True)
-class Estimand:
-    name: str
-    quantity: Quantity
-
-    @classmethod
-    def check(cls, name: str, horizon: Any) -> Estimand:
-        check_choice("estimand", name, [*QUANTITIES, "time_ratio"])
-        return cls(name, Quantity.check("log_time" if name == "time_ratio" else name, horizon))
-
-    @property
-    def null(self) -> float:
-        """The value that means no effect."""
-        return float(self.name == "time_ratio")
-
-    def contrast(self, treatment: Floats, reference: Floats) -> Floats:
-        difference = treatment - reference
-        return np.exp(difference) if self.name == "time_ratio" else difference
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,12 @@ from .._inputs import Target, warn
 from .._posterior.kaplan_meier import kaplan_meier_by_arm
 from .._posterior.predictive import Quantity
 from .._posterior.summaries import convergence, interval
-from .._sampling.lognormal import Floats
-from ._arms import Arms, Estimand, Pairs
+from .._types import Floats
+from ._arms import Arms, Pairs
 from ._cohort import Cohort
+from ._estimand import Estimand
 from ._population import Population
-from ._results import Effects, SurvivalCurves
+from .results import Effects, SurvivalCurves
 
 _WORST_R_HAT = 1.2
 _STATISTICS = ["estimate", "sd", "lower", "upper", "prob_positive"]
@@ -92,7 +93,8 @@ def check_convergence(draws: Floats, population: Population) -> pd.DataFrame:
     if (r_hat > _WORST_R_HAT).any():
         warn(
             f"The chains disagree on {np.sum(r_hat > _WORST_R_HAT)} of {len(r_hat)} effects (R-hat "
-            f"up to {r_hat.max():.2f}). Raise n_burn and thin, or n_chains, on the outcome model.",
+            f"up to {r_hat.max():.2f}). Raise n_burn and thin, or n_chains, on the outcome model. "
+            "sklearn.base.clone(study.outcome_model_) copies its other settings.",
             ConvergenceWarning,
         )
     return figures

@@ -10,15 +10,23 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 
 from .._base import BaseBART
-from .._inputs import column_position, column_positions
+from .._inputs import column_position, column_positions, warn, without_column
 from .._wrappers import unwrap
 from ..aft import RandomInterceptAFTBART
 from ..probit import MultinomialProbitBART
 
 
-def default_outcome_model(has_cluster: bool) -> RandomInterceptAFTBART:
+def default_outcome_model(
+    treatment: Any, n_columns: int, has_cluster: bool
+) -> RandomInterceptAFTBART:
     """The model that docs/simulation.md gives the evidence for."""
-    return RandomInterceptAFTBART(cluster_interactions=has_cluster, cluster_prior="half-t")
+    return RandomInterceptAFTBART(
+        cluster_interactions=has_cluster,
+        cluster_prior="half-t",
+        # Among three columns or fewer, the treatment has that share already.
+        split_shares={treatment: 1 / 3} if n_columns > 3 else None,
+        tree_beta=1.0,
+    )
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,12 @@ def find_cluster(cluster: Any, outcome_model: Any, frame: pd.DataFrame) -> int |
         if steps and isinstance(cluster, str) and cluster not in frame.columns:
             cluster = cluster.rpartition("__")[2]
         if steps and not (isinstance(cluster, str) and cluster in frame.columns):
+            if cluster is not None:
+                warn(
+                    f"The outcome model's cluster {cluster!r} cannot be traced through its steps "
+                    "to a column of X, so the propensity model and `subgroups` would take it for a "
+                    "covariate. Name it on CausalSurvivalEffect too."
+                )
             return None
     return None if cluster is None else column_position(frame, cluster, "cluster")
 
@@ -61,7 +75,8 @@ def find_cluster(cluster: Any, outcome_model: Any, frame: pd.DataFrame) -> int |
 def prepare_outcome_model(
     given: Any, frame: pd.DataFrame, treatment: int, cluster: int | None, inherited: Inherited
 ) -> Any:
-    model = default_outcome_model(cluster is not None) if given is None else given
+    default = default_outcome_model(_name(frame, treatment), frame.shape[1], cluster is not None)
+    model = default if given is None else given
     if not isinstance(unwrap(model, fitted=False)[1], RandomInterceptAFTBART):
         raise TypeError(
             "outcome_model must be a RandomInterceptAFTBART, or a Pipeline or search that ends "
@@ -86,9 +101,7 @@ def prepare_propensity_model(
     inherited: Inherited,
 ) -> Any:
     """`frame` still has the treatment column, which this model does not see."""
-    covariates = frame.iloc[:0, [j for j in range(frame.shape[1]) if j != treatment]]
-    if list(frame.columns) == list(range(frame.shape[1])):
-        covariates.columns = range(covariates.shape[1])
+    covariates = without_column(frame.iloc[:0], treatment)
     if given is None:
         steps, final = unwrap(outcome_model, fitted=False)
         positions = [] if steps else _categorical_positions(final, frame)

@@ -13,7 +13,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from .._inputs.labels import factorize
 from .._inputs.messages import show
-from .._sampling.lognormal import Floats
+from .._types import Floats
 
 Positions = NDArray[np.intp]
 

@@ -13,17 +13,18 @@ from .._posterior.blocks import Draws, over_rows
 from .._posterior.draws import AFTPosterior
 from .._posterior.predictive import Quantity
 from .._sampling.design import Design
-from .._sampling.lognormal import Floats
 from .._sampling.priors import Prior
 from .._sampling.problems import AFTProblem, LogBounds
-from .._sampling.runner import Schedule, draw_states, stack_states
+from .._sampling.runner import LEAST_AUTO_THIN, Schedule, draw_states, stack_states
 from .._sampling.state import State
-from ._arms import Arms, Estimand, Pairs
+from .._types import Floats
+from ._arms import Arms, Pairs
 from ._cohort import Cohort
 from ._confounding import Confounding
+from ._estimand import Estimand
 from ._population import Population
 from ._propensity import Propensities
-from ._results import Effects
+from .results import Effects
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +130,9 @@ def refit_means(
     """Refit the training rows once for each confounding draw, and pool: (draws, arms)."""
     model, rows, n_jobs = training.model, training.as_treated(), adjustment.population.n_jobs
     posterior, n_refits = model._posterior, len(adjustment.confounding.values)
-    # Keep at least as many draws in all as the unadjusted fit has.
-    schedule = Schedule(n_reburn, max(2, -(-len(posterior) // n_refits)), model.thin)
+    # Keep at least as many draws in all as the unadjusted fit has. The burn-ins space them out.
+    thin = LEAST_AUTO_THIN if model.thin == "auto" else model.thin
+    schedule = Schedule(n_reburn, max(2, -(-len(posterior) // n_refits)), thin)
     first = replace(schedule, n_burn=max(n_reburn, model.n_burn))
     schedules = [first, *[schedule] * (n_refits // n_propensity_draws - 1)]
     refits = _Refits(

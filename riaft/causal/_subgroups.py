@@ -8,11 +8,12 @@ import numpy as np
 
 from .._inputs import column_positions
 from .._wrappers import unwrap
-from ._arms import Estimand, Pairs
+from ._arms import Pairs
 from ._cohort import Cohort
 from ._effects import check_convergence, group_means
-from ._results import Subgroups
+from ._estimand import Estimand
 from ._rules import Feature, features_of, find_rules
+from .results import Subgroups
 
 
 def find_subgroups(

@@ -11,12 +11,13 @@ from .._inputs import warn
 from .._posterior.blocks import over_rows
 from .._posterior.predictive import Quantity
 from .._posterior.summaries import interval, summarise
-from .._sampling.lognormal import Floats
-from ._arms import Arms, Estimand
+from .._types import Floats
+from ._arms import Arms
 from ._effects import check_convergence
+from ._estimand import Estimand
 from ._population import Population
 from ._propensity import Propensities
-from ._results import TippingPoint
+from .results import TippingPoint
 
 # An arm's mean is smooth in its confounding value, so a spline through a few values serves.
 _KNOTS, _GRID = 13, 41

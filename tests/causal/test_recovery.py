@@ -69,6 +69,7 @@ def test_the_colon_trial_agrees_with_classical_analyses(colon):
     X, died, days = colon
     study = CausalSurvivalEffect("rx", random_state=0)
     study.fit(X, Surv.from_arrays(died, days))
+    assert X.columns[study.outcome_model_.feature_importances_.argmax()] == "rx"
     for estimand, horizon, reference, standard_error in COLON_REFERENCES:
         table = study.effect(estimand, horizon, reference="Obs").summary()
         assert table["treatment"].tolist() == ["Lev", "Lev+5FU"]

@@ -74,14 +74,17 @@ def test_a_file_names_no_private_class(models, name):
 
     class Recorder(pickle.Unpickler):
         def find_class(self, module, attribute):
-            found.add((module.partition(".")[0], attribute))
+            found.add(f"{module}.{attribute}")
             return super().find_class(module, attribute)
 
     Recorder(io.BytesIO(pickle.dumps(models[name]))).load()
-    public = {"RandomInterceptAFTBART", "MultinomialProbitBART", "CausalSurvivalEffect"}
-    assert {attribute for package, attribute in found if package == "riaft"} <= public
+    assert {path for path in found if path.startswith("riaft")} <= {
+        "riaft.aft.RandomInterceptAFTBART",
+        "riaft.probit.MultinomialProbitBART",
+        "riaft.causal.estimator.CausalSurvivalEffect",
+    }
     if name != "study":  # which keeps X as it was given
-        assert {package for package, _ in found} == {"riaft", "numpy"}
+        assert {path.partition(".")[0] for path in found} == {"riaft", "numpy"}
 
 
 def leaves(value):
@@ -161,6 +164,12 @@ def test_a_newer_format_is_refused(models, name, monkeypatch):
         saved = pickle.dumps(models[name])
     with pytest.raises(ValueError, match="Upgrade riaft"):
         pickle.loads(saved)
+
+
+def test_an_argument_that_is_newer_than_the_file_gets_its_default():
+    older = aft(k=3)
+    del older.split_shares
+    assert reloaded(older).get_params() == aft(k=3).get_params()
 
 
 def test_an_unfitted_estimator_keeps_its_settings_and_nothing_else():

@@ -35,6 +35,7 @@ class Table:
         self.codes = np.array(codes, np.int32)
         self.n_rows = self.codes.shape[1]
         self.columns = list(zip(kind, n_levels, strict=True))
+        self.weights = np.ones(len(kind))
 
     @classmethod
     def random(cls, rng, n_rows, *columns):
@@ -51,7 +52,7 @@ class Table:
     def forest(self, n_trees, alpha, beta, leaf_sd, rng):
         """The sampler under test, on these columns."""
         columns = Columns(self.kind, self.n_levels, self.rows.bins, self.rows.cluster)
-        return Forest(RulePrior(columns), n_trees, alpha, beta, leaf_sd, rng)
+        return Forest(RulePrior(columns, self.weights), n_trees, alpha, beta, leaf_sd, rng)
 
 
 def padded(values):
@@ -149,6 +150,10 @@ class TreePrior:
     def open_columns(self, reach):
         return [column for column, bins in enumerate(reach) if len(bins) > 1]
 
+    def column_chances(self, reach):
+        weights = {column: self.table.weights[column] for column in self.open_columns(reach)}
+        return {column: weight / sum(weights.values()) for column, weight in weights.items()}
+
     def children(self, reach, column, bins):
         if self.table.columns[column][0] == CLUSTER:
             return reach, reach
@@ -157,8 +162,7 @@ class TreePrior:
 
     def rules(self, reach):
         """Every rule as (column, the bins of `reach` that go left, its chance)."""
-        columns = self.open_columns(reach)
-        for column in columns:
+        for column, of_column in self.column_chances(reach).items():
             kind, bins = self.table.columns[column][0], sorted(reach[column])
             if kind != ORDERED:
                 sizes = range(len(bins) + 1) if kind == CLUSTER else range(1, len(bins))
@@ -169,7 +173,7 @@ class TreePrior:
                 cuts = [bins[start:end] for end in range(2, len(bins)) for start in (0, 1)]
                 options = [([0], MISSING_RULE)]
                 options += [(left, (1 - MISSING_RULE) / len(cuts)) for left in cuts]
-            total = sum(weight for _, weight in options) * len(columns)
+            total = sum(weight for _, weight in options) / of_column
             yield from ((column, frozenset(left), weight / total) for left, weight in options)
 
     def expected_splits(self, deepest=25):
@@ -187,8 +191,9 @@ class TreePrior:
         return below(self.root, 0)
 
     def draw_rule(self, rng, reach):
-        columns = self.open_columns(reach)
-        column = columns[rng.integers(len(columns))]
+        chances = self.column_chances(reach)
+        bounds = np.cumsum(list(chances.values()))[:-1]
+        column = list(chances)[bounds.searchsorted(rng.random())]
         kind, n_levels = self.table.columns[column]
         while kind != ORDERED:
             bins = frozenset(np.flatnonzero(rng.random(n_levels + 1) < 0.5).tolist())

@@ -54,6 +54,13 @@ def test_versions_of_the_rows_each_get_their_own_prediction(form, changed):
     assert_allclose(found.swapaxes(0, 1), expected, rtol=0, atol=1e-4)
 
 
+@pytest.mark.parametrize("n_clusters", [5, 300])
+def test_cluster_lift_is_the_gap_to_an_average_cluster(n_clusters):
+    table, forests, draws = random_draws(np.random.default_rng(0), 130, n_clusters)
+    expected = [predict(forest, table) - predict(forest, table, True) for forest in forests]
+    assert_allclose(draws.cluster_lift(table.rows, np.arange(2)), expected, rtol=0, atol=1e-4)
+
+
 def test_split_counts():
     _, forests, draws = random_draws(np.random.default_rng(0), 10, 5)
     columns = [split.column for forest in forests for tree in forest for split in splits(tree)]

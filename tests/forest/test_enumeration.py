@@ -121,6 +121,7 @@ CASES = {
     "categorical with missing values": [(CATEGORICAL, 3, True)],
     "categorical and ordered": [(CATEGORICAL, 3, False), (ORDERED, 2, False)],
     "weighted": [(CATEGORICAL, 2, False), (ORDERED, 2, True)],
+    "unequal shares": [(ORDERED, 4, False), (CATEGORICAL, 2, False)],
     "cluster": [(ORDERED, 2, False), (CLUSTER, 2, False)],
 }
 
@@ -129,6 +130,8 @@ CASES = {
 def test_visits_match_the_exact_posterior(case):
     rng = np.random.default_rng(0)
     table = Table.random(rng, N_ROWS, *CASES[case])
+    if case == "unequal shares":
+        table.weights = np.array([0.8, 0.2])
     prior = TreePrior(table, ALPHA, BETA)
     assert [0 in codes for codes in table.codes] == [zero for *_, zero in CASES[case]]
     response = rng.normal(0.5 * (table.codes[0] % 2), 0.8)

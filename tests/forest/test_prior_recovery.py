@@ -43,13 +43,21 @@ NARROW = [(ORDERED, 3, True), (ORDERED, 1, True), (CATEGORICAL, 3, False)]
 
 
 @pytest.mark.parametrize(
-    ("columns", "alpha", "beta"), [(WIDE, 0.95, 2.0), (NARROW, 0.8, 0.8)], ids=["wide", "narrow"]
+    ("columns", "weights", "alpha", "beta"),
+    [
+        (WIDE, [0.5, 2, 1, 0.5, 2], 0.95, 2.0),
+        (NARROW, [1, 1, 1], 0.8, 0.8),
+        # Once the heavy column is used up, drawing until an open one comes would never end.
+        (NARROW, [1e-9, 1, 3e-9], 0.8, 0.8),
+    ],
+    ids=["wide", "narrow", "lopsided"],
 )
-def test_trees_follow_the_prior(columns, alpha, beta):
+def test_trees_follow_the_prior(columns, weights, alpha, beta):
     rng = np.random.default_rng(0)
     table = Table.random(rng, 60, *columns)
     table.codes[0] = np.minimum(table.codes[0], rng.permutation(table.codes[0]))
     table.codes[1, 0] = 0
+    table.weights = np.array(weights)
     # At zero precision the trees of a forest are independent chains.
     forest = table.forest(N_TREES, alpha, beta, LEAF_SD, rng)
     forest.run(padded(np.zeros(60)), None, 0.0, 300)

@@ -55,11 +55,10 @@ def test_every_form_gives_the_same_rows(X):
         [2, 1, 1, 2],
     ]
     assert rows.cluster.tolist() == [2, 1, 2, 1]
-    assert list(encoder.cluster_labels) == [7, 30]
+    assert encoder.clusters == [7, 30]
     assert encoder.covariates.tolist() == [0, 2, 3, 4, 5]
     assert encoder.n_levels.tolist() == [2, 3, 2, 4, 2]
     assert encoder.is_categorical.tolist() == [False, True, False, False, True]
-    assert encoder.has_missing.tolist() == [True, True, True, False, False]
 
 
 @pytest.mark.parametrize("dtype", [bool, "u1", "i8", "f2", "f4", ">f8", np.longdouble, object])
@@ -70,7 +69,7 @@ def test_read_only_arrays_of_any_dtype(dtype):
     assert rows.bins.tolist() == [[1, 2], [1, 1]]
     assert rows.cluster.tolist() == [0, 0]
     assert encoder.feature_names is None
-    assert encoder.cluster_labels is None
+    assert encoder.clusters == []
 
 
 @pytest.mark.parametrize("index", [slice(1, None, 2), [1, 3], np.array([0, 1, 0, 1], dtype=bool)])

@@ -32,6 +32,7 @@ class Model:
     categorical_slope: bool = False
     cluster_covariate: bool = False
     censored_clusters: bool = False
+    split_shares: bool = False
 
     def __post_init__(self):
         n_clusters = self.n_clusters = len(self.sizes) if len(self.sizes) > 1 else 0
@@ -47,6 +48,8 @@ class Model:
         if self.interactions:
             columns.append((CLUSTER, n_clusters, 1 + self.cluster))
         self.table = Table(*columns)
+        if self.split_shares:
+            self.table.weights[1] = 3
         self.tree_prior = TreePrior(self.table, ALPHA, BETA)
 
         by_group = [[np.sin(1.0 + 2 * row) + 0.3]] if self.numeric_slope else []
@@ -77,7 +80,8 @@ class Model:
             self.slope_groups,
         )
         half_t_scale = HALF_T_SCALE if self.half_t else None
-        prior = Prior(N_TREES, ALPHA, BETA, self.leaf_sd, half_t_scale, SLOPE_SD, self.errors)
+        shape = N_TREES, ALPHA, BETA
+        prior = Prior(*shape, self.leaf_sd, half_t_scale, SLOPE_SD, self.errors, self.table.weights)
         if self.probit:
             return ProbitChain(design, prior, CLASS_CENTRES, np.zeros(self.n_rows, np.int32), rng)
         return AFTChain(design, prior, np.zeros(self.n_rows), np.zeros(self.n_rows), rng)
@@ -180,6 +184,7 @@ MODELS = {
     "cluster interactions": Model(interactions=True, leaf_sd=2.5),
     "mixture": Model(mixture=True),
     "half-t": Model(half_t=True),
+    "the default model": Model(interactions=True, half_t=True, split_shares=True),
     "numeric slope": Model(numeric_slope=True),
     "categorical slope": Model(categorical_slope=True),
     # Large clusters leave the cluster-level trees to the move that trades them with intercepts.
@@ -194,6 +199,7 @@ MODELS = {
         categorical_slope=True,
         cluster_covariate=True,
         censored_clusters=True,
+        split_shares=True,
     ),
     "probit": Model(sizes=(10,), probit=True),
     "probit with clusters": Model(probit=True, half_t=True, cluster_covariate=True),

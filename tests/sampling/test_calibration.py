@@ -8,9 +8,9 @@ from scipy import integrate, optimize, stats
 
 from riaft._inputs import Encoder
 from riaft._sampling import lognormal
+from riaft._sampling.calibration import calibrate
 from riaft._sampling.design import Design
 from riaft._sampling.priors import ErrorPrior, leaf_sd
-from riaft._sampling.problems import LogBounds, calibrate
 
 
 def censor(time, kinds, rng):
@@ -75,7 +75,7 @@ def test_equal_times_get_the_smallest_scale():
 def calibration_of(X, lower, upper, cluster=None):
     encoder = Encoder.fit(X, cluster=cluster)
     design = Design.build(encoder, encoder.transform(X))
-    return calibrate(encoder, design, LogBounds(lower[design.order], upper[design.order], 0.0))
+    return calibrate(encoder, design, lower[design.order], upper[design.order])
 
 
 def test_calibration_takes_its_scales_from_the_two_fits():

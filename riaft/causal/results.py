@@ -1,4 +1,7 @@
-"""What the causal methods return. These hold numbers; riaft.plot draws them."""
+"""What the causal methods return. These hold numbers; riaft.plot draws them.
+
+Their constructors are not public. Pickles name this module, so it must not move.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._posterior.summaries import summarise
-from .._sampling.lognormal import Floats
+from .._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -304,8 +307,8 @@ class TippingPoint(_Table):
         -------
         DataFrame
             One row. While both confounding values are smaller in size than ``tipping_point``, the
-            interval excludes no effect; at ``c_treatment`` and ``c_reference`` it reaches it. The
-            tipping point is 0 if the unadjusted interval does so already.
+            interval excludes zero (1 for a ratio); at ``c_treatment`` and ``c_reference`` it
+            reaches it. The tipping point is 0 if the unadjusted interval does so already.
         """
         return self._table.copy()
 

@@ -1,4 +1,7 @@
-"""The meta-estimator: it checks arguments, and hands the work to the modules beside it."""
+"""The meta-estimator: it checks arguments, and hands the work to the modules beside it.
+
+Saved studies name this module, so it must not move.
+"""
 
 from __future__ import annotations
 
@@ -7,42 +10,40 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _inputs as inputs
+from .._base import SavedEstimator
 from .._inputs.columns import feature_names
 from .._parallel import Verbose
-from .._sampling.lognormal import Floats
-from .._saving import SavedState
+from .._seeds import draw_seed, seed_sequence
 from .._settings import (
     check_between,
     check_choice,
     check_count,
     check_run_settings,
     check_times,
-    draw_seed,
-    seed_sequence,
 )
+from .._types import Floats
 from .._wrappers import reach, unwrap
 from ..aft import RandomInterceptAFTBART
 from . import _models, _support
-from ._arms import Arms, Estimand, Pairs
+from ._arms import Arms, Pairs
 from ._arrival import check_arrival, rehearse_arrival
 from ._cohort import Cohort
 from ._confounding import Confounding
 from ._effects import average_effects, individual_effects, mean_curves
+from ._estimand import Estimand
 from ._propensity import Propensities, fit_propensity_model
 from ._repeats import each_warning_once
-from ._results import Effects, Overlap, Subgroups, SurvivalCurves, TippingPoint
 from ._sensitivity import Adjustment, adjusted_effects, analytic_means, refit_means
 from ._subgroups import find_subgroups
 from ._tipping import find_tipping_point
+from .results import Effects, Overlap, Subgroups, SurvivalCurves, TippingPoint
 
 
-class CausalSurvivalEffect(SavedState, BaseEstimator):
+class CausalSurvivalEffect(SavedEstimator):
     """Effects of two or more treatments on survival, from observational, clustered data.
 
     One outcome model predicts every row under every arm. The differences are causal effects if the
@@ -56,7 +57,8 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         The column that holds the cluster. It reaches both models.
     outcome_model : estimator, default=None
         A `RandomInterceptAFTBART`, or a Pipeline or search that ends in one. The default has
-        ``cluster_interactions=True`` where there is a cluster, and ``cluster_prior="half-t"``.
+        ``cluster_interactions=True`` where there is a cluster, ``cluster_prior="half-t"``,
+        ``split_shares={treatment: 1 / 3}`` and ``tree_beta=1``.
     propensity_model : classifier, default=None
         Anything with ``predict_proba``; by default a `MultinomialProbitBART`. It sees `X` without
         the treatment, and is fitted when first needed. A model with no posterior contributes its
@@ -122,12 +124,6 @@ class CausalSurvivalEffect(SavedState, BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.target_tags.required = True
-        return tags
 
     def __dir__(self) -> list[str]:
         # Notebooks and the base class read every listed attribute, and reading this one fits it.
