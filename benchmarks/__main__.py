@@ -8,9 +8,12 @@ import sys
 
 NAMES = (
     "sweep",
+    "efficiency",
     "agreement",
     "costs",
+    "scaling",
     "memory",
+    "real_data",
     "mixing",
     "propensity",
     "confounding",

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from benchmarks.common import paper_study, seconds, show
+from benchmarks.common import paper_study, problem_of, seconds, show
+from benchmarks.peers import BartzChain
 from riaft import CausalSurvivalEffect
+from riaft._posterior.summaries import convergence
 from riaft.datasets import make_clustered_survival
 
 CONFOUNDING = {(1, 2): (0, 0.5), (2, 1): (-0.5, 0), (1, 3): (0, 0.5), (3, 1): (-0.5, 0)}
@@ -14,7 +16,12 @@ def main() -> None:
     paper = paper_study(n_jobs=2)
     study = CausalSurvivalEffect("treatment", "cluster", n_jobs=2, random_state=0, verbose=False)
     covariates, times = data.X.drop(columns="treatment"), np.linspace(1, 60, 50)
+    bartz = BartzChain(problem_of(data))
+    # Neither bartz's compilation nor the first import of arviz-stats is timed.
+    bartz.run(100)
+    convergence(np.arange(8.0)[:, None], n_chains=1)
     tasks = {
+        "1,000 sweeps of bartz": lambda: [bartz.run(100) for _ in range(10)],
         "fit the paper's model": lambda: paper.fit(data.X, data.y),
         "the same on one core": lambda: paper_study(n_jobs=1).fit(data.X, data.y),
         "its RMST effect": lambda: paper.effect("rmst", 60),

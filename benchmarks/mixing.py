@@ -7,11 +7,13 @@ from riaft.datasets import make_clustered_survival
 
 
 def effects() -> None:
-    data = make_clustered_survival(random_state=0)
     default = CausalSurvivalEffect("treatment", "cluster", n_jobs=-1, random_state=0)
-    for name, study in {"paper's": paper_study(), "default": default}.items():
-        table = study.fit(data.X, data.y).effect("rmst", 60).summary().assign(model=name)
-        show(table[["model", "treatment", "reference", "estimate", "sd", "r_hat", "ess"]])
+    for seed in range(3):
+        data = make_clustered_survival(random_state=seed)
+        for name, study in {"paper's": paper_study(), "default": default}.items():
+            table = study.fit(data.X, data.y).effect("rmst", 60).summary()
+            table = table[["treatment", "reference", "estimate", "sd", "r_hat", "ess"]]
+            show(table.assign(model=name, data_set=seed))
 
 
 def censored_clusters() -> None:

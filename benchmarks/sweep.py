@@ -11,12 +11,13 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.bare_pass import BarePass
 from benchmarks.common import generator, problem_of, seconds, show, use_one_core
 from riaft._forest.rows import supported_forms
 from riaft.datasets import make_clustered_survival
 
 SIZES = ((10_000, 11), (1_000, 11), (100_000, 11), (10_000, 100))
-TURNS, BURN = 9, 1000
+TURNS, BURN = 7, 1000
 
 
 def measure(n_rows: int, n_columns: int, forms: list[str], with_stochtree: bool) -> list[dict]:
@@ -35,6 +36,7 @@ def measure(n_rows: int, n_columns: int, forms: list[str], with_stochtree: bool)
         chains[form] = problem.chain(generator(1))
         chains[form].load(settled.save())
     del os.environ["RIAFT_SIMD"]
+    chains["its row passes alone"] = BarePass(settled.save().forests[0], n_rows)
 
     lengths = {name: (200_000 if name == "bartz" else 2_000_000) // n_rows for name in chains}
     turns = [
@@ -47,7 +49,7 @@ def measure(n_rows: int, n_columns: int, forms: list[str], with_stochtree: bool)
     times = dict(zip(chains, np.transpose(turns[1:]), strict=True))
     if with_stochtree:
         # The difference of two runs leaves out the set-up.
-        n = 300_000 // n_rows
+        n = 500_000 // n_rows
         short, long = (seconds(partial(fit_stochtree, problem, k, 1, 1, 0)) for k in (n, 2 * n))
         times["stochtree"] = 1000 * (long - short) / n
     return [

@@ -6,9 +6,10 @@ from benchmarks.study import runner
 from benchmarks.study.__main__ import main
 from benchmarks.study.designs import CONFIGURATIONS, DESIGNS
 from benchmarks.study.estimands import COLUMNS, HORIZONS, PAIRS
-from benchmarks.study.methods import METHODS
+from benchmarks.study.methods import METHODS, all_effects, fit
 from benchmarks.study.performance import summarise
 from benchmarks.study.targets import check_targets
+from tests.estimators.common import IGNORE_CONVERGENCE, aft
 
 
 def test_null_design_is_confounded_but_has_no_effect():
@@ -25,6 +26,14 @@ def test_dependent_design_censors_by_covariates():
     both = ~data.y["event"] & ~independent.y["event"]
     ratio = np.log(independent.y["time"] / data.y["time"])[both]
     assert np.corrcoef(ratio, data.X["x1"][both])[0, 1] > 4 / np.sqrt(both.sum())
+
+
+@pytest.mark.filterwarnings(IGNORE_CONVERGENCE, "ignore:.*horizon")
+def test_the_study_reports_what_effect_does():
+    study = fit(aft(None, cluster_interactions=True), DESIGNS["small"](random_state=0), 0)
+    public = [study.effect(*call).summary().assign(estimand=call[0]) for call in HORIZONS.items()]
+    expected = pd.concat(public, ignore_index=True)[COLUMNS]
+    pd.testing.assert_frame_equal(all_effects(study), expected, check_dtype=False)
 
 
 def test_resumes_and_retries_only_what_failed(tmp_path, monkeypatch):
