@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 COMPILED := $(shell find riaft -name '*.pyx' -o -name '*.pxd' -o -path '*/simd/*')
 
-.PHONY: build demo test lint test-install sanitize benchmarks clean
+.PHONY: build demo test lint docs test-install sanitize benchmarks clean
 
 build: $(VENV)/.built
 
@@ -21,6 +21,10 @@ lint: $(VENV)/.with-lint
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter %.pyx %.pxd,$(COMPILED))
 	$(BIN)/mypy
 
+# The API reference is read from the source, so the site needs no build.
+docs: $(VENV)/.requires-docs
+	$(BIN)/mkdocs build --strict
+
 # ROUTES may hold sdist, wheel and git.
 ROUTES ?= sdist wheel git
 test-install:
@@ -33,7 +37,7 @@ benchmarks: $(VENV)/.with-benchmark
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf build dist riaft.egg-info $(VENV)
+	rm -rf build dist site riaft.egg-info $(VENV)
 	find riaft -name '*.so' -delete
 
 $(VENV)/.created:

@@ -74,7 +74,7 @@ def measure(sampler: Sampler, data: Bunch, compile_first: bool) -> dict[str, flo
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000)
-    parser.add_argument("--data-sets", type=int, default=4, help="stochtree gets only the first")
+    parser.add_argument("--data-sets", type=int, default=3, help="stochtree gets only the first")
     arguments = parser.parse_args()
     use_one_core()
     rows = []

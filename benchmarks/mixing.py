@@ -18,7 +18,7 @@ def effects() -> None:
 
 def censored_clusters() -> None:
     data = make_clustered_survival(censoring=0.7, random_state=0)
-    model = paper_study().fit(data.X, data.y).outcome_model_
+    model = paper_study(thin=4).fit(data.X, data.y).outcome_model_
     events = data.X.assign(event=data.y["event"]).groupby("cluster")["event"].sum().to_numpy()
     # The level that all intercepts share mixes at once, and would hide a slow cluster.
     draws = model._traces()["cluster_effect"].draws

@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport uint8_t
 from numpy.random cimport bitgen_t
 
@@ -8,6 +9,7 @@ from ._forest.rules cimport MAX_LEAVES, MAX_NODES, Columns, Node
 from ._forest.walks cimport LeafTotals
 
 
+@cython.final
 cdef class Forest:
     cdef Columns columns
     cdef Nodes nodes

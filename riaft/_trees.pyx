@@ -8,6 +8,7 @@ of this tree and of its move's candidates.
 
 import numpy as np
 
+cimport cython
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.stdint cimport int32_t
 
@@ -30,6 +31,7 @@ from ._forest.walks cimport (
 from ._forest.draws import Trees
 
 
+@cython.final
 cdef class Forest:
     """Trees whose leaves are N(0, leaf_sd^2) and that split with chance alpha (1 + depth)^-beta.
 

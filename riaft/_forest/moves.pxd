@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport uint8_t
 from numpy.random cimport bitgen_t
 
@@ -17,6 +18,7 @@ cdef struct Proposal:
     double odds[CANDIDATES]  # against `old`: the prior ratio times the proposal ratio
 
 
+@cython.final
 cdef class Moves:
     cdef RulePrior rules
     cdef Nodes nodes

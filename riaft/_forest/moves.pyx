@@ -8,6 +8,7 @@ changes at once. One row pass serves all candidates, so each costs little.
 Nudge copies any split with all that is below it, and moves its rule a little.
 """
 
+cimport cython
 from libc.math cimport exp, sqrt
 from libc.stdint cimport uint64_t
 
@@ -19,6 +20,7 @@ from .walks cimport list_nodes, splits_only_on
 cdef double NUDGE = 0.25
 
 
+@cython.final
 cdef class Moves:
     """For trees that split with chance alpha (1 + depth)^-beta, up to MAX_LEAVES leaves."""
 

@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
 from .rules cimport Columns, Node, RulePrior
@@ -10,6 +11,7 @@ cdef struct Cursor:
     uint8_t* rule
 
 
+@cython.final
 cdef class Nodes:
     cdef Columns columns
     cdef RulePrior rules

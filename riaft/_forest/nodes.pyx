@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -10,6 +11,7 @@ from .rules cimport ORDERED, rule_bytes
 cdef int SPARES = 32
 
 
+@cython.final
 cdef class Nodes:
     """Hands out nodes and takes them back. Numpy owns the memory, so nothing can leak.
 

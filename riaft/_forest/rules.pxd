@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from numpy.random cimport bitgen_t
 
@@ -38,6 +39,7 @@ cdef struct Node:
     double change  # in `value`, not yet taken off the residuals
 
 
+@cython.final
 cdef class Columns:
     cdef const Loops* loops
     cdef readonly int n_columns
@@ -54,6 +56,7 @@ cdef class Columns:
     cdef int64_t split(self, const Rule* rule, const uint64_t* rows, uint64_t* left) noexcept nogil
 
 
+@cython.final
 cdef class RulePrior:
     cdef Columns columns
     cdef const uint8_t[::1] has_missing

@@ -14,6 +14,7 @@ It never looks at the response or at how many rows a leaf gets, so a leaf may be
 
 import numpy as np
 
+cimport cython
 from libc.math cimport ldexp
 from libc.string cimport memcpy
 
@@ -26,6 +27,7 @@ from .rows import padded_zeros
 cdef double MISSING_RULE = 0.25
 
 
+@cython.final
 cdef class Columns:
     """Binned rows, padded for the row loops. A cluster column, if any, comes last."""
 
@@ -119,6 +121,7 @@ cdef inline bint reaches(const Node* node, int column, int level) noexcept nogil
     return True
 
 
+@cython.final
 cdef class RulePrior:
     def __init__(self, Columns columns, weights=None):
         """`weights` has a positive number for each column. By default all are alike."""
@@ -152,7 +155,7 @@ cdef class RulePrior:
 
     cdef int draw_open_column(self, const Node* node, bitgen_t* rng) noexcept nogil:
         cdef int i, column = 0
-        for i in range(64):
+        for _ in range(64):
             column = self.draw_column(rng)
             if self.is_open(node, column):
                 return column

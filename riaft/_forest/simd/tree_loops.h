@@ -8,10 +8,13 @@
 
 #if defined(__clang__)
 #define UNROLL _Pragma("unroll")
+#define UNROLL_4 _Pragma("unroll 4")
 #elif defined(__GNUC__)
 #define UNROLL _Pragma("GCC unroll 8")
+#define UNROLL_4 _Pragma("GCC unroll 4")
 #else
 #define UNROLL
+#define UNROLL_4
 #endif
 
 typedef struct {
@@ -123,7 +126,7 @@ FUNCTION int64_t split_range(const uint8_t *bins, uint8_t first, uint8_t last, c
                              uint64_t *out, size_t n_words)
 {
     int64_t count = 0;
-    for (size_t i = 0; i < n_words; i++) {
+    UNROLL_4 for (size_t i = 0; i < n_words; i++) {
         out[i] = parent[i] & bits_in_range(bins + 64 * i, first, (uint8_t)(last - first));
         count += count_bits(out[i]);
     }
@@ -136,7 +139,7 @@ FUNCTION int64_t split_set(const uint8_t *bins, const uint8_t *set, const uint64
     int64_t count = 0;
     uint8_t local[32]; /* cannot alias `out`, so it is loaded once */
     memcpy(local, set, sizeof local);
-    for (size_t i = 0; i < n_words; i++) {
+    UNROLL_4 for (size_t i = 0; i < n_words; i++) {
         out[i] = parent[i] & bits_in_set(bins + 64 * i, local);
         count += count_bits(out[i]);
     }
