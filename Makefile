@@ -12,8 +12,10 @@ build: $(VENV)/.built
 demo: build
 	$(BIN)/python examples/demo.py
 
+# Many tests start a process, which without cached bytecode would compile every import again.
 test: $(VENV)/.with-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist loadfile
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		$(BIN)/python -m pytest -n auto --dist loadfile
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.study import runner, tables
 from benchmarks.study.check import check
 from benchmarks.study.designs import DESIGNS
-from benchmarks.study.methods import METHODS, RIVALS
+from benchmarks.study.methods import COMPARED, METHODS, RIVALS
 from benchmarks.study.performance import summarise
 from benchmarks.study.report import write_report
 
@@ -44,7 +44,7 @@ def _parser() -> argparse.ArgumentParser:
     first = runner.FIRST_REPORTING_SEED
     run = command("run", "run the replicates that have no result yet", first, 50)
     run.add_argument("--designs", nargs="+", choices=list(DESIGNS), default=list(DESIGNS))
-    run.add_argument("--methods", nargs="+", choices=list(METHODS), default=list(METHODS))
+    run.add_argument("--methods", nargs="+", choices=list(METHODS), default=COMPARED)
 
     # With this many replicates, --first-seed 0 reports on the exploring seeds and no others.
     report = command("report", "write tables and box plots of the stored results", first, first)

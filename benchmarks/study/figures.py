@@ -5,19 +5,19 @@ from matplotlib.figure import Figure
 
 from benchmarks.study.designs import CONFIGURATIONS, DESCRIPTIONS
 from benchmarks.study.estimands import PAIRS
-from benchmarks.study.methods import METHODS
+from benchmarks.study.methods import COMPARED
 from benchmarks.study.tables import TITLES, in_order
 
 # Okabe and Ito's colour-blind-safe palette. Boxes also keep the legend's order.
-COLOURS = ("#0072B2", "#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#F0E442", "#D55E00", "#999999")
+COLOURS = ("#0072B2", "#56B4E9", "#E69F00", "#009E73", "#CC79A7")
 
 
 def relative_bias_figure(results: pd.DataFrame, estimand: str) -> Figure:
     """One panel a configuration, one group a pair of arms, and one box a method."""
     rows = results[(results["estimand"] == estimand) & results["design"].isin(CONFIGURATIONS)]
+    rows = rows[rows["method"].isin(COMPARED)]
     rows = rows.assign(bias=100 * (rows["estimate"] / rows["truth"] - 1))
-    methods = in_order(rows["method"], METHODS)
-    palette = in_order([*METHODS, *methods], METHODS)
+    methods = in_order(rows["method"], COMPARED)
     step = 0.8 / len(methods)
 
     figure = Figure(figsize=(10, 7), layout="constrained")
@@ -34,7 +34,7 @@ def relative_bias_figure(results: pd.DataFrame, estimand: str) -> Figure:
                 widths=0.8 * step,
                 patch_artist=True,
                 manage_ticks=False,
-                boxprops={"facecolor": COLOURS[palette.index(method) % len(COLOURS)]},
+                boxprops={"facecolor": COLOURS[COMPARED.index(method)]},
                 medianprops={"color": "black"},
                 flierprops={"marker": ".", "markersize": 3},
             )["boxes"][0]

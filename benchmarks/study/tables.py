@@ -9,7 +9,7 @@ from benchmarks.study.designs import DESIGNS
 from benchmarks.study.methods import METHODS
 
 TITLES = {"rmst": "RMST to 60 months", "survival": "Survival at 60 months", "log_time": "Log time"}
-_FORMATS = {"rmst": ".2f", "survival": ".3f", "log_time": ".3f"}
+_FORMATS = {"rmst": ".2f", "survival": ".4f", "log_time": ".3f"}
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -56,6 +56,12 @@ def test_a_cluster_on_the_outcome_model_reaches_the_propensity_model(X, y):
     assert study.propensity_model_.cluster == "site"
 
 
+def test_a_cluster_that_is_hidden_behind_steps_is_warned_of(X, y):
+    study = make_study(cluster=None, outcome_model=after(None, cluster=-1))
+    with pytest.warns(UserWarning, match="Name it on CausalSurvivalEffect too"):
+        study.fit(X, y)
+
+
 def test_the_propensity_model_is_fitted_only_when_needed_and_once(X, y, forbid_sampling):
     waiting, used = make_study().fit(X, y), make_study().fit(X, y)
     first = used.overlap().propensities

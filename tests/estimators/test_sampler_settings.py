@@ -40,6 +40,7 @@ def test_split_shares_are_the_prior_shares_of_the_splits(shares, expected):
         ({"age": 0.2, 0: 0.2}, ValueError, "twice"),
         ({"age": 0.5, "arm": 0.5}, ValueError, "leaves nothing for the other columns"),
         ({"age": 0.5, "arm": 0.5, "noise": 0.5}, ValueError, "add up to 1.5"),
+        ({"age": 0.2, "arm": 0.2, "noise": 0.2}, ValueError, "name every column"),
     ],
 )
 def test_bad_split_shares_are_refused(shares, error, message):
