@@ -52,11 +52,9 @@ def measure(sampler: Sampler, data: Bunch, compile_first: bool) -> dict[str, flo
         for seed in range(N_CHAINS)
     )
 
+    versions = {arm: encoder.transform(X.assign(treatment=arm)) for arm in (1, 2, 3)}
     arms = {
-        arm: np.vstack(
-            [draws(chain, encoder.transform(X.assign(treatment=arm))) for chain in chains]
-        )
-        for arm in (1, 2, 3)
+        arm: np.vstack([draws(chain, rows) for chain in chains]) for arm, rows in versions.items()
     }
     truth = data.true_individual_effect("log_time")
     errors = np.array([arms[a] - arms[b] - truth[a, b].to_numpy() for a, b in truth.columns])

@@ -12,6 +12,7 @@ from benchmarks.study.rivals.gam import gam
 from benchmarks.study.rivals.ipw_cox import ipw_cox
 from riaft import CausalSurvivalEffect, RandomInterceptAFTBART
 from riaft._posterior.predictive import Quantity
+from riaft._posterior.summaries import interval
 from riaft.causal._models import default_outcome_model
 
 # Thousands of fits cannot each afford the default chains. "default-long" shows what that costs.
@@ -35,7 +36,7 @@ def all_effects(study: CausalSurvivalEffect) -> pd.DataFrame:
     for estimand, means in zip(HORIZONS, np.concatenate(chunks, axis=2), strict=True):
         for a, b in PAIRS:
             draws = means[a - 1] - means[b - 1]
-            rows.append((estimand, a, b, draws.mean(), *np.quantile(draws, [0.025, 0.975])))
+            rows.append((estimand, a, b, draws.mean(), *interval(draws, 0.95)))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

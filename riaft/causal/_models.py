@@ -75,8 +75,9 @@ def find_cluster(cluster: Any, outcome_model: Any, frame: pd.DataFrame) -> int |
 def prepare_outcome_model(
     given: Any, frame: pd.DataFrame, treatment: int, cluster: int | None, inherited: Inherited
 ) -> Any:
-    default = default_outcome_model(_name(frame, treatment), frame.shape[1], cluster is not None)
-    model = default if given is None else given
+    model = given
+    if model is None:
+        model = default_outcome_model(_name(frame, treatment), frame.shape[1], cluster is not None)
     if not isinstance(unwrap(model, fitted=False)[1], RandomInterceptAFTBART):
         raise TypeError(
             "outcome_model must be a RandomInterceptAFTBART, or a Pipeline or search that ends "
