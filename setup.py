@@ -8,7 +8,7 @@ import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-SIMD = Path("riaft/_forest/simd")
+SIMD = Path("riaft/_kernels/simd")
 WINDOWS = sys.platform == "win32"
 
 # Cython's memoryview support goes in one module, not in each, which halves the build time.
@@ -18,7 +18,7 @@ FLAGS = [] if WINDOWS else ["-O2", "-ftree-vectorize", "-fno-math-errno", "-g0"]
 
 
 def extension(source: Path) -> Extension:
-    forms = sorted(SIMD.glob("*.c")) if source.stem == "rows" else []
+    forms = sorted(SIMD.glob("*.c")) if source.stem == "loops" else []
     return Extension(
         ".".join(source.with_suffix("").parts),
         [path.as_posix() for path in (source, *forms)],

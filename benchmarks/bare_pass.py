@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import generator
-from riaft._forest import rows
 from riaft._forest.draws import Trees
+from riaft._kernels import loops
 
 
 @cache
@@ -31,10 +31,12 @@ class BarePass:
         surplus = np.cumsum(np.where(trees.columns < 0, 1, -1))
         ends = np.searchsorted(np.maximum.accumulate(surplus), np.arange(surplus[-1]) + 1)
         self.n_splits = np.diff(ends, prepend=-1).astype(np.int64) // 2
-        self.values = rows.padded_zeros((n_rows,), np.float32)
+        self.values = loops.padded_zeros((n_rows,), np.float32)
         shape = 2 + self.n_splits.sum(), len(self.values) // 64
         self.masks = generator(0).integers(2**64, size=shape, dtype=np.uint64)
-        self.loops = ctypes.c_char.in_dll(ctypes.CDLL(rows.__file__), f"riaft_{rows.chosen_form()}")
+        self.loops = ctypes.c_char.in_dll(
+            ctypes.CDLL(rows.__file__), f"riaft_{loops.chosen_form()}"
+        )
 
     def run(self, n_sweeps: int) -> None:
         values, masks, n_splits = (

@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.bare_pass import BarePass
 from benchmarks.common import generator, problem_of, seconds, show, use_one_core
-from riaft._forest.rows import supported_forms
+from riaft._kernels.loops import supported_forms
 from riaft.datasets import make_clustered_survival
 
 SIZES = ((10_000, 11), (1_000, 11), (100_000, 11), (10_000, 100))

@@ -9,7 +9,7 @@ if _find_spec(f"{__name__}._trees") is None:
         "installed already, start Python outside the checkout, which hides the installed copy."
     )
 
-from . import causal, datasets, metrics, plot
+from . import causal, datasets, exceptions, metrics, plot
 from ._inputs import interval_target
 from .aft import RandomInterceptAFTBART
 from .causal import CausalSurvivalEffect
@@ -25,6 +25,7 @@ __all__ = [
     "RandomInterceptAFTBART",
     "causal",
     "datasets",
+    "exceptions",
     "interval_target",
     "metrics",
     "plot",

@@ -13,16 +13,16 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._inputs import Encoder, Rows
-from ._parallel import Verbose
 from ._posterior.blocks import over_rows
 from ._posterior.draws import Posterior
 from ._posterior.traces import Trace, diagnostics_table, to_arviz
 from ._sampling.priors import Prior, leaf_sd
 from ._sampling.problems import AFTProblem, ProbitProblem
 from ._sampling.runner import Schedule, auto_thin, run_chains
-from ._saving import SavedState
-from ._seeds import seed_sequence
-from ._settings import check_between, check_count, check_run_settings
+from ._saving.state import SavedState
+from ._utils.arguments import check_between, check_count, check_run_settings
+from ._utils.parallel import Verbose
+from ._utils.seeds import seed_sequence
 
 
 class SavedEstimator(SavedState, BaseEstimator):

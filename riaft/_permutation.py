@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._inputs import warn
-from ._types import Floats
+from ._utils.types import Floats
+from ._utils.warnings import warn
 
 THRESHOLDS = ("local", "global_max", "global_se")
 # A shuffle leaves one row of each stratum in place on average, and that row keeps its signal.

@@ -4,7 +4,7 @@ from numpy.random cimport bitgen_t
 
 from ._forest.moves cimport Moves, Proposal
 from ._forest.nodes cimport Nodes
-from ._forest.rows cimport Step, Tally
+from ._kernels.loops cimport Step, Tally
 from ._forest.rules cimport MAX_LEAVES, MAX_NODES, Columns, Node
 from ._forest.walks cimport LeafTotals
 

@@ -15,7 +15,7 @@ from libc.stdint cimport int32_t
 from ._forest.evidence cimport collect_sums
 from ._forest.moves cimport Proposal
 from ._forest.nodes cimport Cursor
-from ._forest.random cimport inverse_gamma, normal_from, source_of
+from ._kernels.random cimport inverse_gamma, normal_from, source_of
 from ._forest.rules cimport RulePrior, rule_bytes
 from ._forest.walks cimport (
     Listing,

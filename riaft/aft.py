@@ -20,11 +20,10 @@ from ._inputs import (
     check_target,
     column_weights,
 )
-from ._parallel import Verbose
+from ._nonparametric import concordance
 from ._posterior import per_row
 from ._posterior.blocks import allocate
 from ._posterior.clusters import ClusterSummary
-from ._posterior.concordance import concordance
 from ._posterior.draws import AFTPosterior
 from ._posterior.predictive import Quantity
 from ._posterior.summaries import interval, summarise
@@ -33,8 +32,9 @@ from ._sampling.calibration import calibrate
 from ._sampling.design import Design
 from ._sampling.priors import ErrorPrior, Prior
 from ._sampling.problems import AFTProblem, LogBounds, cold_start
-from ._settings import check_between, check_choice, check_times
-from ._types import Floats
+from ._utils.arguments import check_between, check_choice, check_times
+from ._utils.parallel import Verbose
+from ._utils.types import Floats
 
 
 class RandomInterceptAFTBART(BaseBART):

@@ -11,14 +11,14 @@ from sklearn.base import ClassifierMixin
 
 from ._base import BaseBART
 from ._inputs import Encoder, Rows, as_frame, check_classes
-from ._parallel import Verbose
 from ._posterior.blocks import allocate, chunks
 from ._posterior.draws import ProbitPosterior
 from ._posterior.traces import Trace
 from ._sampling.design import Design
 from ._sampling.problems import ProbitProblem
-from ._settings import check_count
-from ._types import Floats
+from ._utils.arguments import check_count
+from ._utils.parallel import Verbose
+from ._utils.types import Floats
 
 # The sum of trees is expected within this many noise standard deviations of its centre.
 _HALF_RANGE = 3.0

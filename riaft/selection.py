@@ -14,13 +14,14 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseBART, SavedEstimator
-from ._inputs import as_frame, column_position, column_positions, take_columns, warn
+from ._inputs import as_frame, column_position, column_positions, take_columns
 from ._inputs.columns import check_same_columns, feature_names
-from ._parallel import Monitor, Verbose, run_jobs
 from ._permutation import THRESHOLDS, Shuffle, n_extreme, thresholds
-from ._seeds import seed_sequence
-from ._settings import check_between, check_choice, check_count, check_run_settings
-from ._types import Floats
+from ._utils.arguments import check_between, check_choice, check_count, check_run_settings
+from ._utils.parallel import Monitor, Verbose, run_jobs
+from ._utils.seeds import seed_sequence
+from ._utils.types import Floats
+from ._utils.warnings import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

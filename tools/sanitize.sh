@@ -16,4 +16,4 @@ CFLAGS="$flags" LDFLAGS="$flags" "$python" setup.py --quiet build_ext --inplace
 # Python itself keeps memory until it exits, so leaks are left to the test of flat memory.
 LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)" \
     ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc OPENBLAS_NUM_THREADS=1 \
-    "$python" -m pytest --capture=sys tests/test_trees.py tests/forest tests/sampling
+    "$python" -m pytest --capture=sys tests/test_trees.py tests/kernels tests/forest tests/sampling

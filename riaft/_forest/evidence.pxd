@@ -1,6 +1,6 @@
 # What the residuals say about a subtree, with its leaf values integrated out.
 
-from .rows cimport Tally
+from .._kernels.loops cimport Tally
 from .rules cimport Node
 
 

@@ -13,7 +13,7 @@ from libc.math cimport exp, sqrt
 from libc.stdint cimport uint64_t
 
 from .evidence cimport Evidence, add_ratio
-from .random cimport below, source_of, uniform
+from .._kernels.random cimport below, source_of, uniform
 from .walks cimport list_nodes, splits_only_on
 
 # With CANDIDATES, this share of nudges mixed fastest for its time on the paper's design.

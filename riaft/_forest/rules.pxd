@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from numpy.random cimport bitgen_t
 
-from .rows cimport Loops
+from .._kernels.loops cimport Loops
 
 
 cdef enum:

@@ -18,10 +18,10 @@ cimport cython
 from libc.math cimport ldexp
 from libc.string cimport memcpy
 
-from .random cimport below, random_bits, uniform
-from .rows cimport chosen_loops
+from .._kernels.random cimport below, random_bits, uniform
+from .._kernels.loops cimport chosen_loops
 
-from .rows import padded_zeros
+from .._kernels.loops import padded_zeros
 
 # The chance of "missing against present" where cuts are on offer too.
 cdef double MISSING_RULE = 0.25

@@ -5,10 +5,10 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from .nodes cimport Cursor
-from .rows cimport Step
+from .._kernels.loops cimport Step
 from .rules cimport CLUSTER, MAX_NODES, ORDERED, Columns, Rule, contains, rule_bytes
 
-from .rows import padded_zeros
+from .._kernels.loops import padded_zeros
 
 cdef enum:
     # Steps are applied in batches, so that one visit to the output serves several trees.

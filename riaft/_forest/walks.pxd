@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t
 
-from .rows cimport Tally
+from .._kernels.loops cimport Tally
 from .rules cimport MAX_LEAVES, Node
 
 

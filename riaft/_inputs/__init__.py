@@ -5,7 +5,6 @@ from .columns import column_position, column_positions
 from .containers import snapshot, take_columns, with_column, without_column
 from .encoder import Encoder, Rows
 from .labels import code_labels
-from .messages import warn
 from .shares import column_weights
 from .table import as_frame
 from .target import Target, check_target, interval_target
@@ -30,7 +29,6 @@ __all__ = [
     "interval_target",
     "snapshot",
     "take_columns",
-    "warn",
     "with_column",
     "without_column",
 ]

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._utils.warnings import warn
 from .labels import Label, code_labels, factorize_complete, fold, match_labels, plain_labels
-from .messages import listing, show, warn
+from .messages import listing, show
 
 
 def fit_clusters(column: pd.Series) -> list[Label]:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .messages import listing, show, warn
+from .._utils.warnings import warn
+from .messages import listing, show
 
 
 def column_position(frame: pd.DataFrame, column: Any, role: str) -> int:

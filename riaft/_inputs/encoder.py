@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .._utils.warnings import warn
 from .clusters import code_clusters, fit_clusters
 from .columns import check_same_columns, column_position, column_positions, feature_names
 from .covariates import Coding, fit_coding
 from .labels import Label
-from .messages import listing, show, warn
+from .messages import listing, show
 from .slopes import Slope, fit_slopes, refuse_incomplete
 from .table import as_frame
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .messages import listing, refuse_rows, show, warn
+from .._utils.warnings import warn
+from .messages import listing, refuse_rows, show
 from .values import as_column
 
 Label: TypeAlias = bool | int | float | str

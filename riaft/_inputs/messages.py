@@ -1,22 +1,9 @@
 """Wording shared by errors and warnings."""
 
-import inspect
-import os
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
-
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn, pointing at the first caller outside this package."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def show(value: object) -> str:

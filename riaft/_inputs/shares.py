@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._settings import check_between
+from .._utils.arguments import check_between
 from .columns import column_position
 from .messages import show
 

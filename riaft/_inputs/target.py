@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .messages import count_rows, refuse_rows, show, warn
+from .._utils.warnings import warn
+from .messages import count_rows, refuse_rows, show
 from .outcome_columns import outcome_columns, read_status, status_and_time
 from .values import as_column, require_numbers
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._utils.warnings import warn
 from .labels import code_labels, factorize_complete
-from .messages import listing, show, warn
+from .messages import listing, show
 from .target import Target
 
 _MAX_ARMS = 20

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._parallel import checkpoint, map_in_threads
+from .._utils.parallel import checkpoint, map_in_threads
 
 Result = TypeVar("Result")
 Draws = NDArray[np.int64]

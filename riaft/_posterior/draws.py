@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._forest.draws import ForestDraws
-from .._forest.rows import probit_probabilities
 from .._inputs import Rows
+from .._kernels.loops import probit_probabilities
 from .._sampling.state import State
-from .._types import Floats
+from .._utils.types import Floats
 from .blocks import Draws, chunks
 from .predictive import Predictive
 

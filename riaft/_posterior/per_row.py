@@ -5,7 +5,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp, ndtri
 
 from .._inputs import Rows
-from .._types import Floats
+from .._utils.types import Floats
 from .draws import AFTPosterior
 from .predictive import SMALLEST_SHARE, Quantity, bisect
 

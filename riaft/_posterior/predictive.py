@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from .._forest.rows import add_curves
-from .._parallel import checkpoint
+from .._kernels.loops import add_curves
 from .._sampling.lognormal import log_normal_density, log_normal_mass
-from .._settings import check_choice, check_times
-from .._types import Floats
+from .._utils.arguments import check_choice, check_times
+from .._utils.parallel import checkpoint
+from .._utils.types import Floats
 
 QUANTITIES = ("log_time", "median_time", "mean_time", "survival", "rmst")
 NEED_HORIZON = ("survival", "rmst")

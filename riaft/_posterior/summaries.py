@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._settings import check_between
-from .._types import Floats
+from .._utils.arguments import check_between
+from .._utils.types import Floats
 
 _FEWEST_DRAWS = 8
 

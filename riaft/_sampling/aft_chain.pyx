@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
-from .._forest.random cimport normal, truncated_normal
+from .._kernels.random cimport normal, truncated_normal
 from .._trees cimport Forest
 from .chain cimport Chain
 from .errors cimport MixtureErrors, NormalErrors

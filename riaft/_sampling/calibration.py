@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs import Encoder
-from .._types import Floats
+from .._utils.types import Floats
 from .design import Design
 from .lognormal import SMALLEST_SCALE, fit_lognormal, linear_design
 

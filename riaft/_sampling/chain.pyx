@@ -4,10 +4,10 @@ import numpy as np
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 
-from .._forest.random cimport source_of
+from .._kernels.random cimport source_of
 from .._forest.rules cimport Columns
 
-from .._forest.rows import padded_zeros
+from .._kernels.loops import padded_zeros
 from .state import State
 
 # Iterations between rebuilding the float32 residuals from the response, which stops their drift.

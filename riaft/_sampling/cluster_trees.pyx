@@ -5,11 +5,11 @@ import numpy as np
 from libc.math cimport exp
 from libc.string cimport memset
 
-from .._forest.random cimport uniform
+from .._kernels.random cimport uniform
 from .._forest.rules cimport CLUSTER, RulePrior, toggle
 from .._forest.walks cimport mark_as_changed
 
-from .._forest.rows import padded_zeros
+from .._kernels.loops import padded_zeros
 
 
 cdef class ClusterTrees:

@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, int64_t
 from numpy.random cimport bitgen_t
 
-from .._forest.rows cimport Loops
+from .._kernels.loops cimport Loops
 from .._trees cimport Forest
 
 

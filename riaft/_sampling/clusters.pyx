@@ -4,8 +4,8 @@ import numpy as np
 
 from libc.math cimport sqrt
 
-from .._forest.random cimport inverse_gamma, normal_from, source_of
-from .._forest.rows cimport chosen_loops
+from .._kernels.random cimport inverse_gamma, normal_from, source_of
+from .._kernels.loops cimport chosen_loops
 
 cdef double HALF_T_DEGREES = 3
 

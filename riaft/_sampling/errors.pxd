@@ -1,6 +1,6 @@
 from numpy.random cimport bitgen_t
 
-from .._forest.rows cimport Loops
+from .._kernels.loops cimport Loops
 from .._trees cimport Forest
 
 

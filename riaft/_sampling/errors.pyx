@@ -5,10 +5,10 @@ import numpy as np
 from libc.math cimport log, sqrt
 from libc.stdint cimport int32_t, uint64_t
 
-from .._forest.random cimport gamma, inverse_gamma, normal_from, random_bits, source_of
-from .._forest.rows cimport MAX_COMPONENTS, chosen_loops
+from .._kernels.random cimport gamma, inverse_gamma, normal_from, random_bits, source_of
+from .._kernels.loops cimport MAX_COMPONENTS, chosen_loops
 
-from .._forest.rows import padded_zeros
+from .._kernels.loops import padded_zeros
 
 
 cdef class NormalErrors:

@@ -8,7 +8,7 @@ from scipy.special import log_ndtr
 
 from .._inputs import Encoder, Rows
 from .._inputs.covariates import NumericCoding
-from .._types import Floats
+from .._utils.types import Floats
 
 # Limits on the log-time scale, for data such as all-equal times that have no finite optimum.
 SMALLEST_SCALE, LARGEST_SCALE, LARGEST_COEFFICIENT = 1e-3, 20.0, 50.0

@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
-from .._forest.random cimport truncated_normal
+from .._kernels.random cimport truncated_normal
 from .._trees cimport Forest
 from .chain cimport Chain
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs import Target
-from .._types import Floats
+from .._utils.types import Floats
 from .aft_chain import AFTChain
 from .calibration import Calibration
 from .design import Design

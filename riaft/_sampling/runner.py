@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._forest.draws import ForestDraws
-from .._parallel import Monitor, Verbose, run_jobs
+from .._utils.parallel import Monitor, Verbose, run_jobs
 from .chain import Chain
 from .problems import AFTProblem, ProbitProblem
 from .state import State

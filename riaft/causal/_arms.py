@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._inputs import Target, warn
+from .._inputs import Target
 from .._inputs.labels import factorize_complete, match_labels, plain_label
 from .._inputs.messages import listing, show
+from .._utils.warnings import warn
 
 Pairs = list[tuple[int, int]]
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.exceptions import ConvergenceWarning
 
-from .._inputs import Target, warn
-from .._posterior.kaplan_meier import kaplan_meier_by_arm
+from .._inputs import Target
+from .._nonparametric import kaplan_meier_by_arm
 from .._posterior.predictive import Quantity
 from .._posterior.summaries import convergence, interval
-from .._types import Floats
+from .._utils.types import Floats
+from .._utils.warnings import warn
+from ..exceptions import ConvergenceWarning
 from ._arms import Arms, Pairs
 from ._cohort import Cohort
 from ._estimand import Estimand

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._posterior.predictive import QUANTITIES, Quantity
-from .._settings import check_choice
-from .._types import Floats
+from .._utils.arguments import check_choice
+from .._utils.types import Floats
 
 
 @dataclass(frozen=True)

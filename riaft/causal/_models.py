@@ -10,7 +10,8 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 
 from .._base import BaseBART
-from .._inputs import column_position, column_positions, warn, without_column
+from .._inputs import column_position, column_positions, without_column
+from .._utils.warnings import warn
 from .._wrappers import unwrap
 from ..aft import RandomInterceptAFTBART
 from ..probit import MultinomialProbitBART

@@ -14,7 +14,7 @@ from .._posterior.blocks import Draws, over_rows
 from .._posterior.draws import AFTPosterior
 from .._posterior.per_row import quantity_draws
 from .._posterior.predictive import Predictive, Quantity
-from .._types import Floats
+from .._utils.types import Floats
 
 # Given rows' positions and a chunk of draws: for each arm, how far to lower the location.
 Correction = Callable[[NDArray[np.intp], Draws], NDArray[np.floating]]

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.utils.multiclass import type_of_target
 
 from .._posterior.blocks import Draws
-from .._types import Floats
+from .._utils.types import Floats
 from .._wrappers import reach, unwrap
 from ..probit import MultinomialProbitBART
 from ._arms import Arms

@@ -13,7 +13,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from .._inputs.labels import factorize
 from .._inputs.messages import show
-from .._types import Floats
+from .._utils.types import Floats
 
 Positions = NDArray[np.intp]
 

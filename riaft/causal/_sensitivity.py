@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs import Rows, Target
-from .._parallel import Monitor, Verbose, run_jobs
 from .._posterior.blocks import Draws, over_rows
 from .._posterior.draws import AFTPosterior
 from .._posterior.predictive import Quantity
@@ -17,7 +16,8 @@ from .._sampling.priors import Prior
 from .._sampling.problems import AFTProblem, LogBounds
 from .._sampling.runner import LEAST_AUTO_THIN, Schedule, draw_states, stack_states
 from .._sampling.state import State
-from .._types import Floats
+from .._utils.parallel import Monitor, Verbose, run_jobs
+from .._utils.types import Floats
 from ._arms import Arms, Pairs
 from ._cohort import Cohort
 from ._confounding import Confounding

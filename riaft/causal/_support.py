@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._posterior.predictive import Quantity
-from .._types import Floats
+from .._utils.types import Floats
 from ._arms import Pairs
 from ._cohort import Cohort
 from ._population import Population

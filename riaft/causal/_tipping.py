@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
-from .._inputs import warn
 from .._posterior.blocks import over_rows
 from .._posterior.predictive import Quantity
 from .._posterior.summaries import interval, summarise
-from .._types import Floats
+from .._utils.types import Floats
+from .._utils.warnings import warn
 from ._arms import Arms
 from ._effects import check_convergence
 from ._estimand import Estimand

@@ -16,16 +16,17 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _inputs as inputs
 from .._base import SavedEstimator
 from .._inputs.columns import feature_names
-from .._parallel import Verbose
-from .._seeds import draw_seed, seed_sequence
-from .._settings import (
+from .._utils.arguments import (
     check_between,
     check_choice,
     check_count,
     check_run_settings,
     check_times,
 )
-from .._types import Floats
+from .._utils.parallel import Verbose
+from .._utils.seeds import draw_seed, seed_sequence
+from .._utils.types import Floats
+from .._utils.warnings import each_warning_once
 from .._wrappers import reach, unwrap
 from ..aft import RandomInterceptAFTBART
 from . import _models, _support
@@ -36,7 +37,6 @@ from ._confounding import Confounding
 from ._effects import average_effects, individual_effects, mean_curves
 from ._estimand import Estimand
 from ._propensity import Propensities, fit_propensity_model
-from ._repeats import each_warning_once
 from ._sensitivity import Adjustment, adjusted_effects, analytic_means, refit_means
 from ._subgroups import find_subgroups
 from ._tipping import find_tipping_point

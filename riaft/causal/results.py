@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._posterior.summaries import summarise
-from .._types import Floats
+from .._utils.types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._types import Floats
+from .._utils.types import Floats
 from ._canvas import add_legend, get_axes, label_axes, line_key, text_width, use_ratio_axis, write
 from ._rows import RowLayout
 from ._style import BLUE, GREY, LIGHT_GREY

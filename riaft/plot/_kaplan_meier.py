@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._inputs import check_target, code_labels
-from .._posterior.kaplan_meier import kaplan_meier_by_arm
-from .._types import Floats
+from .._nonparametric import kaplan_meier_by_arm
+from .._utils.types import Floats
 from ._canvas import line_key, write
 from ._curves import FEW_ARMS, draw_steps, finish_survival_axes, survival_axes
 from ._style import series_style

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._types import Floats
+from .._utils.types import Floats
 from ._canvas import NO_TEX, literal, text_width
 
 if TYPE_CHECKING:

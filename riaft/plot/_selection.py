@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import Floats
+from .._utils.types import Floats
 from ._canvas import add_legend, get_axes, label_axes, line_key
 from ._rows import RowLayout
 from ._style import BLUE, GREY, LIGHT_GREY, VERMILION

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._types import Floats
+from .._utils.types import Floats
 from ._canvas import add_legend, area_key, get_axes, label_axes, line_key, set_title
 from ._style import GREY, VERMILION
 from ._wording import name_contrasts, name_estimand, number

@@ -4,7 +4,7 @@ from scipy import stats
 
 from riaft._sampling.runner import auto_thin
 from tests.estimators.common import aft, trial
-from tests.forest.monte_carlo import FALSE_ALARM
+from tests.monte_carlo import FALSE_ALARM
 
 X, Y = trial()
 

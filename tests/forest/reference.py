@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from riaft._forest.draws import CLUSTER, ORDERED, Trees
-from riaft._forest.rows import padded_zeros
 from riaft._forest.rules import Columns, RulePrior
 from riaft._inputs import Rows
+from riaft._kernels.loops import padded_zeros
 from riaft._trees import Forest
 
 MISSING_RULE = 0.25

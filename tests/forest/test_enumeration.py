@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from riaft._forest.draws import CATEGORICAL, CLUSTER, ORDERED
-from tests.forest.monte_carlo import assert_zero_means
 from tests.forest.reference import Split, Table, TreePrior, goes_left, padded, parse, splits, store
+from tests.monte_carlo import assert_zero_means
 
 # Weak data and a deep prior spread the posterior, so that nudges often have splits below them.
 ALPHA, BETA, LEAF_SD, PRECISION, N_ROWS = 0.9, 0.4, 0.7, 1.3, 14

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from riaft._forest.draws import CATEGORICAL, CLUSTER, ORDERED
-from tests.forest.monte_carlo import FALSE_ALARM, assert_zero_means
 from tests.forest.reference import Split, Table, TreePrior, leaves, padded, parse, splits
+from tests.monte_carlo import FALSE_ALARM, assert_zero_means
 
 N_TREES, LEAF_SD = 3000, 0.3
 

@@ -17,7 +17,7 @@ from riaft import (
     PermutationSelector,
     RandomInterceptAFTBART,
 )
-from riaft._saving import FORMAT
+from riaft._saving.state import FORMAT
 
 TINY = {"n_trees": 8, "n_chains": 2, "n_burn": 200, "n_draws": 6, "thin": 5, "random_state": 0}
 # The last row has a missing value and a new cluster.

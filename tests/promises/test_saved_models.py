@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from riaft._saving import FORMAT
+from riaft._saving.state import FORMAT
 from tests.estimators.common import IGNORE_CONVERGENCE
 from tests.promises.saved import answers
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from riaft._forest.rows import supported_forms
+from riaft._kernels.loops import supported_forms
 from tests.forest.reference import parse, predict
 from tests.sampling.models import MODELS, Model
 

@@ -16,7 +16,7 @@ from scipy import stats
 from scipy.special import chdtr, ndtr, ndtri
 
 from riaft._sampling.runner import stack_states
-from tests.forest.monte_carlo import assert_zero_means
+from tests.monte_carlo import assert_zero_means
 from tests.sampling.models import HALF_T_SCALE, MODELS, N_TREES, SLOPE_SD
 
 # Some moves run in rotation. With these counts, every replicate ends its turns at every phase.

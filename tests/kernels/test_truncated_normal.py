@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from riaft._sampling.state import State
-from tests.forest.monte_carlo import FALSE_ALARM
+from tests.monte_carlo import FALSE_ALARM
 from tests.sampling.models import Model
 
 N_ROWS, SIGMA = 20_000, 2.0

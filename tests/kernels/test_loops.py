@@ -8,13 +8,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad, quad_vec
 from scipy.special import log_ndtr, ndtr
 
-from riaft._forest import rows
-from tests.forest.monte_carlo import assert_zero_means
+from riaft._kernels import loops
+from tests.monte_carlo import assert_zero_means
 
 
 def curves(location, scale, weight, log_times, restricted_mean, start=0.0):
     out = np.full((len(location), len(log_times), location.shape[1]), start, np.float32)
-    rows.add_curves(location, scale, weight, log_times, out, restricted_mean)
+    loops.add_curves(location, scale, weight, log_times, out, restricted_mean)
     return out
 
 
@@ -74,7 +74,7 @@ def probit_case(n_classes):
 @pytest.mark.parametrize("n_classes", range(2, 16))
 def test_probit_matches_adaptive_quadrature(form, n_classes):
     means, expected = probit_case(n_classes)
-    found = rows.probit_probabilities(np.stack([means, means[::-1]]))
+    found = loops.probit_probabilities(np.stack([means, means[::-1]]))
     assert_allclose(found, [expected, expected[::-1]], rtol=0, atol=1e-4)
     assert_allclose(found.sum(axis=1), 1, atol=1e-6)
 
@@ -84,12 +84,12 @@ def test_probit_matches_simulation(form, n_classes):
     rng = np.random.default_rng(0)
     means = rng.normal(0, 0.5, n_classes).astype(np.float32)
     winners = rng.normal(means, 1, (100_000, n_classes)).argmax(axis=1)
-    found = rows.probit_probabilities(means.reshape(1, -1, 1)).ravel()
+    found = loops.probit_probabilities(means.reshape(1, -1, 1)).ravel()
     assert_zero_means({j: (winners == j) - p for j, p in enumerate(found)})
 
 
 def test_probit_stays_positive_for_hopeless_classes(form):
-    found = rows.probit_probabilities(np.float32([[[0], [-50], [1e4]]])).ravel()
+    found = loops.probit_probabilities(np.float32([[[0], [-50], [1e4]]])).ravel()
     assert np.all(found > 0)
     assert_allclose(found, [0, 0, 1], atol=1e-7)
 
@@ -97,4 +97,4 @@ def test_probit_stays_positive_for_hopeless_classes(form):
 def test_an_unknown_form_is_refused(monkeypatch):
     monkeypatch.setenv("RIAFT_SIMD", "mmx")
     with pytest.raises(ValueError, match=r"'mmx'.*portable"):
-        rows.chosen_form()
+        loops.chosen_form()

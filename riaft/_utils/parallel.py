@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
-from . import _dask
-from ._progress import Progress, Verbose
+from . import dask
+from .progress import Progress, Verbose
 
 __all__ = ["Monitor", "Verbose", "checkpoint", "map_in_threads", "run_jobs"]
 
@@ -66,10 +66,10 @@ def checkpoint() -> None:
 class Monitor:
     """One job's line to the caller. From another process, no steps reach the bar."""
 
-    def __init__(self, progress: Progress | None = None, lease: _dask.Lease | None = None) -> None:
+    def __init__(self, progress: Progress | None = None, lease: dask.Lease | None = None) -> None:
         self.progress, self.lease, self.steps = progress, lease, 0
 
-    def __reduce__(self) -> tuple[type[Monitor], tuple[None, _dask.Lease | None]]:
+    def __reduce__(self) -> tuple[type[Monitor], tuple[None, dask.Lease | None]]:
         return Monitor, (None, self.lease)
 
     def report(self, steps: int) -> None:
@@ -99,14 +99,14 @@ def run_jobs(
     """
     with ExitStack() as stack:
         progress = stack.enter_context(closing(Progress(steps_per_job * len(jobs), label, verbose)))
-        parcel, waiting, options = _dask.Parcel(shared), None, {"prefer": prefer}
-        if (client := _dask.active_client()) is not None:
-            parcel, waiting = stack.enter_context(_dask.on_cluster(client, parcel))
+        parcel, waiting, options = dask.Parcel(shared), None, {"prefer": prefer}
+        if (client := dask.active_client()) is not None:
+            parcel, waiting = stack.enter_context(dask.on_cluster(client, parcel))
             # Dask drops a worker's copy of data whenever it knows of no job that needs it.
             options["pre_dispatch"] = "all"
-        monitors = [Monitor(progress, waiting and _dask.Lease(waiting)) for _ in jobs]
+        monitors = [Monitor(progress, waiting and dask.Lease(waiting)) for _ in jobs]
         calls = (
-            (_run_job, parcel, _dask.Parcel((function, index, job, monitors[index])))
+            (_run_job, parcel, dask.Parcel((function, index, job, monitors[index])))
             for index, job in enumerate(jobs)
         )
         # The multiprocessing backend returns nothing until all jobs are done.
@@ -128,9 +128,9 @@ def map_in_threads(
     return _outputs(calls, n_jobs, require="sharedmem", return_as="generator")
 
 
-def _run_job(shared: Any, call: _dask.Parcel) -> tuple[int, Any]:
+def _run_job(shared: Any, call: dask.Parcel) -> tuple[int, Any]:
     function, index, job, monitor = call.content
-    return index, function(_dask.unpack(shared), job, monitor)
+    return index, function(dask.unpack(shared), job, monitor)
 
 
 def _outputs(

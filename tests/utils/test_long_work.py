@@ -22,9 +22,9 @@ from sklearn.model_selection import cross_validate
 
 from riaft import _progress
 from riaft._forest.draws import ForestDraws
-from riaft._parallel import Monitor, checkpoint, run_jobs
 from riaft._posterior import blocks
 from riaft._sampling import runner
+from riaft._utils.parallel import Monitor, checkpoint, run_jobs
 from tests.estimators.common import IGNORE_CONVERGENCE, aft, fit_each, outputs, probit, study, trial
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)

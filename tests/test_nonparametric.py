@@ -7,7 +7,7 @@ from sksurv.util import Surv
 
 from riaft import interval_target
 from riaft._inputs import check_target
-from riaft._posterior.concordance import concordance
+from riaft._nonparametric import concordance
 from tests.estimators.common import aft, trial
 
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from sklearn.model_selection import cross_val_score
 from worker_diary import Diary
 
-from riaft._parallel import run_jobs
+from riaft._utils.parallel import run_jobs
 from tests.estimators.common import IGNORE_CONVERGENCE, aft, fit_each, outputs, study, trial
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)

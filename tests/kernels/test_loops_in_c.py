@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from riaft._forest.rows import supported_forms
+from riaft._kernels.loops import supported_forms
 
 HARNESS = Path(__file__).with_name("check_loops.c")
-SIMD = Path(__file__).parents[2] / "riaft" / "_forest" / "simd"
+SIMD = Path(__file__).parents[2] / "riaft" / "_kernels" / "simd"
 
 
 def run(*command):

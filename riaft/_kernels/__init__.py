@@ -1,0 +1,1 @@
+"""Row loops for each instruction set, and random variates."""

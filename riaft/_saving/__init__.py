@@ -1,0 +1,1 @@
+"""The saved form of fitted estimators, and the upgrades from older formats."""

@@ -1,0 +1,1 @@
+"""Argument checks, warnings, seeds and parallel work: nothing here knows of survival."""
