@@ -14,6 +14,8 @@ from sksurv.functions import StepFunction
 from ._base import BaseBART
 from ._inputs import (
     Encoder,
+    Rows,
+    Target,
     as_frame,
     check_offset,
     check_sample_weight,
@@ -32,6 +34,9 @@ from ._sampling.calibration import calibrate
 from ._sampling.design import Design
 from ._sampling.priors import ErrorPrior, Prior
 from ._sampling.problems import AFTProblem, LogBounds, cold_start
+from ._sampling.refits import Refitter
+from ._sampling.runner import LEAST_AUTO_THIN
+from ._sampling.state import State
 from ._utils.arguments import check_between, check_choice, check_times
 from ._utils.parallel import Verbose
 from ._utils.types import Floats
@@ -223,6 +228,14 @@ class RandomInterceptAFTBART(BaseBART):
         times = np.unique([target.lower, target.upper])
         problem = AFTProblem(design, prior, bounds.shifted(scales.intercept), start)
         return encoder, problem, times[(times > 0) & np.isfinite(times)]
+
+    def _refitter(self, rows: Rows, target: Target) -> Refitter:
+        """For the training rows, encoded, and their outcome."""
+        posterior = self._posterior
+        design = Design.build(self._encoder, rows, posterior.forest.splits_on_cluster)
+        bounds = LogBounds.of(target, np.zeros(len(rows)), design, posterior.centre)
+        problem = AFTProblem(design, self._prior, bounds, State([], {}))
+        return Refitter(problem, self.n_burn, LEAST_AUTO_THIN if self.thin == "auto" else self.thin)
 
     def predict(self, X: Any) -> Floats:
         """Predict risk scores: minus the expected log time, so higher means an earlier event.

@@ -64,6 +64,10 @@ class Predictive:
     def lowered(self, amount: NDArray[np.floating] | float) -> Predictive:
         return replace(self, location=np.subtract(self.location, amount, dtype=np.float32))
 
+    def hastened(self, amount: NDArray[np.floating] | float) -> Predictive:
+        """Take an amount off log T itself, and not off the right-hand side of the model."""
+        return self.lowered(amount)
+
     def mirrored(self) -> Predictive:
         """The distribution of 1 / T."""
         return replace(self, centre=-self.centre, location=-self.location, mean=-self.mean)
