@@ -15,7 +15,7 @@ from riaft._kernels import loops
 
 @cache
 def _driver() -> ctypes.CDLL:
-    source, headers = Path(__file__).with_suffix(".c"), Path(rows.__file__).parent / "simd"
+    source, headers = Path(__file__).with_suffix(".c"), Path(loops.__file__).parent / "simd"
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder) / "bare_pass.so"
         options = ["-O2", "-shared", "-fPIC", f"-I{headers}"]
@@ -35,7 +35,7 @@ class BarePass:
         shape = 2 + self.n_splits.sum(), len(self.values) // 64
         self.masks = generator(0).integers(2**64, size=shape, dtype=np.uint64)
         self.loops = ctypes.c_char.in_dll(
-            ctypes.CDLL(rows.__file__), f"riaft_{loops.chosen_form()}"
+            ctypes.CDLL(loops.__file__), f"riaft_{loops.chosen_form()}"
         )
 
     def run(self, n_sweeps: int) -> None:
