@@ -1,15 +1,19 @@
 """Turn data as users bring it into the plain arrays that the samplers read."""
 
-from .classes import check_classes
-from .columns import column_position, column_positions
-from .containers import snapshot, take_columns, with_column, without_column
-from .encoder import Encoder, Rows
-from .labels import code_labels
-from .shares import column_weights
-from .table import as_frame
-from .target import Target, check_target, interval_target
-from .treatment import check_treatment
-from .vectors import check_offset, check_sample_weight, check_vector
+from .columns import column_position, column_positions, column_weights
+from .encoder import Encoder
+from .labels import check_classes, code_labels
+from .mistakes import check_treatment
+from .rows import Rows
+from .tables import as_frame, snapshot, take_columns, with_column, without_column
+from .target import (
+    Target,
+    check_offset,
+    check_sample_weight,
+    check_target,
+    check_vector,
+    interval_target,
+)
 
 __all__ = [
     "Encoder",

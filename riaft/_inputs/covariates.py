@@ -1,4 +1,4 @@
-"""Learn and apply the coding of one covariate."""
+"""Learn and apply the coding of one covariate, and of its random slopes."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from .binning import MAX_LEVELS, apply_edges, bin_edges
 from .labels import Label, factorize, match_labels, plain_labels, sort_key, warn_of_lookalikes
 from .messages import refuse_rows, show
-from .suspects import refuse_accidental_categorical
-from .values import require_numbers
+from .mistakes import refuse_accidental_categorical
+from .tables import require_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,3 +88,48 @@ def finite_numbers(column: pd.Series) -> NDArray[np.float64]:
         "Replace infinity with a finite value, or with NaN if the value is unknown.",
     )
     return values
+
+
+@dataclass(frozen=True)
+class Slope:
+    """One term: a standardised number, or the indicator of a level."""
+
+    name: str
+    group: int  # index into random_slopes
+    covariate: int  # index into the binned columns
+    level: int | None = None  # the bin that an indicator marks
+    centre: float = 0.0
+    scale: float = 1.0
+
+    def apply(self, column: pd.Series, bins: NDArray[np.uint8]) -> NDArray[np.float32]:
+        """Return the term's value in each row."""
+        if self.level is not None:
+            return (bins == self.level).astype(np.float32)
+        return ((finite_numbers(column) - self.centre) / self.scale).astype(np.float32)
+
+
+def fit_slopes(column: pd.Series, coding: Coding, group: int, covariate: int) -> list[Slope]:
+    """Return the terms that one column gives."""
+    refuse_incomplete(column)
+    if coding.n_levels < 2:
+        raise ValueError(
+            f"The random_slopes column {show(column.name)} is constant, so its slope is the "
+            "random intercept again. Remove it from random_slopes."
+        )
+    if isinstance(coding, LevelCoding):
+        return [
+            Slope(f"{column.name}[{label}]", group, covariate, level)
+            for level, label in enumerate(coding.levels, start=1)
+        ]
+    values = finite_numbers(column)
+    centre, scale = float(values.mean()), float(values.std())
+    return [Slope(str(column.name), group, covariate, centre=centre, scale=scale)]
+
+
+def refuse_incomplete(column: pd.Series) -> None:
+    """Raise on missing values, which trees can route but a linear term cannot use."""
+    refuse_rows(
+        column.isna().to_numpy(),
+        f"The random_slopes column {show(column.name)} is missing",
+        "Impute it, or remove it from random_slopes.",
+    )

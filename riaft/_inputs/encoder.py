@@ -5,47 +5,15 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .._utils.warnings import warn
-from .clusters import code_clusters, fit_clusters
 from .columns import check_same_columns, column_position, column_positions, feature_names
-from .covariates import Coding, fit_coding
-from .labels import Label
+from .covariates import Coding, Slope, fit_coding, fit_slopes, refuse_incomplete
+from .labels import Label, code_clusters, fit_clusters
 from .messages import listing, show
-from .slopes import Slope, fit_slopes, refuse_incomplete
-from .table import as_frame
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Encoded rows, as C-contiguous arrays.
-
-    Attributes
-    ----------
-    bins : ndarray of shape (p, n)
-        From 1 to the column's number of levels; 0 is a missing value or an unseen level.
-    cluster : ndarray of shape (n,)
-        From 1 to the number of training clusters; 0 is an unseen cluster, or none.
-    slopes : ndarray of shape (q, n)
-        The terms that have random slopes.
-    """
-
-    bins: NDArray[np.uint8]
-    cluster: NDArray[np.int32]
-    slopes: NDArray[np.float32]
-
-    def __len__(self) -> int:
-        return len(self.cluster)
-
-    def take(self, rows: ArrayLike | slice) -> "Rows":
-        """Select rows by positions, a boolean mask or a slice."""
-        index: Any = rows
-        return Rows(
-            np.ascontiguousarray(self.bins[:, index]),
-            np.ascontiguousarray(self.cluster[index]),
-            np.ascontiguousarray(self.slopes[:, index]),
-        )
+from .rows import Rows
+from .tables import as_frame
 
 
 @dataclass(eq=False)

@@ -1,19 +1,18 @@
-"""Code the labels of a column as integers, and match them by value in new data."""
+"""Code levels, clusters and classes as integers, and match them by value in new data."""
 
-import datetime
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_consistent_length, column_or_1d
 
 from .._utils.warnings import warn
 from .messages import listing, refuse_rows, show
-from .values import as_column
-
-Label: TypeAlias = bool | int | float | str
+from .tables import Label, as_column, in_float32, plain_label
 
 
 def code_labels(series: Any, role: str) -> tuple[pd.Index, NDArray[np.int32]]:
@@ -56,21 +55,6 @@ def factorize_complete(column: pd.Series, role: str) -> tuple[pd.Index, NDArray[
     return labels, codes
 
 
-def plain_label(value: Any) -> Label:
-    """Reduce a label to a Python scalar that compares equal across dtypes and pickles anywhere."""
-    if isinstance(value, datetime.date | np.datetime64):
-        return str(pd.Timestamp(value)).removesuffix(" 00:00:00")
-    if isinstance(value, datetime.timedelta | np.timedelta64):
-        return str(pd.Timedelta(value))
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    if isinstance(value, int | np.integer):
-        return int(value)
-    if isinstance(value, float | np.floating):
-        return float(value)
-    return value.decode() if isinstance(value, bytes) else str(value)
-
-
 def plain_labels(labels: pd.Index) -> list[Label]:
     """Apply `plain_label` to every label."""
     if labels.dtype.kind in "biu":
@@ -92,13 +76,6 @@ def match_labels(labels: Sequence[Label], known: Sequence[Label]) -> NDArray[np.
     return np.array(found, dtype=np.int32)
 
 
-def in_float32(label: Label) -> Label:
-    """Round a fractional label as float32 would. Whole numbers are identifiers, and stay exact."""
-    if isinstance(label, float) and not label.is_integer():
-        return float(np.float32(label))
-    return label
-
-
 def fold(label: Label) -> str:
     """Strip a label of its type, case and spaces."""
     if isinstance(label, float) and label.is_integer():
@@ -118,3 +95,51 @@ def warn_of_lookalikes(name: object, labels: Sequence[Label]) -> None:
             "They are kept apart. If they mean the same, merge them, for example with "
             ".astype(str).str.strip().str.lower()."
         )
+
+
+def fit_clusters(column: pd.Series) -> list[Label]:
+    """Return the cluster labels in label order."""
+    labels, _ = code_labels(column, "cluster")
+    if len(labels) == len(column):
+        warn(
+            f"Every cluster in column {show(column.name)} has one row, so the variation between "
+            "clusters is only weakly identified apart from the residual variation. Check that "
+            "the column names groups, not subjects, or use cluster=None."
+        )
+    return plain_labels(labels)
+
+
+def code_clusters(column: pd.Series, known: list[Label]) -> NDArray[np.int32]:
+    """Return each row's cluster counted from 1, or 0 for one that training did not see."""
+    found, codes = factorize_complete(column, "cluster")
+    labels = plain_labels(found)
+    places = match_labels(labels, known)
+    if unseen := [labels[index] for index in np.flatnonzero(places == 0)]:
+        # New clusters are routine, but "7" for 7 would lose a fitted intercept unnoticed.
+        folded = set(map(fold, known))
+        if alike := [label for label in unseen if fold(label) in folded]:
+            warn(
+                f"The cluster column {show(column.name)} has labels that differ from those of "
+                f"training only in case, spaces or type: {listing(alike)}. They count as new "
+                "clusters. If they are not, write them as in training."
+            )
+    return places[codes]
+
+
+def check_classes(y: Any, n_rows: int) -> tuple[NDArray[Any], NDArray[np.int32]]:
+    """Return the sorted classes, and each row's index into them."""
+    if y is None:
+        raise ValueError("This estimator requires y to be passed, but the target y is None.")
+    labels = np.asarray(y)
+    if labels.ndim:
+        refuse_rows(pd.isna(labels), "The class is missing (NaN)", "Drop these rows.")
+    labels = column_or_1d(labels, warn=True)
+    check_consistent_length(range(n_rows), labels)
+    if labels.dtype.kind == "f":
+        refuse_rows(np.isinf(labels), "The class is infinite", "Drop these rows.")
+    check_classification_targets(labels)
+    classes, codes = np.unique(labels, return_inverse=True)
+    if len(classes) < 2:
+        raise ValueError(f"y has only one class, {show(classes[0])}. Two or more are needed.")
+    warn_of_lookalikes("y", classes.tolist())
+    return classes, codes.astype(np.int32)

@@ -19,9 +19,8 @@ from typing import Any
 import numpy as np
 
 from .._forest.draws import ForestDraws
-from .._inputs.covariates import LevelCoding, NumericCoding
+from .._inputs.covariates import LevelCoding, NumericCoding, Slope
 from .._inputs.encoder import Encoder
-from .._inputs.slopes import Slope
 from .._inputs.target import Target
 from .._posterior.clusters import ClusterSummary
 from .._posterior.draws import AFTPosterior, ProbitPosterior

@@ -1,0 +1,38 @@
+"""Rows as the samplers and the stored draws read them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Encoded rows, as C-contiguous arrays.
+
+    Attributes
+    ----------
+    bins : ndarray of shape (p, n)
+        From 1 to the column's number of levels; 0 is a missing value or an unseen level.
+    cluster : ndarray of shape (n,)
+        From 1 to the number of training clusters; 0 is an unseen cluster, or none.
+    slopes : ndarray of shape (q, n)
+        The terms that have random slopes.
+    """
+
+    bins: NDArray[np.uint8]
+    cluster: NDArray[np.int32]
+    slopes: NDArray[np.float32]
+
+    def __len__(self) -> int:
+        return len(self.cluster)
+
+    def take(self, rows: ArrayLike | slice) -> "Rows":
+        """Select rows by positions, a boolean mask or a slice."""
+        index: Any = rows
+        return Rows(
+            np.ascontiguousarray(self.bins[:, index]),
+            np.ascontiguousarray(self.cluster[index]),
+            np.ascontiguousarray(self.slopes[:, index]),
+        )
