@@ -3,5 +3,11 @@
 from riaft.datasets._clustered import make_clustered_survival
 from riaft.datasets._confounded import make_confounded_survival
 from riaft.datasets._prostate import make_prostate_registry
+from riaft.datasets._registry import make_registry_survival
 
-__all__ = ["make_clustered_survival", "make_confounded_survival", "make_prostate_registry"]
+__all__ = [
+    "make_clustered_survival",
+    "make_confounded_survival",
+    "make_prostate_registry",
+    "make_registry_survival",
+]

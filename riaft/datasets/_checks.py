@@ -11,10 +11,14 @@ def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def check_design(n_clusters: int, cluster_size: int, censoring: float, cluster_sd: float) -> None:
-    for name, count in (("n_clusters", n_clusters), ("cluster_size", cluster_size)):
-        if not (is_number(count) and isinstance(count, Integral) and count >= 1):
+def check_counts(**counts: object) -> None:
+    for name, count in counts.items():
+        if not (is_number(count) and isinstance(count, Integral) and int(count) >= 1):
             raise ValueError(f"{name} must be a positive integer; got {count!r}.")
+
+
+def check_design(n_clusters: int, cluster_size: int, censoring: float, cluster_sd: float) -> None:
+    check_counts(n_clusters=n_clusters, cluster_size=cluster_size)
     if not (is_number(censoring) and 0 <= censoring < 1):
         raise ValueError(f"censoring must be a share, at least 0 and below 1; got {censoring!r}.")
     if not (is_number(cluster_sd) and 0 <= cluster_sd < np.inf):

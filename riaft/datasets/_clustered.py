@@ -64,6 +64,8 @@ def make_clustered_survival(
             these rows, as a Series indexed by ``(treatment, reference)``.
         true_individual_effect : callable
             Takes the same arguments, and gives a frame with a column for each pair of arms.
+        true_outcome, true_individual_outcome : callable
+            The same for each arm's own value, such as its survival at a horizon.
         true_propensity : pandas.DataFrame
             Each row's probability of each arm.
         cluster_intercepts : pandas.Series

@@ -1,9 +1,13 @@
 """Distributions of potential survival times, with one row a patient and one column an arm."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+
+# Numerical work takes all times to lie between these, in the units of the data.
+_LOG_EARLIEST, _LOG_LATEST = -25.0, 15.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,3 +72,62 @@ class LogNormal:
         z = (np.log(horizon) - self.location) / self.scale
         before_horizon = np.exp(self.log_mean() + special.log_ndtr(z - self.scale))
         return horizon * special.ndtr(-z) + before_horizon
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curves:
+    """Times that are known by their survival function alone. The rest is found numerically."""
+
+    survival: Callable[[np.ndarray | float], np.ndarray]
+    corners: Sequence[float] = ()
+
+    def sample_log_time(self, rng: np.random.Generator) -> np.ndarray:
+        return self._log_quantile(rng.random((len(self.survival(1.0)), 1)))
+
+    def log_time(self) -> np.ndarray:
+        self._require_an_end()
+        edges = np.exp(np.arange(_LOG_EARLIEST, _LOG_LATEST + 1))
+        points = _quadrature(np.union1d(edges, self.corners))
+        return _LOG_EARLIEST + _total(weight * self.survival(t) / t for t, weight in points)
+
+    def log_median(self) -> np.ndarray:
+        self._require_an_end()
+        return self._log_quantile(0.5)
+
+    def log_mean(self) -> np.ndarray:
+        self._require_an_end()
+        return np.log(self.rmst(np.exp(_LOG_LATEST)))
+
+    def rmst(self, horizon: float) -> np.ndarray:
+        return _total(weight * self.survival(t) for t, weight in points_to(horizon, self.corners))
+
+    def _log_quantile(self, surviving: np.ndarray | float) -> np.ndarray:
+        """Find by bisection when the curves fall to `surviving`. Infinite if they never do."""
+        found = np.full(self.survival(1.0).shape, _LOG_EARLIEST)
+        for halving in range(1, 41):
+            step = (_LOG_LATEST - _LOG_EARLIEST) / 2**halving
+            found += step * (self.survival(np.exp(found + step)) > surviving)
+        return np.where(self.survival(np.exp(_LOG_LATEST)) > surviving, np.inf, found)
+
+    def _require_an_end(self) -> None:
+        if self.survival(np.exp(_LOG_LATEST)).max() > 1e-6:
+            raise ValueError(
+                "Some patients of this design never have the event, so their times have no mean "
+                "or median. Ask for an estimand with a horizon."
+            )
+
+
+def points_to(horizon: float, corners: Sequence[float] = ()) -> Iterator[tuple[float, float]]:
+    """Times and weights for an integral from 0 to `horizon`, closest together near 0."""
+    inner = np.union1d(3.0 ** np.arange(-2, np.log(horizon) / np.log(3)), corners)
+    return _quadrature(np.r_[0, inner[inner < horizon], horizon])
+
+
+def _quadrature(edges: np.ndarray) -> Iterator[tuple[float, float]]:
+    nodes, weights = special.roots_sh_legendre(8)
+    widths = np.diff(edges)[:, None]
+    return zip((edges[:-1, None] + widths * nodes).flat, (widths * weights).flat, strict=True)
+
+
+def _total(terms: Iterator[np.ndarray]) -> np.ndarray:
+    return sum(terms, next(terms))

@@ -9,16 +9,17 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from riaft.datasets._checks import is_number
-from riaft.datasets._distributions import LogNormal, Weibull
+from riaft.datasets._distributions import Curves, LogNormal, Weibull
 
-ESTIMANDS = ("log_time", "median_time", "mean_time", "survival", "rmst", "time_ratio")
+WITH_HORIZON = ("survival", "rmst", "risk", "time_lost")
+ESTIMANDS = ("log_time", "median_time", "mean_time", "time_ratio", *WITH_HORIZON)
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """Effects in closed form. A class rather than closures, so that a data set pickles."""
+    """True values and effects. A class rather than closures, so that a data set pickles."""
 
-    times: Weibull | LogNormal
+    times: Weibull | LogNormal | Curves
     arms: Sequence[Hashable]
 
     def __repr__(self) -> str:
@@ -30,9 +31,9 @@ class Truth:
         Parameters
         ----------
         estimand : str, default="log_time"
-            "log_time", "median_time", "mean_time", "survival", "rmst" or "time_ratio".
+            "log_time", "median_time", "mean_time" or "time_ratio"; or, with a horizon, "survival",
+            "rmst", "risk" or "time_lost".
         horizon : float, optional
-            The time for "survival" and "rmst".
 
         Returns
         -------
@@ -49,10 +50,8 @@ class Truth:
 
         Parameters
         ----------
-        estimand : str, default="log_time"
-            "log_time", "median_time", "mean_time", "survival", "rmst" or "time_ratio".
-        horizon : float, optional
-            The time for "survival" and "rmst".
+        estimand, horizon
+            As in `effect`.
 
         Returns
         -------
@@ -61,6 +60,39 @@ class Truth:
         """
         differences = self._differences(estimand, horizon)
         return np.exp(differences) if estimand == "time_ratio" else differences
+
+    def outcome(self, estimand: str, horizon: float | None = None) -> pd.Series:
+        """Return each arm's own true value, averaged over all the rows of the data set.
+
+        Parameters
+        ----------
+        estimand, horizon
+            As in `effect`, but for "time_ratio", which needs two arms.
+
+        Returns
+        -------
+        pandas.Series
+            Indexed by ``treatment``.
+        """
+        return self.individual_outcome(estimand, horizon).mean().rename(estimand)
+
+    def individual_outcome(self, estimand: str, horizon: float | None = None) -> pd.DataFrame:
+        """Return each row's true value under each arm, given its covariates and its cluster.
+
+        Parameters
+        ----------
+        estimand, horizon
+            As in `outcome`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a patient, and one column an arm.
+        """
+        if estimand == "time_ratio":
+            raise ValueError("'time_ratio' compares two arms. For one arm, ask for 'log_time'.")
+        arms = pd.Index(self.arms, name="treatment")
+        return pd.DataFrame(self._quantity(estimand, horizon), columns=arms)
 
     def _differences(self, estimand: str, horizon: float | None) -> pd.DataFrame:
         values = self._quantity(estimand, horizon)
@@ -73,12 +105,16 @@ class Truth:
     def _quantity(self, estimand: str, horizon: float | None) -> np.ndarray:
         if estimand not in ESTIMANDS:
             raise ValueError(f"estimand must be one of {ESTIMANDS}; got {estimand!r}.")
-        if estimand in ("survival", "rmst"):
+        if estimand in WITH_HORIZON:
             if horizon is None or not (is_number(horizon) and 0 < horizon < np.inf):
                 raise ValueError(f"{estimand!r} needs a positive, finite horizon; got {horizon!r}.")
-            return (self.times.rmst if estimand == "rmst" else self.times.survival)(horizon)
+            if estimand in ("survival", "risk"):
+                survival = self.times.survival(horizon)
+                return survival if estimand == "survival" else 1 - survival
+            rmst = self.times.rmst(horizon)
+            return rmst if estimand == "rmst" else horizon - rmst
         if horizon is not None:
-            raise ValueError(f"{estimand!r} takes no horizon; only 'survival' and 'rmst' do.")
+            raise ValueError(f"{estimand!r} takes no horizon; only {WITH_HORIZON} do.")
         if estimand == "median_time":
             return np.exp(self.times.log_median())
         if estimand == "mean_time":
@@ -95,6 +131,8 @@ def bundle(
         y=y,
         true_effect=truth.effect,
         true_individual_effect=truth.individual_effect,
+        true_outcome=truth.outcome,
+        true_individual_outcome=truth.individual_outcome,
         true_propensity=pd.DataFrame(propensity, columns=pd.Index(truth.arms, name="treatment")),
         cluster_intercepts=intercepts.rename("intercept"),
     )
