@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.common import show
 from riaft import CausalSurvivalEffect
-from riaft.causal._models import default_outcome_model
+from riaft.causal._models.preparation import default_outcome_model
 from riaft.datasets import make_clustered_survival
 
 

@@ -9,9 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 from ._inputs import check_target
 from ._posterior.blocks import over_rows
 from ._posterior.per_row import log_predictive_density
-from ._wrappers import reach
 from .aft import RandomInterceptAFTBART
 from .causal import CausalSurvivalEffect
+from .causal._models.wrappers import reach
 
 __all__ = ["log_likelihood_scorer", "pehe"]
 

@@ -13,7 +13,7 @@ from benchmarks.study.rivals.ipw_cox import ipw_cox
 from riaft import CausalSurvivalEffect, RandomInterceptAFTBART
 from riaft._posterior.predictive import Quantity
 from riaft._posterior.summaries import interval
-from riaft.causal._models import default_outcome_model
+from riaft.causal._models.preparation import default_outcome_model
 
 # Thousands of fits cannot each afford the default chains. "default-long" shows what that costs.
 SHORT_CHAINS = {"n_chains": 2, "n_burn": 500, "n_draws": 125, "thin": 5}

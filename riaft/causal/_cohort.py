@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from .._inputs import Rows, as_frame, code_labels, column_position, with_column, without_column
 from .._inputs.columns import check_same_columns
 from .._utils.warnings import each_warning_once
-from .._wrappers import reach, unwrap
 from ..aft import RandomInterceptAFTBART
 from ._arms import Arms
-from ._population import Population
+from ._means import Population
+from ._models.wrappers import reach, unwrap
 
 
 @dataclass(frozen=True, eq=False)

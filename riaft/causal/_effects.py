@@ -18,7 +18,7 @@ from ..exceptions import ConvergenceWarning
 from ._arms import Arms, Pairs
 from ._cohort import Cohort
 from ._estimand import Estimand
-from ._population import Population
+from ._means import Population
 from .results import Effects, SurvivalCurves
 
 _WORST_R_HAT = 1.2

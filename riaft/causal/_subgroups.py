@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from .._inputs import column_positions
-from .._wrappers import unwrap
 from ._arms import Pairs
 from ._cohort import Cohort
 from ._effects import check_convergence, group_means
 from ._estimand import Estimand
+from ._models.wrappers import unwrap
 from ._rules import Feature, features_of, find_rules
 from .results import Subgroups
 

@@ -27,19 +27,20 @@ from .._utils.parallel import Verbose
 from .._utils.seeds import draw_seed, seed_sequence
 from .._utils.types import Floats
 from .._utils.warnings import each_warning_once
-from .._wrappers import reach, unwrap
 from ..aft import RandomInterceptAFTBART
-from . import _models, _support
+from . import _overlap
 from ._arms import Arms, Pairs
-from ._arrival import check_arrival, rehearse_arrival
 from ._cohort import Cohort
-from ._confounding import Confounding
 from ._effects import average_effects, individual_effects, mean_curves
 from ._estimand import Estimand
-from ._propensity import Propensities, fit_propensity_model
-from ._sensitivity import Adjustment, adjusted_effects, analytic_means, refit_means
+from ._models import preparation
+from ._models.arrival import check_arrival, rehearse_arrival
+from ._models.propensity import Propensities, fit_propensity_model
+from ._models.wrappers import reach, unwrap
+from ._sensitivity.adjustment import Adjustment, adjusted_effects, analytic_means, refit_means
+from ._sensitivity.confounding import Confounding
+from ._sensitivity.tipping import find_tipping_point
 from ._subgroups import find_subgroups
-from ._tipping import find_tipping_point
 from .results import Effects, Overlap, Subgroups, SurvivalCurves, TippingPoint
 
 
@@ -164,14 +165,14 @@ class CausalSurvivalEffect(SavedEstimator):
             raise TypeError("CausalSurvivalEffect takes no offset: `sensitivity` builds its own.")
         frame = inputs.as_frame(X)
         treatment = inputs.column_position(frame, self.treatment, "treatment")
-        cluster = _models.find_cluster(self.cluster, self.outcome_model, frame)
-        inherited = _models.Inherited(self.n_jobs, draw_seed(self.random_state), self.verbose)
+        cluster = preparation.find_cluster(self.cluster, self.outcome_model, frame)
+        inherited = preparation.Inherited(self.n_jobs, draw_seed(self.random_state), self.verbose)
         columns = frame, treatment, cluster
         with each_warning_once():
             target = inputs.check_target(y, len(frame))
             labels, _ = inputs.check_treatment(*columns, target)
-            outcome = _models.prepare_outcome_model(self.outcome_model, *columns, inherited)
-            propensity = _models.prepare_propensity_model(
+            outcome = preparation.prepare_outcome_model(self.outcome_model, *columns, inherited)
+            propensity = preparation.prepare_propensity_model(
                 self.propensity_model, outcome, *columns, inherited
             )
             training = Cohort(X, outcome, treatment, cluster, Arms.of(labels), self.n_jobs)
@@ -287,12 +288,12 @@ class CausalSurvivalEffect(SavedEstimator):
         """
         training = self._training()
         wanted, pairs = self._check_request(training, estimand, horizon, reference)
-        check_choice("support", support, [None, *_support.RULES])
+        check_choice("support", support, [None, *_overlap.RULES])
         cohort = training.other(X, type(self).__name__)
         population, supported = cohort.among(among), None
         groups = None if by is None else cohort.groups(by, population)
         if support is not None:
-            supported = _support.supported_rows(support, cohort, population, training, pairs)
+            supported = _overlap.supported_rows(support, cohort, population, training, pairs)
         return average_effects(population, wanted, cohort.arms, pairs, groups, supported)
 
     def individual_effect(

@@ -5,8 +5,8 @@ from typing import Any
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import BaseBART
-from .._wrappers import unwrap
 from ..causal import CausalSurvivalEffect
+from ..causal._models.wrappers import unwrap
 
 
 def fitted_bart(model: Any) -> BaseBART:

@@ -7,17 +7,17 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
-from .._posterior.blocks import over_rows
-from .._posterior.predictive import Quantity
-from .._posterior.summaries import interval, summarise
-from .._utils.types import Floats
-from .._utils.warnings import warn
-from ._arms import Arms
-from ._effects import check_convergence
-from ._estimand import Estimand
-from ._population import Population
-from ._propensity import Propensities
-from .results import TippingPoint
+from ..._posterior.blocks import over_rows
+from ..._posterior.predictive import Quantity
+from ..._posterior.summaries import interval, summarise
+from ..._utils.types import Floats
+from ..._utils.warnings import warn
+from .._arms import Arms
+from .._effects import check_convergence
+from .._estimand import Estimand
+from .._means import Population
+from .._models.propensity import Propensities
+from ..results import TippingPoint
 
 # An arm's mean is smooth in its confounding value, so a spline through a few values serves.
 _KNOTS, _GRID = 13, 41

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._inputs import check_vector, snapshot
-from .._utils.types import Floats
-from ._arms import Arms, Pairs
+from ..._inputs import check_vector, snapshot
+from ..._utils.types import Floats
+from .._arms import Arms, Pairs
 
 _FORMS = "a number, a finite (low, high) range, a frozen scipy distribution or a function of X"
 

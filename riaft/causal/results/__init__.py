@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._posterior.summaries import summarise
-from .._utils.types import Floats
+from ..._posterior.summaries import summarise
+from ..._utils.types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,7 +104,7 @@ class Effects(_Table):
         -------
         matplotlib Axes
         """
-        from ..plot._effects import draw_effects
+        from ...plot._effects import draw_effects
 
         return draw_effects(self, level, ax)
 
@@ -164,7 +164,7 @@ class Subgroups(_Table):
         -------
         matplotlib Axes
         """
-        from ..plot._effects import draw_subgroups
+        from ...plot._effects import draw_subgroups
 
         return draw_subgroups(self, level, ax)
 
@@ -223,7 +223,7 @@ class SurvivalCurves(_Table):
         -------
         matplotlib Axes
         """
-        from ..plot._curves import draw_curves
+        from ...plot._curves import draw_curves
 
         return draw_curves(self, level, kaplan_meier, ax)
 
@@ -272,7 +272,7 @@ class Overlap(_Table):
         -------
         matplotlib Axes
         """
-        from ..plot._overlap import draw_overlap
+        from ...plot._overlap import draw_overlap
 
         return draw_overlap(self, ax)
 
@@ -323,6 +323,6 @@ class TippingPoint(_Table):
         -------
         matplotlib Axes
         """
-        from ..plot._tipping import draw_tipping_point
+        from ...plot._tipping import draw_tipping_point
 
         return draw_tipping_point(self, ax)

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.utils.multiclass import type_of_target
 
-from .._posterior.blocks import Draws
-from .._utils.types import Floats
-from .._wrappers import reach, unwrap
-from ..probit import MultinomialProbitBART
-from ._arms import Arms
-from ._cohort import Cohort
+from ..._posterior.blocks import Draws
+from ..._utils.types import Floats
+from ...probit import MultinomialProbitBART
+from .._arms import Arms
+from .._cohort import Cohort
+from .wrappers import reach, unwrap
 
 
 def class_labels(arms: Arms) -> NDArray[Any]:

@@ -9,12 +9,12 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 
-from .._base import BaseBART
-from .._inputs import column_position, column_positions, without_column
-from .._utils.warnings import warn
-from .._wrappers import unwrap
-from ..aft import RandomInterceptAFTBART
-from ..probit import MultinomialProbitBART
+from ..._base import BaseBART
+from ..._inputs import column_position, column_positions, without_column
+from ..._utils.warnings import warn
+from ...aft import RandomInterceptAFTBART
+from ...probit import MultinomialProbitBART
+from .wrappers import unwrap
 
 
 def default_outcome_model(

@@ -7,24 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs import Rows, Target
-from .._posterior.blocks import Draws, over_rows
-from .._posterior.draws import AFTPosterior
-from .._posterior.predictive import Quantity
-from .._sampling.design import Design
-from .._sampling.priors import Prior
-from .._sampling.problems import AFTProblem, LogBounds
-from .._sampling.runner import LEAST_AUTO_THIN, Schedule, draw_states, stack_states
-from .._sampling.state import State
-from .._utils.parallel import Monitor, Verbose, run_jobs
-from .._utils.types import Floats
-from ._arms import Arms, Pairs
-from ._cohort import Cohort
-from ._confounding import Confounding
-from ._estimand import Estimand
-from ._population import Population
-from ._propensity import Propensities
-from .results import Effects
+from ..._inputs import Rows, Target
+from ..._posterior.blocks import Draws, over_rows
+from ..._posterior.draws import AFTPosterior
+from ..._posterior.predictive import Quantity
+from ..._sampling.design import Design
+from ..._sampling.priors import Prior
+from ..._sampling.problems import AFTProblem, LogBounds
+from ..._sampling.runner import LEAST_AUTO_THIN, Schedule, draw_states, stack_states
+from ..._sampling.state import State
+from ..._utils.parallel import Monitor, Verbose, run_jobs
+from ..._utils.types import Floats
+from .._arms import Arms, Pairs
+from .._cohort import Cohort
+from .._estimand import Estimand
+from .._means import Population
+from .._models.propensity import Propensities
+from ..results import Effects
+from .confounding import Confounding
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._base import BaseBART
-from .._inputs import Encoder, Rows
-from .._wrappers import reach, unwrap
-from ._cohort import Cohort
+from ..._base import BaseBART
+from ..._inputs import Encoder, Rows
+from .._cohort import Cohort
+from .wrappers import reach, unwrap
 
 
 def rehearse_arrival(training: Cohort, y: Any) -> None:

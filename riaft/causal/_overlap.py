@@ -10,7 +10,7 @@ from .._posterior.predictive import Quantity
 from .._utils.types import Floats
 from ._arms import Pairs
 from ._cohort import Cohort
-from ._population import Population
+from ._means import Population
 
 RULES = ("sd", "chisq")
 # The 95th percentile of chi-squared with one degree of freedom.

@@ -1,0 +1,1 @@
+"""What follows if some confounders were not measured."""
