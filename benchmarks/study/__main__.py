@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.study import runner, tables
 from benchmarks.study.check import check
-from benchmarks.study.designs import DESIGNS
+from benchmarks.study.designs import DESIGNS, GROUPS
 from benchmarks.study.methods import COMPARED, METHODS, RIVALS
 from benchmarks.study.performance import summarise
 from benchmarks.study.report import write_report
@@ -19,7 +19,10 @@ def main(argv: list[str] | None = None) -> None:
     seeds = range(args.first_seed, args.first_seed + args.replicates)
 
     if args.command == "run":
-        if failures := runner.run(args.designs, args.methods, seeds, args.results, args.n_jobs):
+        named = (design for name in args.designs for design in GROUPS.get(name, [name]))
+        if failures := runner.run(
+            list(dict.fromkeys(named)), args.methods, seeds, args.results, args.n_jobs
+        ):
             parser.exit(1, f"{failures} fits failed. The same command tries them again.\n")
     elif args.command == "check":
         print(tables.own_model(summarise(check(args.methods, seeds, args.rows, args.n_jobs))))
@@ -43,7 +46,13 @@ def _parser() -> argparse.ArgumentParser:
 
     first = runner.FIRST_REPORTING_SEED
     run = command("run", "run the replicates that have no result yet", first, 50)
-    run.add_argument("--designs", nargs="+", choices=list(DESIGNS), default=list(DESIGNS))
+    run.add_argument(
+        "--designs",
+        nargs="+",
+        choices=[*GROUPS, *DESIGNS],
+        default=list(DESIGNS),
+        help="designs, or groups of them",
+    )
     run.add_argument("--methods", nargs="+", choices=list(METHODS), default=COMPARED)
 
     # With this many replicates, --first-seed 0 reports on the exploring seeds and no others.

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from riaft.datasets import make_clustered_survival
+from riaft.datasets import make_clustered_survival, make_registry_survival
 from riaft.datasets._clustered import log_hazard_terms, simulate
 
 
@@ -20,8 +21,26 @@ def _frail_leave_sooner(X: pd.DataFrame) -> np.ndarray:
     return (0.5 * (X["x1"] + X["x3"] + X["x6"] + X["x10"])).to_numpy()
 
 
+def _registry(design: str, **settings: Any) -> Bunch:
+    data = make_registry_survival(design, **settings)
+    data.questions = {
+        f"{estimand} {horizon}": {"estimand": estimand, "horizon": horizon}
+        for estimand in ("survival", "rmst")
+        for horizon in (6, 24, 60)
+    }
+    return data
+
+
+def _at_both_strengths(*shapes: str) -> dict[str, Callable[..., Bunch]]:
+    return {
+        shape + suffix: partial(_registry, shape, confounding=strength)
+        for shape in shapes
+        for suffix, strength in (("", 1), ("-x2", 2))
+    }
+
+
 CONFIGURATIONS = ("ph10", "ph40", "nph10", "nph40")
-DESIGNS: dict[str, Callable[..., Bunch]] = {
+PAPER: dict[str, Callable[..., Bunch]] = {
     "ph10": partial(make_clustered_survival, censoring=0.1),
     "ph40": partial(make_clustered_survival, censoring=0.4),
     "nph10": partial(make_clustered_survival, hazards="nonproportional", censoring=0.1),
@@ -30,6 +49,14 @@ DESIGNS: dict[str, Callable[..., Bunch]] = {
     "null": partial(simulate, log_hazard=_same_for_all_arms),
     "dependent": partial(simulate, censoring=0.3, log_censoring_rate=_frail_leave_sooner),
 }
+SHAPES = _at_both_strengths("lognormal", "weibull", "surgery", "delayed", "cure") | {
+    "small_hospitals": partial(_registry, "small_hospitals")
+}
+# No setting of the model was chosen on these.
+HELD_OUT = _at_both_strengths("waning", "two_peaks")
+REGISTRY = SHAPES | HELD_OUT
+DESIGNS = PAPER | REGISTRY
+GROUPS = {"paper": PAPER, "shapes": SHAPES, "held-out": HELD_OUT}
 DESCRIPTIONS = {
     "ph10": "proportional hazards, 10% censored",
     "ph40": "proportional hazards, 40% censored",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,23 @@ ARMS = (1, 2, 3)
 PAIRS = tuple(combinations(ARMS, 2))
 KEY = ["estimand", "treatment", "reference"]
 COLUMNS = [*KEY, "estimate", "lower", "upper"]
+# A method may add these columns.
+DIAGNOSTICS = ["sd", "r_hat", "ess", "fit_warning"]
+
+
+def questions(data: Bunch) -> dict[str, dict[str, Any]]:
+    """What is asked of a data set: each effect's name, and the arguments of `effect` for it."""
+    papers = {name: {"estimand": name, "horizon": horizon} for name, horizon in HORIZONS.items()}
+    return data.get("questions", papers)
 
 
 def with_truth(estimates: pd.DataFrame, data: Bunch) -> pd.DataFrame:
     """Add the replicate's own true effects to a method's table."""
-    truth = {name: data.true_effect(name, horizon) for name, horizon in HORIZONS.items()}
+    truth = {name: data.true_effect(**asked) for name, asked in questions(data).items()}
     keys = estimates[KEY].itertuples(index=False)
-    return estimates[COLUMNS].assign(truth=[truth[name][a, b] for name, a, b in keys])
+    return estimates.filter([*COLUMNS, *DIAGNOSTICS]).assign(
+        truth=[truth[name][a, b] for name, a, b in keys]
+    )
 
 
 def curve_weights(times: np.ndarray) -> dict[str, np.ndarray]:

@@ -30,5 +30,6 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
             "coverage": coverage,
             "coverage_se": np.sqrt(coverage * (1 - coverage) / n),
             "width": cells["width"].mean(),
+            **({"sd": cells["sd"].mean()} if "sd" in results else {}),
         }
     )

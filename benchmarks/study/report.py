@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.study import tables
-from benchmarks.study.designs import CONFIGURATIONS, DESCRIPTIONS
+from benchmarks.study.designs import CONFIGURATIONS, DESCRIPTIONS, REGISTRY
 from benchmarks.study.figures import relative_bias_figure
 from benchmarks.study.performance import summarise
 from benchmarks.study.targets import check_targets
@@ -14,13 +14,38 @@ from benchmarks.study.targets import check_targets
 def write_report(results: pd.DataFrame, folder: Path) -> str:
     """Write report.md and the box plots into `folder`, and return the page."""
     folder.mkdir(parents=True, exist_ok=True)
+    parts = ["# Simulation study", f"Seeds {results['seed'].min()} to {results['seed'].max()}."]
+    registry = results["design"].isin(REGISTRY)
+    if not registry.all():
+        parts += _papers_designs(results[~registry], folder)
+    if registry.any():
+        parts += _registry_designs(results[registry], folder)
+    page = "\n\n".join(parts) + "\n"
+    (folder / "report.md").write_text(page, encoding="utf-8")
+    return page
+
+
+def _registry_designs(results: pd.DataFrame, folder: Path) -> list[str]:
+    summarise(results).to_csv(folder / "registry-cells.csv", float_format="%.5g")
+    return [
+        "## Registry designs",
+        "A cell is one estimand, horizon and pair of arms; registry-cells.csv lists them all. "
+        '"-x2" doubles the confounding. Coverage is of 95% intervals: the mean over cells, with '
+        "its Monte Carlo error, and the lowest cell. Bias is in posterior standard deviations: "
+        "the mean size over cells, and the worst cell, with its Monte Carlo error. RMSE is over "
+        "cells, in points of survival or risk, and in months of RMST. R-hat and ESS are each "
+        "fit's worst, and the table gives their medians over fits.",
+        tables.by_design(results),
+    ]
+
+
+def _papers_designs(results: pd.DataFrame, folder: Path) -> list[str]:
     summary = summarise(results)
     present = set(results["design"])
     parts = [
-        "# Simulation study",
-        f"Seeds {results['seed'].min()} to {results['seed'].max()}. Three figures in a cell are "
-        "the effects 1−2, 1−3 and 2−3. Width and coverage are of 95% intervals, and ± gives one "
-        'Monte Carlo standard error. "Published" is the coverage that Hu et al. (2022) report.',
+        "Three figures in a cell are the effects 1−2, 1−3 and 2−3. Width and coverage are of 95% "
+        'intervals, and ± gives one Monte Carlo standard error. "Published" is the coverage that '
+        "Hu et al. (2022) report.",
         tables.markdown(
             ["Design", "Data"], [item for item in DESCRIPTIONS.items() if item[0] in present]
         ),
@@ -39,6 +64,4 @@ def write_report(results: pd.DataFrame, folder: Path) -> str:
         "Both weighting methods include the time to fit their weights.",
         tables.cost(results),
     ]
-    page = "\n\n".join(parts) + "\n"
-    (folder / "report.md").write_text(page, encoding="utf-8")
-    return page
+    return parts

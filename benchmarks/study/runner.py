@@ -10,9 +10,9 @@ import pandas as pd
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from benchmarks.study.designs import DESIGNS
+from benchmarks.study.designs import DESIGNS, PAPER
 from benchmarks.study.estimands import with_truth
-from benchmarks.study.methods import METHODS, WEIGHTED
+from benchmarks.study.methods import METHODS, RIVALS, WEIGHTED
 from benchmarks.study.rivals.weights import propensities
 
 RESULTS = Path(__file__).parents[1] / "results" / "study"
@@ -56,7 +56,9 @@ def _path(design: str, method: str, seed: int, folder: Path) -> Path:
 
 
 def _missing(design: str, methods: Sequence[str], seed: int, folder: Path) -> list[str]:
-    return [method for method in methods if not _path(design, method, seed, folder).exists()]
+    # The rivals are written for the paper's covariates, arms and estimands.
+    suited = [method for method in methods if design in PAPER or method not in RIVALS]
+    return [method for method in suited if not _path(design, method, seed, folder).exists()]
 
 
 def _run_replicate(design: str, methods: Sequence[str], seed: int, folder: Path) -> tuple[str, int]:

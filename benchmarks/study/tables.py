@@ -7,6 +7,7 @@ import pandas as pd
 from benchmarks.study import published
 from benchmarks.study.designs import DESIGNS
 from benchmarks.study.methods import METHODS
+from benchmarks.study.performance import summarise
 
 TITLES = {"rmst": "RMST to 60 months", "survival": "Survival at 60 months", "log_time": "Log time"}
 _FORMATS = {"rmst": ".2f", "survival": ".4f", "log_time": ".3f"}
@@ -43,6 +44,49 @@ def accuracy(summary: pd.DataFrame, estimand: str) -> str:
     header = ["Design", "Method", "Bias", "RMSE", "Width", "Coverage, %", "Published, %"]
     shown = len(header) if any(row[-1] for row in rows) else -1
     return markdown(header[:shown], [row[:shown] for row in rows])
+
+
+def by_design(results: pd.DataFrame) -> str:
+    """One line for each design and method, which sums up all of its cells."""
+    rows = []
+    for design in in_order(results["design"], DESIGNS):
+        of_design = results[results["design"] == design]
+        for method in in_order(of_design["method"], METHODS):
+            rows.append([design, method, *_digest(of_design[of_design["method"] == method])])
+    header = ["Design", "Method", "Fits", "Coverage, %", "Lowest", "Bias, sd", "Worst"]
+    header += ["RMSE, points", "RMSE, months", "R-hat", "ESS", "Fit warning, %", "CPU, s"]
+    return markdown(header, rows)
+
+
+def _digest(results: pd.DataFrame) -> list[str]:
+    cells = summarise(results).droplevel(["design", "method"])
+    covered = 100 * results["truth"].between(results["lower"], results["upper"])
+    fits = results.assign(covered=covered).groupby("seed")
+    coverage = fits["covered"].mean()
+    bias = cells["bias"] / cells["sd"]
+    estimand, a, b = worst = bias.abs().idxmax()
+    error = (cells["bias_se"] / cells["sd"])[worst]
+    in_months = cells.index.get_level_values("estimand").str.startswith("rmst")
+
+    def show(value: float, spec: str) -> str:
+        return "" if pd.isna(value) else _join([value], spec)
+
+    def of_fits(column: str, how: str) -> pd.Series:
+        return fits[column].agg(how).astype(float) if column in results else pd.Series(dtype=float)
+
+    return [
+        str(len(coverage)),
+        f"{coverage.mean():.1f}±{coverage.sem():.1f}",
+        show(100 * cells["coverage"].min(), ".0f"),
+        show(bias.abs().mean(), ".2f"),
+        f"{show(bias[worst], '.2f')}±{error:.2f} ({estimand}, {a}−{b})",
+        show(100 * (cells["rmse"][~in_months] ** 2).mean() ** 0.5, ".2f"),
+        show((cells["rmse"][in_months] ** 2).mean() ** 0.5, ".3f"),
+        show(of_fits("r_hat", "max").dropna().median(), ".3f"),
+        show(of_fits("ess", "min").dropna().median(), ".0f"),
+        show(100 * of_fits("fit_warning", "max").mean(), ".0f"),
+        show(of_fits("cpu_seconds", "max").mean(), ".1f"),
+    ]
 
 
 def cost(results: pd.DataFrame) -> str:

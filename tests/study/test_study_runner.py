@@ -1,15 +1,17 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.study import runner
+from benchmarks.study import methods, runner
 from benchmarks.study.__main__ import main
 from benchmarks.study.designs import CONFIGURATIONS, DESIGNS
-from benchmarks.study.estimands import COLUMNS, HORIZONS, PAIRS
-from benchmarks.study.methods import METHODS, all_effects, fit
+from benchmarks.study.estimands import COLUMNS, DIAGNOSTICS, HORIZONS, KEY, PAIRS
+from benchmarks.study.methods import METHODS
 from benchmarks.study.performance import summarise
+from benchmarks.study.tables import by_design
 from benchmarks.study.targets import check_targets
-from tests.estimators.common import IGNORE_CONVERGENCE, aft
 
 
 def test_null_design_is_confounded_but_has_no_effect():
@@ -28,12 +30,34 @@ def test_dependent_design_censors_by_covariates():
     assert np.corrcoef(ratio, data.X["x1"][both])[0, 1] > 4 / np.sqrt(both.sum())
 
 
-@pytest.mark.filterwarnings(IGNORE_CONVERGENCE, "ignore:.*horizon")
-def test_the_study_reports_what_effect_does():
-    study = fit(aft(None, cluster_interactions=True), DESIGNS["small"](random_state=0), 0)
-    public = [study.effect(*call).summary().assign(estimand=call[0]) for call in HORIZONS.items()]
-    expected = pd.concat(public, ignore_index=True)[COLUMNS]
-    pd.testing.assert_frame_equal(all_effects(study), expected, check_dtype=False)
+def test_a_registry_design_is_run_and_reported(tmp_path, monkeypatch):
+    monkeypatch.setitem(DESIGNS, "surgery", partial(DESIGNS["surgery"], n_rows=300))
+    monkeypatch.setattr(methods, "SHORT_CHAINS", {"n_chains": 2, "n_burn": 20, "n_draws": 20})
+    shared = ["--results", str(tmp_path), "--first-seed", "0", "--replicates", "2"]
+    main(["run", "--designs", "surgery", "--methods", "default-short", "riGAPH", *shared])
+    results = runner.load(tmp_path, range(2))
+    assert len(results) == 2 * 18
+    assert results[DIAGNOSTICS].notna().all(axis=None)
+    first = results.set_index(["seed", *KEY])["truth"][0, "rmst 24", "a", "c"]
+    truth = DESIGNS["surgery"](random_state=0).true_effect("rmst", 24)
+    assert first == pytest.approx(truth["a", "c"])
+    main(["report", *shared])
+    page = (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert "| surgery | default-short | 2 |" in page
+
+
+def test_registry_table_by_hand():
+    rows = [
+        ("cure", "default", seed, name, "a", "b", estimate, estimate - half, estimate + half, sd)
+        for name, errors, half, sd in [
+            ("survival 6", (0.01, 0.03), 0.02, 0.01),
+            ("rmst 6", (-1, 1), 4, 2),
+        ]
+        for seed, estimate in enumerate(errors)
+    ]
+    table = pd.DataFrame(rows, columns=["design", "method", "seed", *COLUMNS, "sd"])
+    line = by_design(table.assign(truth=0.0, cpu_seconds=1.0)).splitlines()[-1]
+    assert "| 75.0±25.0 | 50 | 1.00 | 2.00±1.00 (survival 6, a−b) | 2.24 | 1.000 |" in line
 
 
 def test_resumes_and_retries_only_what_failed(tmp_path, monkeypatch):
