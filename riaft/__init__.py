@@ -10,7 +10,7 @@ if _find_spec(f"{__name__}._trees") is None:
     )
 
 from . import causal, datasets, exceptions, metrics, plot
-from ._inputs import interval_target
+from ._inputs import interval_target, survival_target
 from .aft import RandomInterceptAFTBART
 from .causal import CausalSurvivalEffect
 from .probit import MultinomialProbitBART
@@ -29,4 +29,5 @@ __all__ = [
     "interval_target",
     "metrics",
     "plot",
+    "survival_target",
 ]

@@ -13,6 +13,7 @@ from .target import (
     check_target,
     check_vector,
     interval_target,
+    survival_target,
 )
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "column_weights",
     "interval_target",
     "snapshot",
+    "survival_target",
     "take_columns",
     "with_column",
     "without_column",

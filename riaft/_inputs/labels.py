@@ -1,5 +1,6 @@
 """Code levels, clusters and classes as integers, and match them by value in new data."""
 
+import string
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +14,12 @@ from sklearn.utils.validation import check_consistent_length, column_or_1d
 from .._utils.warnings import warn
 from .messages import listing, refuse_rows, show
 from .tables import Label, as_column, in_float32, plain_label
+
+# How exports write an empty cell, once folded: SAS and Stata have "." and ".a" to ".z".
+BLANK_MARKS = frozenset(
+    ["", ".", "..", "-", "--", "?", "na", "n/a", "n.a.", "nan", "<na>", "null", "#n/a", "#null!"]
+    + [f".{letter}" for letter in string.ascii_lowercase]
+)
 
 
 def code_labels(series: Any, role: str) -> tuple[pd.Index, NDArray[np.int32]]:

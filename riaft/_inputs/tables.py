@@ -13,9 +13,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .messages import listing, show
+from .messages import listing, refuse_rows, show
 
 Label: TypeAlias = bool | int | float | str
+
+# pandas.read_sas gives the zeros of a transport file as 2 ** -260, about 5e-79.
+_SAS_ZERO = (4.9e-79, 5.5e-79)
 
 
 def as_frame(X: Any) -> pd.DataFrame:
@@ -123,15 +126,46 @@ def as_numbers(column: pd.Series) -> NDArray[np.float64] | None:
     return np.full(len(column), np.nan) if column.isna().all() else None
 
 
-def require_numbers(column: pd.Series, subject: str) -> NDArray[np.float64]:
-    """Like `as_numbers`, but raise when the column holds anything else."""
+def read_numbers(column: pd.Series) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Like `as_numbers`, but read text too, and flag the entries that are no number."""
     numbers = as_numbers(column)
-    if numbers is None:
-        raise ValueError(
-            f"{subject} must hold numbers, but holds {listing(column.dropna().unique()[:6])}. "
-            "Convert text with pandas.to_numeric, and dates to the time since a starting date."
-        )
+    if numbers is not None:
+        return numbers, np.zeros(len(column), dtype=bool)
+    codes, found = pd.factorize(column)
+    values = parse_numbers(found)
+    return np.append(values, np.nan)[codes], np.append(np.isnan(values), False)[codes]
+
+
+def parse_numbers(labels: pd.Index) -> NDArray[np.float64]:
+    """Return the number that each label is or spells, and NaN for the others."""
+    return np.fromiter(map(_parse_number, labels.to_numpy(dtype=object)), np.float64, len(labels))
+
+
+def _parse_number(label: Any) -> float:
+    # Python reads "1_2" as twelve.
+    if isinstance(label, str) and "_" in label:
+        return np.nan
+    try:
+        return float(label)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan
+
+
+def require_numbers(column: pd.Series, subject: str) -> NDArray[np.float64]:
+    """Like `read_numbers`, but raise when the column holds anything else."""
+    numbers, unread = read_numbers(column)
+    refuse_unread(column, unread, subject)
     return numbers
+
+
+def refuse_unread(column: pd.Series, unread: NDArray[np.bool_], subject: str) -> None:
+    """Raise if any entry is flagged as no number, and show those entries."""
+    if unread.any():
+        refuse_rows(
+            unread,
+            f"{subject} must hold numbers, but holds {listing(column[unread].unique()[:6])}",
+            "Correct or drop these rows. Convert dates to the time since a starting date.",
+        )
 
 
 def plain_label(value: Any) -> Label:
@@ -176,9 +210,17 @@ def _settle(column: pd.Series) -> pd.Series:
         return _settle(column.sparse.to_dense())
     if dtype == np.float16 or dtype == np.longdouble:
         return column.astype(np.float64)
+    if dtype.kind == "f":
+        return _restore_zeros(column)
     if dtype.kind == "S" or (isinstance(dtype, pd.ArrowDtype) and dtype.kind not in "biuf"):
         return _infer(column.astype(object))
     return _infer(column) if pd.api.types.is_object_dtype(dtype) else column
+
+
+def _restore_zeros(column: pd.Series) -> pd.Series:
+    values = column.to_numpy(dtype=np.float64, na_value=np.nan)
+    zero = (values > _SAS_ZERO[0]) & (values < _SAS_ZERO[1])
+    return column.mask(zero, 0.0) if zero.any() else column
 
 
 def _infer(column: pd.Series) -> pd.Series:
@@ -209,7 +251,7 @@ def _infer(column: pd.Series) -> pd.Series:
             return column
     numbers = np.full(len(column), np.nan, np.float32 if types == {np.float32} else np.float64)
     numbers[present] = values
-    return pd.Series(numbers, name=column.name, copy=False)
+    return _restore_zeros(pd.Series(numbers, name=column.name, copy=False))
 
 
 def _not_scalar(name: object, kind: str) -> TypeError:

@@ -1,6 +1,9 @@
 """The survival outcome, as bounds on each row's event time, and its offsets and weights."""
 
-from dataclasses import dataclass
+import ast
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,15 +11,27 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from .._utils.warnings import warn
-from .labels import factorize
 from .messages import count_rows, listing, refuse_rows, show
-from .tables import as_array, as_column, as_frame, as_numbers, foreign_frame, require_numbers
-
-_CORRECT = "Correct or drop these rows."
-_FORMS = (
-    "Pass sksurv.util.Surv.from_arrays(event, time), a table with those two columns, or "
-    "riaft.interval_target(lower, upper)."
+from .mistakes import (
+    warn_of_rare_causes,
+    warn_of_reversed_status,
+    warn_of_row_order,
+    warn_of_time_codes,
 )
+from .outcome import (
+    outcome_frame,
+    read_bounds,
+    read_causes,
+    read_entry,
+    read_follow_up,
+    read_status,
+    status_and_time,
+    wrong_shape,
+)
+from .tables import Label, as_column, require_numbers
+
+# Each cause has a field that is named for its label, so every subset of rows knows all the causes.
+_CAUSE = "cause="
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +45,21 @@ class Target:
         left censoring.
     event_at_zero : ndarray of shape (n,) or None
         The rows that are left-censored only because their event was recorded at time zero.
+    entry : ndarray of shape (n,) or None
+        When each row came under observation; None if all did at time zero.
+    cause : ndarray of shape (n,) or None
+        0 for a censored row and j + 1 for `causes[j]`; None for one cause. The bounds are those
+        of the first event of any cause.
+    causes : tuple
+        The labels of competing causes, also of any that these rows lack. Empty for one cause.
     """
 
     lower: NDArray[np.float64]
     upper: NDArray[np.float64]
     event_at_zero: NDArray[np.bool_] | None = None
+    entry: NDArray[np.float64] | None = None
+    cause: NDArray[np.int32] | None = None
+    causes: tuple[Label, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -64,46 +89,159 @@ class Target:
         )
         return self.observed, self.lower.copy()
 
+    @property
+    def zero_bound(self) -> float:
+        """The time before which an event that is recorded at time zero is taken to have come."""
+        at_zero = np.zeros(len(self), bool) if self.event_at_zero is None else self.event_at_zero
+        return _zero_bound(self.lower, np.where(at_zero, 0, self.upper))
+
+    def take(self, rows: ArrayLike | slice) -> "Target":
+        """Select rows by positions, a boolean mask or a slice."""
+        index: Any = rows
+        at_zero, entry, cause = (
+            None if field is None else field[index]
+            for field in (self.event_at_zero, self.entry, self.cause)
+        )
+        entry = entry if entry is not None and entry.any() else None
+        return Target(self.lower[index], self.upper[index], at_zero, entry, cause, self.causes)
+
+    def for_cause(self, index: int) -> "Target":
+        """The time to `causes[index]`, which every other cause censors."""
+        if not 0 <= index < max(len(self.causes), 1):
+            raise IndexError(f"The target has no cause number {index}.")
+        if self.cause is None:
+            return self
+        chosen = self.cause == index + 1
+        at_zero = None if self.event_at_zero is None else self.event_at_zero & chosen
+        return Target(self.lower, np.where(chosen, self.upper, np.inf), at_zero, self.entry)
+
+    def to_y(self) -> NDArray[np.void]:
+        """Return a `y` that `check_target` reads as this target."""
+        if not self.is_right_censored_only:
+            return interval_target(self.lower, self.upper)
+        event, time = self.as_right_censored()
+        return _pack(event if self.cause is None else self.cause, time, self.entry, self.causes)
+
     def _bracketed(self) -> NDArray[np.bool_]:
         bracketed = self.observed & (self.lower < self.upper)
         return bracketed if self.event_at_zero is None else bracketed & ~self.event_at_zero
 
 
 def check_target(
-    y: Any, n_rows: int | None = None, *, for_fit: bool = True, first_time: float | None = None
+    y: Any,
+    n_rows: int | None = None,
+    *,
+    for_fit: bool = True,
+    first_time: float | None = None,
+    competing: bool = False,
+    delayed_entry: bool = False,
 ) -> Target:
     """Validate any supported form of `y`.
 
     With `for_fit=False`, as in scoring, there need be no events and nothing is warned of.
-    An event at time zero is left-censored at `first_time`: by default, the smallest positive time.
+    An event at time zero is left-censored at `first_time`: by default, the target's `zero_bound`.
+    Several causes are refused without `competing`, and late entries without `delayed_entry`.
     """
-    columns = outcome_columns(y)
-    if n_rows is not None and len(columns[0]) != n_rows:
+    frame = outcome_frame(y)
+    if frame.shape[1] > 2 and (isinstance(y, pd.DataFrame) or not _is_packed(frame)):
+        raise wrong_shape(frame.shape)
+    if n_rows is not None and len(frame) != n_rows:
         raise ValueError(
             f"Found input variables with inconsistent numbers of samples: X has "
-            f"{count_rows(n_rows)} and y has {len(columns[0])}. Rows pair by position, so "
+            f"{count_rows(n_rows)} and y has {len(frame)}. Rows pair by position, so "
             "select the same rows of both."
         )
-    named = {column.name: column for column in columns}
-    if set(named) == {"lower", "upper"}:
-        lower, upper = _read_bounds(named["lower"], named["upper"])
-        # Bounds of 0 and infinity say outright that the row carries no information.
-        n_censored_at_zero = 0
+    is_interval = set(frame.columns) == {"lower", "upper"}
+    if is_interval:
+        target = Target(*read_bounds(frame["lower"], frame["upper"]))
+        time = frame["upper"]
     else:
-        lower, upper = _read_right_censored(*status_and_time(*columns))
-        n_censored_at_zero = int(np.sum((lower == 0) & np.isinf(upper)))
+        status, time = status_and_time(frame.iloc[:, 0], frame.iloc[:, 1])
+        target = _read_right_censored(status, time, frame.iloc[:, 2:])
+        if for_fit:
+            warn_of_reversed_status(status, target.observed, isinstance(y, np.ndarray))
+    _refuse_unsupported(target, competing, delayed_entry)
 
-    if for_fit and np.isinf(upper).all():
+    if for_fit and not target.observed.any():
         raise ValueError(
             "y has no events: every row is censored, so nothing bounds the survival times. "
             "Check that the status is True or 1 for an event."
         )
-    event_at_zero = upper == 0
+    event_at_zero = target.upper == 0
     if event_at_zero.any():
-        upper[event_at_zero] = first_time or _smallest_positive(lower, upper)
-    if for_fit and (event_at_zero.any() or n_censored_at_zero):
-        _warn_of_zeros(upper[event_at_zero], n_censored_at_zero)
-    return Target(lower, upper, event_at_zero)
+        target.upper[event_at_zero] = first_time or _zero_bound(target.lower, target.upper)
+    if for_fit:
+        # Bounds of 0 and infinity say outright that the row carries no information.
+        n_censored = 0 if is_interval else int(np.sum(target.last_seen == 0))
+        _warn_of_zeros(target.upper[event_at_zero], n_censored)
+        warn_of_time_codes(time.name, target.last_seen, target.observed)
+        if target.cause is not None:
+            warn_of_rare_causes(target.cause, target.causes)
+    return replace(target, event_at_zero=event_at_zero)
+
+
+def survival_target(
+    time: ArrayLike, status: ArrayLike, *, censored: Any = 0, entry: ArrayLike | None = None
+) -> NDArray[np.void]:
+    """Build `y` from follow-up times and a status with labels of your own.
+
+    Parameters
+    ----------
+    time : array-like of shape (n_samples,)
+        The time of the event, or of censoring. Timedeltas are read as days.
+    status : array-like of shape (n_samples,)
+        What ended each row's follow-up. Every label that is not in `censored` is a cause, and
+        several causes are competing risks.
+    censored : label or list of labels, default=0
+        The status of rows without an event. ``False`` equals 0. Pass ``[]`` if there are none.
+    entry : array-like of shape (n_samples,), default=None
+        The time at which each row came under observation, from the same origin as `time`.
+
+    Returns
+    -------
+    y : structured ndarray of shape (n_samples,)
+        Cross-validation can index it. The fields ``event`` (of any cause) and ``time`` are those
+        of scikit-survival. ``entry`` follows if any row enters late, and one boolean field for
+        each cause if there are several. A row that lacks both time and status keeps a missing
+        time, and ``fit`` drops it if it is blank in `X` too.
+
+    Raises
+    ------
+    ValueError
+        If the lengths differ, a value is missing, a time is negative or infinite, a row enters
+        at or after its `time`, or no `censored` label occurs.
+
+    Examples
+    --------
+    >>> survival_target([5, 8, 2], ["Dead", "Alive", "Dead"], censored="Alive")["event"]
+    array([ True, False,  True])
+
+    Two causes, and a patient who enrolled three months after diagnosis:
+
+    >>> status = ["Cancer", "Alive", "Other"]
+    >>> y = survival_target([5, 8, 2], status, censored="Alive", entry=[0, 3, 0])
+    >>> y.dtype.names
+    ('event', 'time', 'entry', "cause='Cancer'", "cause='Other'")
+    """
+    given = {"time": time, "status": status, **({} if entry is None else {"entry": entry})}
+    columns = {
+        role: as_column(values, getattr(values, "name", None) or role)
+        for role, values in given.items()
+    }
+    if len({len(column) for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{role} has {len(column)}" for role, column in columns.items())
+        raise ValueError(f"Each argument needs one entry for every row, but {lengths}.")
+    if not len(columns["time"]):
+        raise ValueError("time and status have no rows, while a minimum of 1 is required.")
+    warn_of_row_order(given)
+    blank = (columns["time"].isna() & columns["status"].isna()).to_numpy()
+    columns = {role: _fill_blanks(column, blank) for role, column in columns.items()}
+
+    cause, causes = read_causes(columns["status"], censored)
+    times = read_follow_up(columns["time"], "The time")
+    entries = None if entry is None else read_entry(columns["entry"], times)
+    cause[blank], times[blank] = 0, np.nan
+    return _pack(cause, times, entries, causes)
 
 
 def interval_target(lower: ArrayLike, upper: ArrayLike) -> NDArray[np.void]:
@@ -120,7 +258,8 @@ def interval_target(lower: ArrayLike, upper: ArrayLike) -> NDArray[np.void]:
     Returns
     -------
     y : structured ndarray of shape (n_samples,)
-        With the float fields ``lower`` and ``upper``. Cross-validation can index it.
+        With the float fields ``lower`` and ``upper``. Cross-validation can index it. A row that
+        lacks both bounds stays missing, and ``fit`` drops it if it is blank in `X` too.
 
     Raises
     ------
@@ -144,134 +283,103 @@ def interval_target(lower: ArrayLike, upper: ArrayLike) -> NDArray[np.void]:
             f"{len(columns[1])} entries. Give both bounds for every row."
         )
     y = np.empty(len(columns[0]), dtype=[("lower", np.float64), ("upper", np.float64)])
-    y["lower"], y["upper"] = _read_bounds(*columns)
+    blank = (columns[0].isna() & columns[1].isna()).to_numpy()
+    warn_of_row_order({"lower": lower, "upper": upper})
+    y["lower"], y["upper"] = read_bounds(*(_fill_blanks(column, blank) for column in columns))
+    y[blank] = np.nan
     return y
 
 
-def _read_times(column: pd.Series, subject: str, if_missing: str) -> NDArray[np.float64]:
-    times = require_numbers(column, subject).copy()
-    refuse_rows(np.isnan(times), f"{subject} is missing", if_missing)
-    refuse_rows(times < 0, f"{subject} is negative", _CORRECT)
-    return times
+def _fill_blanks(column: pd.Series, blank: NDArray[np.bool_]) -> pd.Series:
+    """Repeat the last full row in the blank ones, so that errors keep the user's positions."""
+    if not blank.any() or blank.all():
+        return column
+    rows = np.where(blank, np.flatnonzero(~blank)[-1], np.arange(len(blank)))
+    return as_column(column.iloc[rows], column.name)
 
 
-def _read_right_censored(
-    status: pd.Series, time: pd.Series
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _pack(
+    cause: NDArray[Any],
+    time: NDArray[np.float64],
+    entry: NDArray[np.float64] | None,
+    causes: Sequence[Label],
+) -> NDArray[np.void]:
+    fields: dict[str, NDArray[Any]] = {"event": cause > 0, "time": time}
+    if entry is not None:
+        fields["entry"] = entry
+    if len(causes) > 1:
+        fields |= {f"{_CAUSE}{label!r}": cause == j for j, label in enumerate(causes, start=1)}
+    y = np.empty(len(time), dtype=[(name, values.dtype) for name, values in fields.items()])
+    for name, values in fields.items():
+        y[name] = values
+    return y
+
+
+def _is_packed(frame: pd.DataFrame) -> bool:
+    """Tell whether the columns are those of `survival_target`."""
+    names = list(map(str, frame.columns))
+    causes = names[3:] if names[2] == "entry" else names[2:]
+    return names[:2] == ["event", "time"] and all(name.startswith(_CAUSE) for name in causes)
+
+
+def _read_right_censored(status: pd.Series, time: pd.Series, rest: pd.DataFrame) -> Target:
     event = read_status(status)
-    subject = f"The time (column {show(time.name)} of y)"
-    times = _read_times(time, subject, _CORRECT)
+    times = read_follow_up(time, f"The time (column {show(time.name)} of y)")
+    entry = read_entry(rest["entry"], times) if "entry" in rest else None
+    target = Target(times, np.where(event, times, np.inf), entry=entry)
+    names = [name for name in rest.columns if name != "entry"]
+    if not names:
+        return target
+    flags = rest[names].to_numpy(dtype=bool)
     refuse_rows(
-        np.isinf(times),
-        f"{subject} is infinite",
-        "A row without an event is censored at the last time that it was followed.",
+        flags.sum(axis=1) != event,
+        "The event and the causes in y disagree",
+        "Change the status, and build y again with riaft.survival_target.",
     )
-    return times, np.where(event, times, np.inf)
-
-
-def _read_bounds(
-    lower: pd.Series, upper: pd.Series
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    low = _read_times(lower, "The lower bound", "Use 0 for left censoring.")
-    high = _read_times(upper, "The upper bound", "Use np.inf for right censoring.")
-    refuse_rows(
-        np.isinf(low),
-        "The lower bound is infinite",
-        "Use the last time at which the event had not happened.",
+    return replace(
+        target,
+        cause=np.where(event, flags.argmax(axis=1) + 1, 0).astype(np.int32),
+        causes=tuple(ast.literal_eval(name.removeprefix(_CAUSE)) for name in names),
     )
-    refuse_rows(
-        low > high, "The lower bound is above the upper bound", "Check that they are not swapped."
-    )
-    return low, high
 
 
-def _smallest_positive(lower: NDArray[np.float64], upper: NDArray[np.float64]) -> float:
-    bounds = np.concatenate([lower, upper])
-    smallest = float(bounds.min(where=bounds > 0, initial=np.inf))
-    if np.isinf(smallest):
+def _refuse_unsupported(target: Target, competing: bool, delayed_entry: bool) -> None:
+    if target.causes and not competing:
+        raise ValueError(
+            f"y has {len(target.causes)} competing causes ({listing(target.causes)}), but this "
+            "takes only one. CompetingRisksAFTBART and CausalSurvivalEffect take several. To "
+            "study one cause alone, list the others in censored= of riaft.survival_target; to "
+            "study any event, give all causes one label."
+        )
+    if target.entry is not None and not delayed_entry:
+        raise ValueError(
+            f"y has delayed entry in {count_rows(np.count_nonzero(target.entry))}, which this "
+            "cannot take into account. Leaving entry= out would overstate survival, so use only "
+            "the rows that entered at time zero."
+        )
+
+
+def _zero_bound(lower: NDArray[np.float64], upper: NDArray[np.float64]) -> float:
+    """One of the first positive times. The more events lie below it, the more rows must agree."""
+    times = np.concatenate([lower, upper[upper != lower]])
+    times = times[(times > 0) & np.isfinite(times)]
+    if not len(times):
         raise ValueError("Every time in y is zero. Check that y holds the follow-up times.")
-    return smallest
+    n_passed_over = min(math.ceil(np.sum(upper == 0) / 10), len(times) // 10)
+    return float(np.partition(times, n_passed_over)[n_passed_over])
 
 
 def _warn_of_zeros(event_bounds: NDArray[np.float64], n_censored: int) -> None:
     parts = []
     if len(event_bounds):
         parts.append(
-            f"{count_rows(len(event_bounds))} with an event, taken as left-censored at the "
-            f"smallest positive time ({event_bounds[0]:g})"
+            f"{count_rows(len(event_bounds))} with an event, taken as left-censored at one of "
+            f"the first positive times ({event_bounds[0]:g})"
         )
     if n_censored:
         parts.append(f"{count_rows(n_censored)} censored, carrying no information")
-    warn(f"y has times of zero, which have no logarithm: {'; '.join(parts)}.")
-
-
-def outcome_columns(y: Any) -> list[pd.Series]:
-    """Split `y` into its two columns."""
-    if y is None:
-        raise ValueError(
-            f"This estimator requires y to be passed, but the target y is None. {_FORMS}"
-        )
-    if not isinstance(y, pd.DataFrame) and foreign_frame(y) is None:
-        y = as_array(y)
-        if y.dtype.names is not None and y.ndim == 1:
-            y = pd.DataFrame({name: as_column(y[name], name) for name in y.dtype.names})
-    if len(y.shape) != 2 or y.shape[1] != 2:
-        raise ValueError(
-            "y must be a structured array with two fields or have two columns, the status and "
-            f"the time, but has shape {y.shape}. {_FORMS}"
-        )
-    if y.shape[0] == 0:
-        raise ValueError("y has no rows, while a minimum of 1 is required.")
-    return [column for _, column in as_frame(y).items()]
-
-
-def status_and_time(first: pd.Series, second: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """Order the two columns by how much each looks like an event indicator."""
-    scores = _status_score(first), _status_score(second)
-    if scores[0] == scores[1] > 0:
-        raise ValueError(
-            f"Either column of y, {show(first.name)} or {show(second.name)}, could be the event "
-            "indicator: both hold only 0 and 1. Make the status boolean and the time numeric, "
-            "as sksurv.util.Surv.from_arrays(event, time) does."
-        )
-    if scores[0] == scores[1]:
-        # Neither is valid. The column with fewer values is the one to explain in the error.
-        return (first, second) if first.nunique() <= second.nunique() else (second, first)
-    return (first, second) if scores[0] > scores[1] else (second, first)
-
-
-def read_status(column: pd.Series) -> NDArray[np.bool_]:
-    """Return whether each row had the event."""
-    subject = f"The status (column {show(column.name)} of y)"
-    refuse_rows(column.isna().to_numpy(), f"{subject} is missing", "Fill it in or drop these rows.")
-    numbers = as_numbers(column)
-    if numbers is not None and np.isin(numbers, (0, 1)).all():
-        return numbers == 1
-
-    values = list(factorize(column)[0])
-    if values == [1, 2]:
-        fix = "If 2 is the event and 1 is censored, as in R, recode it as status == 2."
-    elif len(values) <= 10 or numbers is None:
-        fix = (
-            "Recode it as status == value, with the value that marks the event of interest; "
-            "any competing events then count as censored."
-        )
-    else:
-        fix = "If the two columns are bounds on the time, use riaft.interval_target(lower, upper)."
-    raise ValueError(
-        f"{subject} must be True or 1 for an event and False or 0 for censoring, but holds "
-        f"{listing(values, 10)}. {fix}"
-    )
-
-
-def _status_score(column: pd.Series) -> int:
-    """Rate a column: 2 if boolean, 1 if all 0 or 1, -1 if durations or dates, else 0."""
-    if column.dtype.kind == "b":
-        return 2
-    if column.dtype.kind in "mM":
-        return -1
-    numbers = as_numbers(column.dropna())
-    return int(numbers is not None and len(numbers) > 0 and np.isin(numbers, (0, 1)).all())
+    if parts:
+        warn(f"y has times of zero, which have no logarithm: {'; '.join(parts)}.")
 
 
 def check_vector(vector: Any, n_rows: int, name: str, fix: str) -> NDArray[np.float64]:

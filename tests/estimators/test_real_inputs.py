@@ -180,7 +180,7 @@ def table(status, time):
 BAD_TARGETS = [
     (table(EVENT + 1, TIME), "holds 1, 2.*status == 2"),
     (table(np.arange(120) % 3, TIME), "holds 0, 1, 2"),
-    (table(np.where(EVENT, "dead", "alive"), TIME), "'alive', 'dead'.*Recode"),
+    (table(np.where(EVENT, "ill", "well"), TIME), "'ill', 'well'.*survival_target"),
     (table(EVENT, first_is(-1, TIME)), r"negative in 1 row \(position 0\)"),
     (table(EVENT, first_is(np.inf, TIME)), "infinite in 1 row"),
     (table(EVENT, first_is(None, TIME)), "missing in 1 row"),

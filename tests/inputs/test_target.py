@@ -1,10 +1,15 @@
+import io
+import pickle
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from sklearn.model_selection import train_test_split
+from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.util import Surv
 
+from riaft import survival_target
 from riaft._inputs import check_offset, check_target, interval_target
 
 EVENT, TIME = [True, False, True], [2.0, 3.0, 1.0]
@@ -68,15 +73,18 @@ def test_a_boolean_status_settles_which_column_is_which():
         (STRUCTURED[:0], "no rows"),
         (STRUCTURED[:2], "X has 3 rows and y has 2"),
         (FRAME.assign(status=[2, 1, 2]), "holds 1, 2.*status == 2"),
-        (FRAME.assign(status=[0, 1, 2]), "holds 0, 1, 2.*competing"),
-        (FRAME.assign(status=["dead", "alive", "dead"]), "'alive', 'dead'.*Recode"),
+        (FRAME.assign(status=[0, 1, 2]), "holds 0, 1, 2.*survival_target.*competing"),
+        (
+            FRAME.assign(status=["dead", "alive", "lost"]),
+            "'alive', 'dead', 'lost'.*survival_target",
+        ),
         (FRAME.assign(status=[True, None, False]), r"'status'.* missing in 1 row \(position 1\)"),
         (FRAME.assign(status=False), "no events"),
         (FRAME.assign(time=[-1, 2, -3]), r"negative in 2 rows \(positions 0, 2\)"),
         (FRAME.assign(time=[1, INF, 3]), "infinite in 1 row"),
         (FRAME.assign(time=[1, None, 3]), "'time'.* missing in 1 row"),
         (FRAME.assign(time=pd.to_timedelta([1, None, 3])), "'time'.* missing in 1 row"),
-        (FRAME.assign(time=["1", "2", "3"]), "must hold numbers"),
+        (FRAME.assign(time=["1", ".", "3"]), r"but holds '.' in 1 row \(position 1\)"),
         (FRAME.assign(time=pd.date_range("2020", periods=3)), "starting date"),
         (FRAME.assign(time=0), "Every time in y is zero"),
         ([[1, 1], [0, 1], [1, 1]], "Either column"),
@@ -125,3 +133,112 @@ def test_offsets():
 def test_refused_offsets(offset):
     with pytest.raises(ValueError, match="offset"):
         check_offset(offset, 2)
+
+
+@pytest.mark.parametrize(
+    ("status", "options"),
+    [
+        (EVENT, {}),
+        ([1, 0, 1], {"censored": False, "entry": [0, 0, 0]}),
+        (["1", "0", "1"], {}),
+        ([2, 1, 2], {"censored": 1}),
+        ([False, True, False], {"censored": True}),
+        (pl.Series(["Dead", "Alive", "Dead"]), {"censored": "Alive"}),
+        (pd.Categorical(list("dad"), list("adl")), {"censored": ["a", "l"]}),
+    ],
+)
+def test_one_cause_is_the_y_of_scikit_survival(status, options):
+    y = survival_target(TIME, status, **options)
+    assert y.dtype == STRUCTURED.dtype
+    assert y.tolist() == STRUCTURED.tolist()
+    assert CoxPHSurvivalAnalysis(alpha=1).fit([[1], [0], [2]], y).coef_[0] > 0
+
+
+def read(y):
+    return check_target(y, for_fit=False, competing=True, delayed_entry=True)
+
+
+def through_a_file(y):
+    np.save(file := io.BytesIO(), y)
+    return np.load(io.BytesIO(file.getvalue()))
+
+
+@pytest.mark.parametrize("causes", [(1, 2), ("1", "it's"), (0.5, "é\n")])
+@pytest.mark.parametrize("move", [list, through_a_file, lambda y: pickle.loads(pickle.dumps(y))])
+def test_a_fold_knows_every_cause(causes, move):
+    y = survival_target([4, 5, 6], [causes[1], 0, causes[0]], entry=[1, 0, 0])
+    target = read(move(train_test_split(y, test_size=1, shuffle=False)[0]))
+    assert target.causes == causes
+    assert target.cause.tolist() == [2, 0]
+    assert target.cause.dtype == np.int32
+    assert target.entry.tolist() == [1, 0]
+    assert read(y[1:]).entry is None
+
+
+def test_each_cause_is_censored_by_the_others():
+    y = survival_target([0, 0, 6, 7, 8], [1, 2, 0, 2, 1], entry=[0, 0, 1, 2, 3])
+    target = read(y)
+    assert target.to_y().tolist() == y.tolist()
+    assert target.take([3, 0]).to_y().tolist() == y[[3, 0]].tolist()
+    assert target.take(slice(2)).entry is None
+    second = target.for_cause(1)
+    assert second.upper.tolist() == [INF, 6, INF, 7, INF]
+    assert second.cause is None
+    alone = survival_target(y["time"], [0, 1, 0, 1, 0], entry=y["entry"])
+    assert second.to_y().tolist() == alone.tolist()
+    assert second.for_cause(0) is second
+    with pytest.raises(IndexError):
+        target.for_cause(2)
+
+
+def test_intervals_go_back_to_a_y():
+    y = interval_target([0, 2, 7], [3, 2, INF])
+    assert check_target(y).to_y().tolist() == y.tolist()
+
+
+def test_causes_and_entry_are_refused_unless_asked_for():
+    with pytest.raises(ValueError, match=r"2 competing causes \(1, 2\)"):
+        check_target(survival_target(TIME, [0, 1, 2]), delayed_entry=True)
+    with pytest.raises(ValueError, match="delayed entry in 1 row"):
+        check_target(survival_target(TIME, EVENT, entry=[0, 1, 0]), competing=True)
+
+
+@pytest.mark.parametrize(
+    ("status", "options", "message"),
+    [
+        (EVENT, {"entry": [2, 4, 0]}, r"at or after .* 2 rows \(positions 0, 1\)"),
+        (EVENT, {"entry": [0, None, 0]}, "entry time is missing"),
+        (EVENT, {"entry": [0, -1, 0]}, "entry time is negative"),
+        (EVENT, {"entry": [0, 0]}, "entry has 2"),
+        (["a", None, "b"], {"censored": "a"}, r"missing in 1 row \(position 1\)"),
+        (["a", ".", "b"], {"censored": "a"}, "missing in 1 row"),
+        (["Dead", "Alive", "Dead"], {}, "label 0 never occurs.*'Alive', 'Dead'"),
+        ([1, 2, 2], {}, "label 0 never occurs"),
+        (["Dead", "Alive", "alive"], {"censored": "Alive"}, "'alive'.*case or spaces"),
+        (EVENT, {"censored": None}, "cannot be a missing value"),
+    ],
+)
+def test_refused_survival_targets(status, options, message):
+    with pytest.raises(ValueError, match=message):
+        survival_target(TIME, status, **options)
+
+
+def test_swapped_time_and_status():
+    with pytest.raises(ValueError, match="time comes first"):
+        survival_target(np.arange(40) % 2, np.arange(40.0))
+
+
+def test_data_without_censoring():
+    assert survival_target(TIME, [1, 1, 1])["event"].all()
+    assert read(survival_target(TIME, [1, 2, 2], censored=[])).cause.tolist() == [1, 2, 2]
+
+
+def test_one_of_several_censored_labels_is_absent():
+    with pytest.warns(UserWarning, match="'lots' never occurs.*'dead', 'lost' count as events"):
+        survival_target(TIME, ["dead", "alive", "lost"], censored=["alive", "lots"])
+
+
+def test_a_cause_with_a_handful_of_events():
+    y = survival_target(np.arange(1, 41), ["a"] * 27 + ["b"] * 10 + ["c"] * 3, censored=[])
+    with pytest.warns(UserWarning, match="few events: 'c' has 3\\."):
+        check_target(y, competing=True)
