@@ -8,7 +8,7 @@ from sksurv.util import Surv
 from riaft import interval_target
 from riaft._inputs import check_target
 from riaft._nonparametric import concordance
-from tests.estimators.common import aft, trial
+from tests.common import aft, trial
 
 
 def brute_force(lower, upper, risk, weight):

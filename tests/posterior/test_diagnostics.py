@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from riaft._posterior.summaries import convergence
-from tests.estimators.common import aft, probit, trial
+from tests.common import aft, probit, trial
 
 with warnings.catch_warnings():
     # ArviZ 0.23 announces its successor on import, and uses parts of matplotlib that are going.

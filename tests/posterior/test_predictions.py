@@ -12,7 +12,7 @@ from sksurv.util import Surv
 from riaft import interval_target
 from riaft._posterior import blocks
 from riaft.metrics import log_likelihood_scorer, pehe
-from tests.estimators.common import aft, probit, trial
+from tests.common import aft, probit, trial
 
 X, Y = trial(400)
 NEW = X[:6].assign(site=["P", "new", "R", "other", "U", "P"])

@@ -9,7 +9,7 @@ import pytest
 from sklearn.base import clone
 
 from riaft._saving.state import FORMAT
-from tests.estimators.common import IGNORE_CONVERGENCE
+from tests.common import IGNORE_CONVERGENCE
 from tests.promises.saved import answers
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)

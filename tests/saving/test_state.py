@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from riaft import _saving
-from tests.estimators.common import IGNORE_CONVERGENCE, aft, fit_each, outputs, probit, study, trial
+from riaft._saving import state as _saving
+from tests.common import IGNORE_CONVERGENCE, aft, fit_each, outputs, probit, study, trial
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 
@@ -24,7 +24,7 @@ LOAD = """
 import pickle, runpy, sys, joblib, numpy
 from pathlib import Path
 
-common = runpy.run_path("tests/estimators/common.py")
+common = runpy.run_path("tests/common.py")
 folder, X, outputs = Path(sys.argv[1]), common["trial"](120)[0], common["outputs"]
 loaded = [
     pickle.loads((folder / "pickle").read_bytes()),

@@ -13,7 +13,7 @@ from sklearn.model_selection import cross_val_score
 from worker_diary import Diary
 
 from riaft._utils.parallel import run_jobs
-from tests.estimators.common import IGNORE_CONVERGENCE, aft, fit_each, outputs, study, trial
+from tests.common import IGNORE_CONVERGENCE, aft, fit_each, outputs, study, trial
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 

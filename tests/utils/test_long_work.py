@@ -20,12 +20,12 @@ from numpy.testing import assert_array_equal
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import cross_validate
 
-from riaft import _progress
 from riaft._forest.draws import ForestDraws
 from riaft._posterior import blocks
 from riaft._sampling import runner
+from riaft._utils import progress as _progress
 from riaft._utils.parallel import Monitor, checkpoint, run_jobs
-from tests.estimators.common import IGNORE_CONVERGENCE, aft, fit_each, outputs, probit, study, trial
+from tests.common import IGNORE_CONVERGENCE, aft, fit_each, outputs, probit, study, trial
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 

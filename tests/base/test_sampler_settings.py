@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from riaft._sampling.runner import auto_thin
-from tests.estimators.common import aft, trial
+from tests.common import aft, trial
 from tests.monte_carlo import FALSE_ALARM
 
 X, Y = trial()

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sksurv.util import Surv
 
-from tests.estimators.common import IGNORE_CONVERGENCE, aft, fit_each, probit, trial
+from tests.common import IGNORE_CONVERGENCE, aft, fit_each, probit, trial
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from sksurv.util import Surv
 
 from riaft import interval_target
-from tests.estimators.common import aft, censored
+from tests.common import aft, censored
 
 SIGMA = 0.5
 LONGER = {"n_trees": 30, "n_burn": 300, "n_draws": 150, "thin": 2}

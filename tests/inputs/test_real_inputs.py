@@ -11,7 +11,7 @@ from sksurv.util import Surv
 
 from riaft import _base, interval_target
 from riaft._posterior import blocks
-from tests.estimators.common import IGNORE_CONVERGENCE, aft, probit, study, trial
+from tests.common import IGNORE_CONVERGENCE, aft, probit, study, trial
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 

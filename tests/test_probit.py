@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from tests.estimators.common import probit, trial
+from tests.common import probit, trial
 
 SETTINGS = {"n_trees": 20, "n_burn": 200, "n_draws": 100, "thin": 2}
 CLUSTER_SD = 0.8

@@ -22,7 +22,7 @@ from sksurv import metrics
 
 from riaft import MultinomialProbitBART, interval_target
 from riaft.metrics import log_likelihood_scorer
-from tests.estimators.common import IGNORE_CONVERGENCE, aft, probit, study, trial
+from tests.common import IGNORE_CONVERGENCE, aft, probit, study, trial
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 

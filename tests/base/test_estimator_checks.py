@@ -6,7 +6,7 @@ from sklearn.utils import estimator_checks
 from sksurv.util import Surv
 
 from riaft import CausalSurvivalEffect, RandomInterceptAFTBART
-from tests.estimators.common import QUICK, probit
+from tests.common import QUICK, probit
 
 
 def as_survival(y):
