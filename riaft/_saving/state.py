@@ -4,11 +4,11 @@ A pickle names only the estimators' own classes, so other modules can move. The 
 
 - the names of the estimators' attributes, private ones too;
 - the fields of the classes in PARTS, and the keys of a posterior's `parameters`;
+- the records that `tables.py` makes of a data frame in a private attribute;
 - the streams of stored trees, the text that labels are reduced to, and `checksum`.
 
-A change to any of them needs a new FORMAT, a step in `__setstate__` that upgrades the old one, and
-new files in tests/promises/. A new constructor argument needs none, if its default is the old
-behaviour.
+After a release, a change to any of them needs a new FORMAT, a step in `upgrades.py`, and new files
+in tests/promises/. A new constructor argument needs none, if its default is the old behaviour.
 """
 
 import zlib
@@ -25,8 +25,10 @@ from .._inputs.target import Target
 from .._posterior.clusters import ClusterSummary
 from .._posterior.draws import AFTPosterior, ProbitPosterior
 from .._sampling.priors import ErrorPrior, Prior
+from .tables import from_plain, library_of, to_plain
+from .upgrades import UPGRADES
 
-FORMAT = 1
+FORMAT = 2
 
 PARTS: dict[str, Any] = {
     "aft_posterior": AFTPosterior,
@@ -49,9 +51,10 @@ class SavedState:
 
     def __getstate__(self) -> dict[str, Any]:
         state: dict[str, Any] = dict(super().__getstate__())  # type: ignore[call-overload]
-        names = [name for name, value in state.items() if type(value) in _NAMES]
-        parts = {name: _flatten(state.pop(name)) for name in names}
-        state["_parts"] = parts
+        parts = [name for name, value in state.items() if type(value) in _NAMES]
+        tables = [name for name in state if name.startswith("_") and library_of(state[name])]
+        state["_parts"] = {name: _flatten(state.pop(name)) for name in parts}
+        state["_tables"] = {name: to_plain(state.pop(name)) for name in tables}
         return {**state, "_format": FORMAT, "_checksum": checksum(state)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -66,11 +69,14 @@ class SavedState:
             expected = state.pop("_checksum")
             if version not in range(1, FORMAT + 1) or checksum(state) != expected:
                 raise ValueError("its version or checksum is wrong")
+            for older in range(version, FORMAT):
+                state = UPGRADES[older](state)
             state |= _rebuild(state.pop("_parts"))
             if "_posterior" in state:
                 _check_trees(state["_posterior"].forests, state["_encoder"])
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise ValueError(f"The saved model is damaged ({error}). Fit it again.") from error
+        state |= {name: from_plain(table) for name, table in state.pop("_tables").items()}
         for name, argument in signature(type(self)).parameters.items():
             state.setdefault(name, argument.default)
         super().__setstate__(state)  # type: ignore[misc]

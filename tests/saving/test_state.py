@@ -83,8 +83,7 @@ def test_a_file_names_no_private_class(models, name):
         "riaft.probit.MultinomialProbitBART",
         "riaft.causal.estimator.CausalSurvivalEffect",
     }
-    if name != "study":  # which keeps X as it was given
-        assert {path.partition(".")[0] for path in found} == {"riaft", "numpy"}
+    assert {path.partition(".")[0] for path in found} == {"riaft", "numpy"}
 
 
 def leaves(value):

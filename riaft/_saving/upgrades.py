@@ -1,0 +1,31 @@
+"""One step from each old format to the next.
+
+A step sees only plain state, and imports nothing from the package. Once its format is released it
+never changes, so that a later change to a class or its defaults cannot alter an old model.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+State = dict[str, Any]
+
+
+def _from_format_1(state: State) -> State:
+    # The fields that each part gained, with the values that mean what format 1 did.
+    gained: dict[str, State] = {}
+    for part in _parts(state["_parts"]):
+        part.update(gained.get(part["part"], {}))
+    # A study's table was pickled by its own library, so it is a frame already.
+    return state | {"_tables": {}}
+
+
+def _parts(value: Any) -> Iterator[State]:
+    """Every part, at any depth."""
+    if isinstance(value, dict | list):
+        for item in list(value.values()) if isinstance(value, dict) else value:
+            yield from _parts(item)
+        if isinstance(value, dict) and "part" in value:
+            yield value
+
+
+UPGRADES: dict[int, Callable[[State], State]] = {1: _from_format_1}
