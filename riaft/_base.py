@@ -20,7 +20,13 @@ from ._sampling.priors import Prior, leaf_sd
 from ._sampling.problems import AFTProblem, ProbitProblem
 from ._sampling.runner import Schedule, auto_thin, run_chains
 from ._saving.state import SavedState
-from ._utils.arguments import check_between, check_count, check_run_settings
+from ._utils.arguments import (
+    MOST_STORED_TREES,
+    check_between,
+    check_count,
+    check_product,
+    check_run_settings,
+)
 from ._utils.parallel import Verbose
 from ._utils.seeds import seed_sequence
 
@@ -80,8 +86,8 @@ class BaseBART(SavedEstimator):
         raise NotImplementedError
 
     def _check_settings(self) -> None:
-        for name in ("n_trees", "n_chains", "n_draws"):
-            check_count(name, getattr(self, name))
+        sizes = {name: getattr(self, name) for name in ("n_trees", "n_chains", "n_draws")}
+        check_product(MOST_STORED_TREES, "stored trees", **sizes)
         if not (isinstance(self.thin, str) and self.thin == "auto"):
             check_count('thin, unless it is "auto",', self.thin)
         check_count("n_burn", self.n_burn, minimum=0)

@@ -1,5 +1,6 @@
 """Checks on the arguments that users set."""
 
+import math
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -7,11 +8,40 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+# Each lies far past any use, and stops a slip of the keys before it fills the memory.
+LIMITS = {
+    "n_trees": 100_000,
+    "n_chains": 1_000,
+    "n_draws": 1_000_000,
+    "n_permutations": 100_000,
+    "n_propensity_draws": 100_000,
+    "n_confounding_draws": 100_000,
+    "n_jobs": 10_000,
+}
+# Any other count, such as of iterations, must fit in a C int.
+LARGEST_COUNT = 1_000_000_000
+MOST_STORED_TREES = 500_000_000
+MOST_REFITS = 1_000_000
+
 
 def check_count(name: str, value: Any, minimum: int = 1) -> int:
+    """Return a whole number that is within the limit for its name."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
+    if int(value) > (limit := LIMITS.get(name, LARGEST_COUNT)):
+        raise ValueError(f"{name} must be at most {limit:,}; got {int(value):,}.")
     return int(value)
+
+
+def check_product(limit: int, noun: str, **counts: Any) -> int:
+    """Check each count, and return their product, which is a number of `noun`."""
+    product = math.prod(check_count(name, value) for name, value in counts.items())
+    if product > limit:
+        settings = " and ".join(f"{name}={value}" for name, value in counts.items())
+        raise ValueError(
+            f"{settings} ask for {product:,} {noun}, and the limit is {limit:,}. Lower one of them."
+        )
+    return product
 
 
 def check_between(
@@ -34,6 +64,8 @@ def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
 def check_run_settings(n_jobs: Any, verbose: Any) -> None:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}.")
+    if n_jobs is not None and int(n_jobs) > 1:
+        check_count("n_jobs", n_jobs)
     check_choice("verbose", verbose, ["auto", True, False])
 
 
