@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 from sksurv.util import Surv
 
 from riaft import PermutationSelector, RandomInterceptAFTBART
-from riaft._permutation import THRESHOLDS, thresholds
+from riaft.selection import THRESHOLDS, thresholds
 
 N_CLUSTERS = 10
 # Rows, real columns, noise columns.

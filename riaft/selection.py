@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
@@ -16,17 +17,20 @@ from sklearn.utils.validation import check_is_fitted
 from ._base import BaseBART, SavedEstimator
 from ._inputs import as_frame, column_position, column_positions, take_columns
 from ._inputs.columns import check_same_columns, feature_names
-from ._permutation import THRESHOLDS, Shuffle, n_extreme, thresholds
 from ._utils.arguments import check_between, check_choice, check_count, check_run_settings
 from ._utils.parallel import Monitor, Verbose, run_jobs
 from ._utils.seeds import seed_sequence
 from ._utils.types import Floats
-from ._utils.warnings import warn
+from ._utils.warnings import silenced, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["PermutationSelector"]
+
+THRESHOLDS = ("local", "global_max", "global_se")
+# A shuffle leaves one row of each stratum in place on average, and that row keeps its signal.
+_ROWS_PER_STRATUM = 5
 
 
 class PermutationSelector(SelectorMixin, MetaEstimatorMixin, SavedEstimator):
@@ -49,7 +53,7 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, SavedEstimator):
         The chance of a false selection when no tested column matters: for each column under
         "local", and for all together otherwise.
     n_permutations : int, default=99
-        At least ``1 / alpha - 1``.
+        At least ``1 / alpha - 1``, and at most 100,000.
     n_jobs : int, default=None
         The fits to run at once; by default the estimator's. It never changes the result.
     random_state : int, Generator, RandomState or None, default=None
@@ -149,7 +153,7 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, SavedEstimator):
         # The real fit comes first and alone, so that it reports any fault in the data, once.
         shares = _fit_shares(model, frame, y, np.random.default_rng(real), n_jobs)
         shuffle = Shuffle.plan(frame, tested, kept, cluster)
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
+        with silenced():
             null_shares = run_jobs(
                 _null_shares,
                 (model, shuffle, y),
@@ -187,6 +191,33 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, SavedEstimator):
         if not len(positions):
             warn("No column was selected. Raise alpha, or name columns in keep.")
         return take_columns(X, positions)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put columns of zeros where `transform` removed columns.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_selected)
+            What `transform` gives, with any text and missing values.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features_in_)
+        """
+        if sparse.issparse(X):
+            return super().inverse_transform(X)
+        support, values = self.get_support(), np.asarray(X)
+        if values.ndim != 2 or values.shape[1] != support.sum():
+            raise ValueError(
+                f"X has a different shape than during fitting: {values.shape}, where transform "
+                f"gives {support.sum()} columns."
+            )
+        if values.size and hasattr(X, "columns") and not isinstance(X, pd.DataFrame):
+            # Other libraries would turn dates into numbers, to match the other columns.
+            values = as_frame(X).to_numpy()
+        whole = np.zeros((len(values), len(support)), values.dtype)
+        whole[:, support] = values
+        return whole
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw each column's share of the splits against its threshold.
@@ -242,3 +273,76 @@ def _null_shares(
     shares = _fit_shares(model, shuffle.draw(generator), y, generator, 1)
     monitor.report(1)
     return shares
+
+
+@dataclass(frozen=True, eq=False)
+class Shuffle:
+    """Moves the tested columns, which is to move the outcome and the kept columns the other way."""
+
+    frame: pd.DataFrame
+    clusters: NDArray[np.intp]
+    strata: NDArray[np.intp]
+    of_rows: list[int]
+    of_clusters: list[int]
+    """The columns that are constant within every cluster, which no shuffle within one changes."""
+
+    @classmethod
+    def plan(
+        cls, frame: pd.DataFrame, tested: list[int], kept: list[int], cluster: int | None
+    ) -> Shuffle:
+        def codes(position: int) -> NDArray[np.intp]:
+            return pd.factorize(frame.iloc[:, position], use_na_sentinel=False)[0]
+
+        def refine(strata: NDArray[np.intp], position: int) -> NDArray[np.intp]:
+            return pd.factorize(strata * len(frame) + codes(position))[0]
+
+        def is_coarse(strata: NDArray[np.intp]) -> bool:
+            return _ROWS_PER_STRATUM * (strata.max() + 1) <= len(frame)
+
+        strata = clusters = np.zeros(len(frame), np.intp) if cluster is None else codes(cluster)
+        for position in kept:
+            finer = refine(strata, position)
+            strata = finer if is_coarse(finer) else strata
+        of_clusters = [j for j in tested if refine(clusters, j).max() == clusters.max()]
+        of_rows = [j for j in tested if j not in of_clusters]
+        if cluster is not None and of_rows and not is_coarse(clusters):
+            warn(
+                f"The clusters have under {_ROWS_PER_STRATUM} rows on average, so permuting within "
+                "them leaves much of the signal in place, and real columns may be missed. If rows "
+                "of one cluster are only weakly alike, select with cluster=None and without it."
+            )
+        return cls(frame, clusters, strata, of_rows, of_clusters)
+
+    def draw(self, generator: np.random.Generator) -> pd.DataFrame:
+        within = np.empty(len(self.frame), np.intp)
+        shuffled = np.lexsort([generator.random(len(within)), self.strata])
+        within[np.argsort(self.strata, kind="stable")] = shuffled
+        first_rows = np.unique(self.clusters, return_index=True)[1]
+        between = generator.permutation(first_rows)[self.clusters]
+        frame = self.frame.copy()
+        for positions, order in (self.of_rows, within), (self.of_clusters, between):
+            for position in positions:
+                frame.isetitem(position, self.frame.iloc[:, position].array.take(order))
+        return frame
+
+
+def n_extreme(alpha: float, n_permutations: int) -> int:
+    """How many of all the fits, the real one included, make up a share of at most alpha."""
+    return min(math.floor(alpha * (n_permutations + 1) + 1e-9), n_permutations)
+
+
+def thresholds(shares: Floats, null_shares: Floats, rule: str, alpha: float) -> Floats:
+    """Under the null the real fit is one more permutation, so an order statistic is exact."""
+
+    def critical(values: Floats) -> Floats:
+        return np.sort(values, axis=0)[-n_extreme(alpha, len(values))]
+
+    if rule == "local":
+        return critical(null_shares)
+    if rule == "global_max":
+        return np.full(len(shares), critical(null_shares.max(axis=1)))
+    # Scaled by the null fits alone, the real fit would look the more extreme.
+    pooled = np.vstack([shares, null_shares])
+    mean, sd = pooled.mean(axis=0), pooled.std(axis=0)
+    scores = (null_shares - mean) / np.where(sd > 0, sd, 1)
+    return mean + critical(scores.max(axis=1)) * sd

@@ -17,7 +17,8 @@ from riaft import (
     interval_target,
 )
 from riaft._base import BaseBART
-from riaft._permutation import Shuffle, thresholds
+from riaft.selection import Shuffle, thresholds
+from tests.common import aft, trial
 
 SHORT = {"n_trees": 10, "n_chains": 1, "n_burn": 100, "n_draws": 20, "thin": 5}
 RULES = ["local", "global_max", "global_se"]
@@ -223,3 +224,20 @@ def test_transform_needs_a_fit_and_the_same_columns(data, fitted):
         make_selector().transform(data[0])
     with pytest.raises(ValueError, match="same order"):
         fitted.transform(data[0].iloc[:, ::-1])
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, pl.DataFrame, np.column_stack])
+def test_inverse_transform_takes_what_transform_gives(container):
+    X, y = trial(60)
+    columns = {"constant": X.noise * 0 + 1, "age": X.age.mask(X.index == 0), "site": X.site}
+    columns = {name: np.array(column, object) for name, column in columns.items()}
+    as_lists = {name: column.tolist() for name, column in columns.items()}
+    table = container(list(columns.values()) if container is np.column_stack else as_lists)
+    selector = PermutationSelector(aft(2, n_chains=1), keep=[1], n_permutations=19).fit(table, y)
+    assert selector.get_support().tolist() == [False, True, True]
+    whole = selector.inverse_transform(selector.transform(table))
+    assert whole[:, 0].tolist() == [0] * 60
+    np.testing.assert_array_equal(whole[:, 1].astype(float), columns["age"].astype(float))
+    assert whole[:, 2].tolist() == as_lists["site"]
+    with pytest.raises(ValueError, match="transform gives 2 columns"):
+        selector.inverse_transform(table)

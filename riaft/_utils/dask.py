@@ -1,8 +1,8 @@
 """What joblib's Dask backend lacks: data that outlives a worker, and a way to stop running jobs."""
 
+import threading
 import time
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +11,8 @@ from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
 
 _POLL_SECONDS = 0.25
+# Two threads that set and restore Dask's configuration at once could leave it changed.
+_configuring = threading.Lock()
 
 
 class Parcel:
@@ -52,11 +54,12 @@ def on_cluster(client: Any, parcel: Parcel) -> Iterator[tuple[Any, Any]]:
     Scattered data dies with its worker, and takes its unfinished jobs along. As the result of a
     task it can be made again, so Dask reruns those jobs. Each worker still fetches it only once.
     """
+    from dask import config
     from distributed import Event
 
     name = uuid.uuid4().hex
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
+    # Dask would warn of a large graph, and advise the scattering that is avoided here.
+    with _configuring, config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
         future = client.submit(_hold, parcel, key=f"riaft-shared-{name}")
     waiting = Event(f"riaft-waiting-{name}", client)
     try:

@@ -1,4 +1,4 @@
-"""Run jobs through joblib, with one progress bar and a prompt stop on Ctrl-C."""
+"""Run jobs through joblib, with one progress bar, their warnings, and a prompt stop on Ctrl-C."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
+from ..exceptions import RiaftWarning
 from . import dask
 from .progress import Progress, Verbose
+from .warnings import held_back, warn
 
 __all__ = ["Monitor", "Verbose", "checkpoint", "map_in_threads", "run_jobs"]
 
@@ -35,13 +37,16 @@ class _Team:
     def __reduce__(self) -> tuple[type[_Team], tuple[()]]:
         return _Team, ()
 
-    def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
+    def run(
+        self, function: Callable[..., Result], *arguments: Any
+    ) -> tuple[Result, list[RiaftWarning]]:
         token = _current_team.set(self)
         try:
             with self.changed:
                 self.busy.add(threading.get_ident())
             checkpoint()
-            return function(*arguments)
+            with held_back() as warnings:
+                return function(*arguments), warnings
         finally:
             _current_team.reset(token)
             with self.changed:
@@ -125,7 +130,8 @@ def map_in_threads(
 ) -> Iterator[Result]:
     """Yield the function of each job, in order. It runs in this process, whatever the backend."""
     calls = ((function, job) for job in jobs)
-    return _outputs(calls, n_jobs, require="sharedmem", return_as="generator")
+    # Without the hint, joblib would take the user's prefer="processes" and find it inconsistent.
+    return _outputs(calls, n_jobs, prefer="threads", require="sharedmem", return_as="generator")
 
 
 def _run_job(shared: Any, call: dask.Parcel) -> tuple[int, Any]:
@@ -143,8 +149,9 @@ def _outputs(
     team, outputs = _Team(), None
     try:
         outputs = Parallel(n_jobs, **options)(delayed(team.run)(*call) for call in calls)
-        # `yield from` would close joblib's generator, which then warns of unused results.
-        for output in outputs:  # noqa: UP028
+        for output, warnings in outputs:
+            for warning in warnings:
+                warn(str(warning), type(warning))
             yield output
     finally:
         if isinstance(outputs, Generator):

@@ -2,7 +2,7 @@
 
 import sys
 import threading
-import warnings
+from importlib.util import find_spec
 from typing import Any, Literal
 
 from joblib.parallel import get_active_backend
@@ -17,7 +17,7 @@ class Progress:
 
     def __init__(self, total: int, label: str, verbose: Verbose) -> None:
         self.lock, self.bar = threading.Lock(), None
-        if _is_watched() if verbose == "auto" else verbose:
+        if _can_write() and (_is_watched() if verbose == "auto" else verbose):
             self.bar = _bar_class()(
                 total=total,
                 desc=label,
@@ -44,16 +44,20 @@ def _is_watched() -> bool:
         return False
     if threading.current_thread() is not threading.main_thread():
         return False
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    # A logger or an IDE may put any object with a `write` method in the place of stderr.
+    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", lambda: False)())
+
+
+def _can_write() -> bool:
+    return hasattr(sys.stderr, "write") and not getattr(sys.stderr, "closed", False)
 
 
 def _bar_class() -> Any:
-    from tqdm import TqdmWarning
-
-    with warnings.catch_warnings():
-        # A notebook without ipywidgets gets the text bar, which needs no apology.
-        warnings.simplefilter("ignore", TqdmWarning)
+    # In a notebook without ipywidgets, tqdm.auto would warn before it gave the text bar.
+    if "ipykernel" in sys.modules and find_spec("ipywidgets") is not None:
         from tqdm.auto import tqdm
+    else:
+        from tqdm import tqdm
 
     # tqdm's monitor thread would outlive the bar, and miniters=1 leaves it nothing to do.
     return type("Bar", (tqdm,), {"monitor_interval": 0})

@@ -8,6 +8,12 @@ from sklearn.utils import check_random_state
 
 
 def draw_seed(random_state: Any) -> int:
+    """A seed below 2**32, which is all that scikit-learn's estimators take."""
+    seed = _entropy(random_state)
+    return seed if seed < 2**32 else int(np.random.SeedSequence(seed).generate_state(1)[0])
+
+
+def _entropy(random_state: Any) -> int:
     """An integer as it is, or else one drawn from the generator."""
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**32))
@@ -23,4 +29,4 @@ def draw_seed(random_state: Any) -> int:
 
 def seed_sequence(random_state: Any, purpose: str) -> np.random.SeedSequence:
     """Streams for different purposes are independent, even from one seed."""
-    return np.random.SeedSequence([draw_seed(random_state), *purpose.encode()])
+    return np.random.SeedSequence([_entropy(random_state), *purpose.encode()])

@@ -1,7 +1,8 @@
 """Give riaft's warnings, and hold some back without touching the process's warning filters.
 
 `warnings.catch_warnings` changes state that all threads share. A context variable belongs to one
-call, and `parallel.py` carries it into that call's threads.
+call. `parallel.py` holds back the warnings of that call's jobs, in whatever thread or process they
+run, and gives them again in the caller, where they meet its gates and the user's filters.
 """
 
 import inspect
@@ -48,6 +49,19 @@ def each_warning_once() -> Iterator[list[RiaftWarning]]:
 
     with _gated(is_new):
         yield seen
+
+
+@contextmanager
+def held_back() -> Iterator[list[RiaftWarning]]:
+    """List riaft's warnings in place of giving them."""
+    held: list[RiaftWarning] = []
+
+    def hold(warning: RiaftWarning) -> bool:
+        held.append(warning)
+        return False
+
+    with _gated(hold):
+        yield held
 
 
 @contextmanager

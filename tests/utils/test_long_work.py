@@ -213,3 +213,24 @@ def test_two_hundred_fits_leave_memory_flat():
     settled = memory_after(20)
     # Losing one float64 for each row in each fit would come to 3.2 MB.
     assert memory_after(200) - settled < 2e6
+
+
+@pytest.mark.parametrize("hint", [{"prefer": "processes"}, {"require": "sharedmem"}])
+def test_many_rows_are_predicted_under_any_hint_to_joblib(hint):
+    many = X.iloc[np.arange(5000) % len(X)]
+    expected = aft().fit(X, Y).predict(many)
+    with parallel_config(n_jobs=2, **hint):
+        assert_array_equal(aft().fit(X, Y).predict(many), expected)
+
+
+@pytest.mark.parametrize("verbose", ["auto", True])
+@pytest.mark.parametrize("kind", ["write only", "closed", "none"])
+def test_a_fit_runs_whatever_stands_in_for_stderr(kind, verbose, monkeypatch):
+    written, closed = [], io.StringIO()
+    closed.close()
+    streams = {"write only": types.SimpleNamespace(write=written.append), "closed": closed}
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", streams.get(kind))
+        model = aft(verbose=verbose).fit(X, Y)
+    assert model.sigma_ == aft().fit(X, Y).sigma_
+    assert bool(written) == (kind == "write only" and verbose is True)

@@ -4,6 +4,9 @@ import os
 import time
 from pathlib import Path
 
+from riaft._utils.warnings import warn
+from riaft.exceptions import OverlapWarning
+
 # Only a test that has already failed waits this long.
 PATIENCE = 120
 
@@ -61,3 +64,9 @@ class Traveller:
 def weigh(traveller, job, _monitor):
     time.sleep(0.02)
     return job, len(traveller.load), os.getpid()
+
+
+def complain(text, job, _monitor):
+    warn(f"{text} {job % 2}", OverlapWarning)
+    warn("odd data")
+    return job
