@@ -12,7 +12,9 @@ State = dict[str, Any]
 
 def _from_format_1(state: State) -> State:
     # The fields that each part gained, with the values that mean what format 1 did.
-    gained: dict[str, State] = {}
+    gained: dict[str, State] = {
+        "target": {"entry": None, "cause": None, "causes": ()},
+    }
     for part in _parts(state["_parts"]):
         part.update(gained.get(part["part"], {}))
     # A study's table was pickled by its own library, so it is a frame already.
