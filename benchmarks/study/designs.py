@@ -10,6 +10,7 @@ from sklearn.utils import Bunch
 
 from riaft.datasets import make_clustered_survival, make_registry_survival
 from riaft.datasets._clustered import log_hazard_terms, simulate
+from riaft.datasets._registry import CAUSES
 
 
 def _same_for_all_arms(X: pd.DataFrame) -> np.ndarray:
@@ -23,9 +24,12 @@ def _frail_leave_sooner(X: pd.DataFrame) -> np.ndarray:
 
 def _registry(design: str, **settings: Any) -> Bunch:
     data = make_registry_survival(design, **settings)
+    asked: dict[str, dict[str, str]] = {name: {"estimand": name} for name in ("survival", "rmst")}
+    if "other_cause" in settings:
+        asked = {f"risk {name}": {"estimand": "risk", "cause": name} for name in CAUSES}
     data.questions = {
-        f"{estimand} {horizon}": {"estimand": estimand, "horizon": horizon}
-        for estimand in ("survival", "rmst")
+        f"{name} {horizon}": {**arguments, "horizon": horizon}
+        for name, arguments in asked.items()
         for horizon in (6, 24, 60)
     }
     return data
@@ -54,9 +58,23 @@ SHAPES = _at_both_strengths("lognormal", "weibull", "surgery", "delayed", "cure"
 }
 # No setting of the model was chosen on these.
 HELD_OUT = _at_both_strengths("waning", "two_peaks")
-REGISTRY = SHAPES | HELD_OUT
+COMPETING = {
+    "competing": partial(_registry, "surgery", other_cause="unaffected"),
+    "opposed": partial(_registry, "delayed", other_cause="opposed"),
+}
+ENTRY = {
+    "entry": partial(_registry, "surgery", delayed_entry=True),
+    "opposed-entry": partial(_registry, "delayed", other_cause="opposed", delayed_entry=True),
+}
+REGISTRY = SHAPES | HELD_OUT | COMPETING | ENTRY
 DESIGNS = PAPER | REGISTRY
-GROUPS = {"paper": PAPER, "shapes": SHAPES, "held-out": HELD_OUT}
+GROUPS = {
+    "paper": PAPER,
+    "shapes": SHAPES,
+    "held-out": HELD_OUT,
+    "causes": COMPETING,
+    "entries": ENTRY,
+}
 DESCRIPTIONS = {
     "ph10": "proportional hazards, 10% censored",
     "ph40": "proportional hazards, 40% censored",

@@ -29,8 +29,11 @@ class Weibull:
     def log_mean(self) -> np.ndarray:
         return self.location + special.gammaln(1 + self.scale)
 
-    def survival(self, horizon: float) -> np.ndarray:
+    def survival(self, horizon: np.ndarray | float) -> np.ndarray:
         return np.exp(-self._cumulative_hazard(horizon))
+
+    def hazard(self, time: float) -> np.ndarray:
+        return self._cumulative_hazard(time) / (self.scale * time)
 
     def rmst(self, horizon: float) -> np.ndarray:
         hazard = self._cumulative_hazard(horizon)
@@ -42,7 +45,7 @@ class Weibull:
         rmst[~low] = np.exp(self.log_mean()[~low]) * special.gammainc(scale[~low], hazard[~low])
         return rmst
 
-    def _cumulative_hazard(self, horizon: float) -> np.ndarray:
+    def _cumulative_hazard(self, horizon: np.ndarray | float) -> np.ndarray:
         return np.exp(np.minimum((np.log(horizon) - self.location) / self.scale, 700))
 
 

@@ -8,11 +8,14 @@ from scipy import special, stats
 from sklearn.utils import Bunch
 from sksurv.util import Surv
 
+from riaft._inputs import survival_target
+from riaft.datasets._causes import Split
 from riaft.datasets._checks import Seed, as_generator
 from riaft.datasets._distributions import LogNormal
 from riaft.datasets._truth import Truth, bundle
 
 ARMS = ("RP", "EBRT+AD", "EBRT+brachy±AD")
+CAUSES = ("Prostate cancer", "Other causes")
 _ARM_SIZES = (14237, 6683, 2138)
 
 # Patients at each level, by arm, from Web Table 4 of Hu, Ji, Ennis and Hogan (2022).
@@ -77,7 +80,7 @@ _ARM_EFFECTS = np.array([0.0, -0.38, -0.22])
 _REGION_EFFECTS = (-0.20, -0.24, 0.08, 0.02, 0.26, 0.12, -0.02, 0.04, -0.06)
 
 
-def make_prostate_registry(*, random_state: Seed = None) -> Bunch:
+def make_prostate_registry(*, cause_of_death: bool = False, random_state: Seed = None) -> Bunch:
     """Simulate a synthetic registry of 23,058 men with high-risk prostate cancer.
 
     **The data are synthetic and say nothing about real treatments.** They stand in for the
@@ -88,6 +91,10 @@ def make_prostate_registry(*, random_state: Seed = None) -> Bunch:
 
     Parameters
     ----------
+    cause_of_death : bool, default=False
+        Puts each death down to "Prostate cancer" or to "Other causes", which makes `y` a target
+        with competing risks. The men and their times stay the same, and the truth takes ``cause=``.
+        The causes are invented too: about a third of the deaths are from the cancer.
     random_state : int, Generator or RandomState, optional
         Makes the data repeatable.
 
@@ -122,6 +129,8 @@ def make_prostate_registry(*, random_state: Seed = None) -> Bunch:
     >>> synthetic.true_effect("time_ratio").round(2).tolist()
     [1.46, 1.25, 0.85]
     """
+    if not isinstance(cause_of_death, bool | np.bool_):
+        raise ValueError(f"cause_of_death must be True or False; got {cause_of_death!r}.")
     rng = as_generator(random_state)
     arm = rng.permutation(np.repeat(np.arange(len(ARMS)), _ARM_SIZES))
     X, propensity = _draw_covariates(arm, rng)
@@ -131,9 +140,15 @@ def make_prostate_registry(*, random_state: Seed = None) -> Bunch:
     time = np.exp(times.sample_log_time(rng)[np.arange(len(arm)), arm])
     follow_up = _draw_follow_up(X, rng)
     y = Surv.from_arrays(time <= follow_up, np.minimum(time, follow_up))
+    causes = None
+    if cause_of_death:
+        causes = Split(CAUSES, _chance_that_a_death_is_from_cancer(X))
+        other = rng.random(len(arm)) >= causes.chance[np.arange(len(arm)), arm]
+        status = pd.Categorical.from_codes(y["event"] * (1 + other), ["Alive", *CAUSES])
+        y = survival_target(y["time"], status, censored="Alive")
 
     intercepts = pd.Series(_REGION_EFFECTS, index=pd.Index(list(_COUNTS["region"]), name="region"))
-    data = bundle(X, y, Truth(times, ARMS), propensity, intercepts)
+    data = bundle(X, y, Truth(times, ARMS, causes), propensity, intercepts)
     data.DESCR = "Synthetic prostate cancer registry. Every patient and outcome is simulated."
     return data
 
@@ -202,6 +217,18 @@ def _mean_log_time(X: pd.DataFrame) -> np.ndarray:
     # the average effects at the published values.
     modifiers = np.outer(age, [0, 0.015, 0.015]) + np.outer(grade, [0, 0, -0.3])
     return prognosis[:, None] + _ARM_EFFECTS + modifiers - modifiers.mean(axis=0)
+
+
+def _chance_that_a_death_is_from_cancer(X: pd.DataFrame) -> np.ndarray:
+    """Higher for younger men and worse disease, and under the treatments that do worse."""
+    log_odds = (
+        -1.5
+        - 0.06 * (X["age"].to_numpy() - 71)
+        + 0.45 * (X["gleason"].to_numpy() - 8)
+        + 0.25 * np.log(X["psa"].to_numpy() / 10)
+        + 0.4 * X["t_stage"].cat.codes.to_numpy()
+    )
+    return special.expit(log_odds[:, None] + np.array([0.0, 1.1, 0.7]))
 
 
 def _draw_follow_up(X: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:

@@ -7,16 +7,23 @@ import numpy as np
 import pandas as pd
 from scipy import special
 from sklearn.utils import Bunch
-from sksurv.util import Surv
 
+from riaft._inputs import survival_target
+from riaft.datasets._causes import Race
 from riaft.datasets._checks import Seed, as_generator, check_counts, is_number
-from riaft.datasets._distributions import Curves
+from riaft.datasets._distributions import Curves, Weibull
 from riaft.datasets._mechanisms import assign
 from riaft.datasets._shapes import CORNERS, SHAPES, Patients
 from riaft.datasets._truth import Truth, bundle
 
 ARMS = ("a", "b", "c")
 N_COVARIATES = 8
+CAUSES = ("disease", "other")
+# Each arm's hazard ratio for death from other causes.
+_OTHER_CAUSE = {"unaffected": (1.0, 1.0, 1.0), "opposed": (1.0, 1.7, 1.2)}
+# By arm: the share who enter late, and the latest month at which they do.
+_LATE_SHARE = np.array([0.3, 0.7, 0.5])
+_LATEST_ENTRY = np.array([12.0, 24.0, 18.0])
 
 
 def make_registry_survival(
@@ -25,6 +32,8 @@ def make_registry_survival(
     n_rows: int = 3000,
     n_clusters: int | None = None,
     confounding: float = 1.0,
+    other_cause: str | None = None,
+    delayed_entry: bool = False,
     random_state: Seed = None,
 ) -> Bunch:
     """Simulate a registry in which healthier patients, and some hospitals, favour one treatment.
@@ -50,6 +59,13 @@ def make_registry_survival(
         every ten patients. In a small data set, a hospital may get no patient.
     confounding : float, default=1.0
         Multiplies the log odds of treatment. 0 gives a randomised trial.
+    other_cause : {"unaffected", "opposed"}, optional
+        Adds a competing cause, "other", to the design's own, "disease". Its hazard is the same
+        under every arm, or 1.7 and 1.2 times as high under arms b and c, which lower the disease's.
+    delayed_entry : bool, default=False
+        30%, 70% and 50% of the arms enrol late, within 12, 24 and 18 months. Those who have the
+        event first are never seen. The truth is then averaged over the `n_rows` who entered: it
+        is what patients with their covariates and hospitals would have from time zero.
     random_state : int, Generator or RandomState, optional
         Makes the data repeatable. With the same seed and number of hospitals, a larger `n_rows`
         draws more patients from the same hospitals, and so gives the population's values.
@@ -62,6 +78,10 @@ def make_registry_survival(
         X : pandas.DataFrame
             ``x0`` to ``x7`` (standard normal), ``treatment`` ("a", "b" or "c") and ``cluster``
             (from 0).
+        y : structured array
+            As from :func:`riaft.survival_target`.
+        true_effect, true_outcome, true_individual_effect, true_individual_outcome : callable
+            With `other_cause`, they take ``cause="disease"`` or ``cause="other"``.
         cluster_intercepts : pandas.Series
             Each hospital's part of the prognosis, where higher is better. It is a shift of log
             time in the log-normal designs.
@@ -94,24 +114,33 @@ def make_registry_survival(
     check_counts(n_clusters=n_clusters)
     if not (is_number(confounding) and 0 <= confounding < np.inf):
         raise ValueError(f"confounding must be a finite number, at least 0; got {confounding!r}.")
+    if other_cause not in (None, *_OTHER_CAUSE):
+        raise ValueError(
+            f"other_cause must be None or one of {tuple(_OTHER_CAUSE)}; got {other_cause!r}."
+        )
+    if not isinstance(delayed_entry, bool | np.bool_):
+        raise ValueError(f"delayed_entry must be True or False; got {delayed_entry!r}.")
     rng = as_generator(random_state)
 
     hospitals = (_SmallHospitals if small else _Hospitals)(n_clusters, rng)
-    rows = hospitals.admit(n_rows, rng)
-    propensity = special.softmax(confounding * rows.log_odds, axis=1)
-    arm = assign(propensity, rng)
-    arms = ARMS[: propensity.shape[1]]
+    course = _Course(design, other_cause, confounding, delayed_entry)
+    batches: list[tuple[np.ndarray, ...]] = []
+    while sum(len(batch[0]) for batch in batches) < n_rows:
+        rows = hospitals.admit(n_rows, rng)
+        seen = course.follow(rows, rng)
+        batches.append(tuple(column[seen.exit > seen.entry] for column in (*rows, *seen)))
+    columns = [np.concatenate(parts)[:n_rows] for parts in zip(*batches, strict=True)]
+    rows, seen = _Rows(*columns[: len(_Rows._fields)]), _Seen(*columns[len(_Rows._fields) :])
 
-    shape = partial(SHAPES[design], patients=rows.patients())
-    time = np.exp(Curves(partial(shape, arm=arm[:, None])).sample_log_time(rng)[:, 0])
-    y = Surv.from_arrays(time <= rows.follow_up, np.minimum(time, rows.follow_up))
-
+    truth = course.truth(rows)
     X = pd.DataFrame(rows.x, columns=[f"x{j}" for j in range(N_COVARIATES)])
-    X["treatment"] = pd.Categorical.from_codes(arm, arms)
+    X["treatment"] = pd.Categorical.from_codes(seen.arm, truth.arms)
     X["cluster"] = rows.cluster
-    truth = Truth(Curves(partial(shape, arm=np.arange(len(arms))), CORNERS), arms)
+    status = pd.Categorical.from_codes(seen.status, ["alive", *CAUSES]).remove_unused_categories()
+    censored = "alive" if (seen.status == 0).any() else []
+    y = survival_target(seen.exit, status, censored=censored, entry=seen.entry)
     intercepts = pd.Series(-hospitals.risk).rename_axis("cluster").loc[np.unique(rows.cluster)]
-    return bundle(X, y, truth, propensity, intercepts)
+    return bundle(X, y, truth, course.propensity_on_entry(rows), intercepts)
 
 
 class _Rows(NamedTuple):
@@ -122,11 +151,65 @@ class _Rows(NamedTuple):
     risk: np.ndarray
     log_odds: np.ndarray
     follow_up: np.ndarray
+    """Counted from entry."""
 
-    def patients(self) -> Patients:
-        response = np.exp(-0.3 * (self.x[:, 3] > 0))
-        frailty = 0.4 * self.x[:, 5] + 0.6 * self.risk
-        return Patients(self.risk[:, None], response[:, None], frailty[:, None])
+
+class _Seen(NamedTuple):
+    """What became of them. Those who left before their entry are not in the registry."""
+
+    arm: np.ndarray
+    entry: np.ndarray
+    exit: np.ndarray
+    status: np.ndarray
+
+
+class _Course(NamedTuple):
+    """How patients are treated, fare and come under observation."""
+
+    design: str
+    other_cause: str | None
+    confounding: float
+    delayed_entry: bool
+
+    def follow(self, rows: _Rows, rng: np.random.Generator) -> _Seen:
+        arm = assign(self._propensity(rows), rng)
+        causes = self._causes(rows, arm[:, None])
+        times = np.exp(np.hstack([cause.sample_log_time(rng) for cause in causes]))
+        entry = np.zeros(len(arm))
+        if self.delayed_entry:
+            entry = rng.uniform(0, _LATEST_ENTRY[arm]) * (rng.random(len(arm)) < _LATE_SHARE[arm])
+        ends = np.column_stack([entry + rows.follow_up, times])
+        return _Seen(arm, entry, ends.min(axis=1), ends.argmin(axis=1))
+
+    def truth(self, rows: _Rows) -> Truth:
+        arms = ARMS[: rows.log_odds.shape[1]]
+        disease, *other = self._causes(rows, np.arange(len(arms)))
+        if not other:
+            return Truth(disease, arms)
+        race = Race(CAUSES, disease, *other)
+        return Truth(Curves(race.survival, CORNERS), arms, race)
+
+    def propensity_on_entry(self, rows: _Rows) -> np.ndarray:
+        """Each arm's chance, given that the patient lived to enter."""
+        chance = self._propensity(rows)
+        if self.delayed_entry:
+            times = self.truth(rows).times
+            for arm in range(chance.shape[1]):
+                lives = times.rmst(_LATEST_ENTRY[arm])[:, arm] / _LATEST_ENTRY[arm]
+                chance[:, arm] *= 1 - _LATE_SHARE[arm] * (1 - lives)
+        return chance / chance.sum(axis=1, keepdims=True)
+
+    def _propensity(self, rows: _Rows) -> np.ndarray:
+        return special.softmax(self.confounding * rows.log_odds, axis=1)
+
+    def _causes(self, rows: _Rows, arm: np.ndarray) -> tuple[Curves] | tuple[Curves, Weibull]:
+        patients = Patients(rows.risk[:, None], np.exp(-0.3 * (rows.x[:, [3]] > 0)))
+        disease = Curves(partial(SHAPES[self.design], patients=patients, arm=arm), CORNERS)
+        if self.other_cause is None:
+            return (disease,)
+        log_hazard = 0.6 * patients.risk + 0.4 * rows.x[:, [5]]
+        log_hazard = log_hazard + np.log(_OTHER_CAUSE[self.other_cause])[arm]
+        return disease, Weibull(np.log(130) - log_hazard / 1.3, 1 / 1.3)
 
 
 class _Hospitals:

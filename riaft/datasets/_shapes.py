@@ -20,8 +20,6 @@ class Patients(NamedTuple):
     """The prognosis: higher is worse. It includes the hospital's part."""
     response: np.ndarray
     """Multiplies the hazard under the third arm: below 1 for those who respond to it."""
-    frailty: np.ndarray
-    """The log relative hazard of death from other causes."""
 
 
 Shape = Callable[[Times, Patients, np.ndarray], np.ndarray]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from riaft.datasets._causes import Race, Split
 from riaft.datasets._checks import is_number
 from riaft.datasets._distributions import Curves, LogNormal, Weibull
 
@@ -21,11 +22,14 @@ class Truth:
 
     times: Weibull | LogNormal | Curves
     arms: Sequence[Hashable]
+    causes: Race | Split | None = None
 
     def __repr__(self) -> str:
         return f"Truth(arms={list(self.arms)})"
 
-    def effect(self, estimand: str = "log_time", horizon: float | None = None) -> pd.Series:
+    def effect(
+        self, estimand: str = "log_time", horizon: float | None = None, cause: str | None = None
+    ) -> pd.Series:
         """Return the true effects, averaged over the rows of the data set.
 
         Parameters
@@ -34,23 +38,25 @@ class Truth:
             "log_time", "median_time", "mean_time" or "time_ratio"; or, with a horizon, "survival",
             "rmst", "risk" or "time_lost".
         horizon : float, optional
+        cause : str, optional
+            One of the competing causes, for "risk" or "time_lost". By default, any cause.
 
         Returns
         -------
         pandas.Series
             Indexed by ``(treatment, reference)``: each pair of arms, in label order.
         """
-        average = self._differences(estimand, horizon).mean().rename(estimand)
+        average = self._differences(estimand, horizon, cause).mean().rename(estimand)
         return np.exp(average) if estimand == "time_ratio" else average
 
     def individual_effect(
-        self, estimand: str = "log_time", horizon: float | None = None
+        self, estimand: str = "log_time", horizon: float | None = None, cause: str | None = None
     ) -> pd.DataFrame:
         """Return each row's true effects, given its covariates and its cluster.
 
         Parameters
         ----------
-        estimand, horizon
+        estimand, horizon, cause
             As in `effect`.
 
         Returns
@@ -58,15 +64,17 @@ class Truth:
         pandas.DataFrame
             One row a patient, and one ``(treatment, reference)`` column for each pair of arms.
         """
-        differences = self._differences(estimand, horizon)
+        differences = self._differences(estimand, horizon, cause)
         return np.exp(differences) if estimand == "time_ratio" else differences
 
-    def outcome(self, estimand: str, horizon: float | None = None) -> pd.Series:
+    def outcome(
+        self, estimand: str, horizon: float | None = None, cause: str | None = None
+    ) -> pd.Series:
         """Return each arm's own true value, averaged over all the rows of the data set.
 
         Parameters
         ----------
-        estimand, horizon
+        estimand, horizon, cause
             As in `effect`, but for "time_ratio", which needs two arms.
 
         Returns
@@ -74,14 +82,16 @@ class Truth:
         pandas.Series
             Indexed by ``treatment``.
         """
-        return self.individual_outcome(estimand, horizon).mean().rename(estimand)
+        return self.individual_outcome(estimand, horizon, cause).mean().rename(estimand)
 
-    def individual_outcome(self, estimand: str, horizon: float | None = None) -> pd.DataFrame:
+    def individual_outcome(
+        self, estimand: str, horizon: float | None = None, cause: str | None = None
+    ) -> pd.DataFrame:
         """Return each row's true value under each arm, given its covariates and its cluster.
 
         Parameters
         ----------
-        estimand, horizon
+        estimand, horizon, cause
             As in `outcome`.
 
         Returns
@@ -92,17 +102,25 @@ class Truth:
         if estimand == "time_ratio":
             raise ValueError("'time_ratio' compares two arms. For one arm, ask for 'log_time'.")
         arms = pd.Index(self.arms, name="treatment")
-        return pd.DataFrame(self._quantity(estimand, horizon), columns=arms)
+        return pd.DataFrame(self._quantity(estimand, horizon, cause), columns=arms)
 
-    def _differences(self, estimand: str, horizon: float | None) -> pd.DataFrame:
-        values = self._quantity(estimand, horizon)
+    def _differences(self, estimand: str, horizon: float | None, cause: str | None) -> pd.DataFrame:
+        values = self._quantity(estimand, horizon, cause)
         first, second = np.triu_indices(len(self.arms), k=1)
         pairs = pd.MultiIndex.from_tuples(
             list(combinations(self.arms, 2)), names=["treatment", "reference"]
         )
         return pd.DataFrame(values[:, first] - values[:, second], columns=pairs)
 
-    def _quantity(self, estimand: str, horizon: float | None) -> np.ndarray:
+    def _quantity(self, estimand: str, horizon: float | None, cause: str | None) -> np.ndarray:
+        if cause is not None:
+            if self.causes is None or cause not in self.causes.labels:
+                known = "no competing causes" if self.causes is None else self.causes.labels
+                raise ValueError(f"cause={cause!r} is unknown: these data have {known}.")
+            if estimand not in ("risk", "time_lost") or horizon is None:
+                raise ValueError("A cause needs 'risk' or 'time_lost', and a horizon.")
+            total = self._quantity(estimand, horizon, None)
+            return self.causes.share(cause, estimand, horizon, total)
         if estimand not in ESTIMANDS:
             raise ValueError(f"estimand must be one of {ESTIMANDS}; got {estimand!r}.")
         if estimand in WITH_HORIZON:

@@ -1,4 +1,4 @@
-"""What all three generators promise."""
+"""What all the generators promise."""
 
 import pickle
 from itertools import combinations
@@ -8,9 +8,19 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from riaft.datasets import make_clustered_survival, make_confounded_survival, make_prostate_registry
+from riaft.datasets import (
+    make_clustered_survival,
+    make_confounded_survival,
+    make_prostate_registry,
+    make_registry_survival,
+)
 
-GENERATORS = [make_clustered_survival, make_confounded_survival, make_prostate_registry]
+GENERATORS = [
+    make_clustered_survival,
+    make_confounded_survival,
+    make_prostate_registry,
+    make_registry_survival,
+]
 
 
 @pytest.fixture(scope="module", params=GENERATORS)
@@ -49,6 +59,13 @@ def test_average_effects_are_means_of_individual_ones(data, estimand, horizon):
     assert_allclose(individual.mean(), average)
 
 
+@pytest.mark.parametrize("estimand", ["survival", "rmst", "risk", "time_lost"])
+def test_effects_are_differences_of_the_arms_own_values(data, estimand):
+    own = data.true_outcome(estimand, 20)
+    assert_allclose(data.true_individual_outcome(estimand, 20).mean(), own)
+    assert_allclose(data.true_effect(estimand, 20), [a - b for a, b in combinations(own, 2)])
+
+
 def test_time_ratio_is_exp_of_the_log_time_effect(data):
     assert_allclose(data.true_effect("time_ratio"), np.exp(data.true_effect()))
     assert_allclose(
@@ -79,6 +96,7 @@ def test_intercepts_are_labelled_by_cluster(data):
         (("survival", np.nan), "needs a positive"),
         (("rmst", "60"), "needs a positive"),
         (("log_time", 60), "takes no horizon"),
+        (("risk", 60, "stroke"), "no competing causes"),
     ],
 )
 def test_bad_estimands(data, arguments, message):

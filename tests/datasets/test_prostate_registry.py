@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from riaft._inputs import check_target
+from riaft._nonparametric import observed_curve
 from riaft.datasets import make_prostate_registry
 from riaft.datasets._prostate import _COUNTS
 
@@ -46,3 +48,17 @@ def test_effects_are_the_published_ones_on_average_only(data):
 def test_times_are_months_within_follow_up(data):
     assert np.all((data.y["time"] > 0) & (data.y["time"] <= 12 * 16))
     assert 0.1 < data.y["event"].mean() < 0.4
+
+
+def test_cause_of_death_labels_the_same_deaths_as_its_truth_says(data):
+    labelled = make_prostate_registry(cause_of_death=True, random_state=0)
+    pd.testing.assert_frame_equal(labelled.X, data.X)
+    assert all(np.array_equal(labelled.y[name], data.y[name]) for name in ("event", "time"))
+    target = check_target(labelled.y, competing=True)
+    assert 0.25 < (target.cause == 1).sum() / target.observed.sum() < 0.4
+    # No one reaches the registry's close by then, so censoring is independent of the covariates.
+    for position, cause in enumerate(target.causes):
+        for arm, risk in labelled.true_individual_outcome("risk", 48, cause).items():
+            rows = (data.X["treatment"] == arm).to_numpy()
+            _, value, error = observed_curve(target, rows, cause=position).at(48)
+            assert abs(value - risk[rows].mean()) < 4 * error
