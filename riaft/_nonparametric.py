@@ -99,7 +99,7 @@ class RiskSets:
         return cumulative_risk(hazard if cause is None else self.hazard(weights, cause), hazard)
 
 
-def ratio(above: Floats, below: Floats) -> Floats:
+def ratio(above: NDArray[Any], below: NDArray[Any]) -> Floats:
     """Divide, taking the ratio as zero where there is nothing to divide by."""
     shape = np.broadcast_shapes(above.shape, below.shape)
     return np.divide(above, below, out=np.zeros(shape), where=below > 0)

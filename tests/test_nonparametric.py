@@ -93,7 +93,7 @@ def test_kaplan_meier_and_its_band_are_scikit_survivals(late):
 def test_aalen_johansen_and_its_band_are_scikit_survivals(cause):
     time, status, _ = tied(causes=2)
     times, risk, band = cumulative_incidence_competing_risks(
-        status, time, conf_type="log-log", var_type="Dinse"
+        status, time, conf_type="log-log", var_type="Dinse_Approx"
     )
     curve = observed_curve(read(time, status), cause=cause).at(times)
     assert_allclose(curve.values, risk[cause + 1])

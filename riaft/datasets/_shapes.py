@@ -22,7 +22,7 @@ class Patients(NamedTuple):
     """Multiplies the hazard under the third arm: below 1 for those who respond to it."""
 
 
-Shape = Callable[[Times, Patients, np.ndarray], np.ndarray]
+Shape = Callable[..., np.ndarray]
 
 
 def _third_arm_only(patients: Patients, arm: np.ndarray) -> np.ndarray:
