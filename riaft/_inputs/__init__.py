@@ -1,6 +1,7 @@
 """Turn data as users bring it into the plain arrays that the samplers read."""
 
 from .columns import column_position, column_positions, column_weights
+from .covariates import as_measured
 from .encoder import Encoder
 from .labels import check_classes, code_labels
 from .mistakes import check_treatment
@@ -15,16 +16,20 @@ from .target import (
     interval_target,
     survival_target,
 )
+from .training import Training, check_training
 
 __all__ = [
     "Encoder",
     "Rows",
     "Target",
+    "Training",
     "as_frame",
+    "as_measured",
     "check_classes",
     "check_offset",
     "check_sample_weight",
     "check_target",
+    "check_training",
     "check_treatment",
     "check_vector",
     "code_labels",

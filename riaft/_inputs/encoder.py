@@ -11,9 +11,9 @@ from .._utils.warnings import warn
 from .columns import check_same_columns, column_position, column_positions, feature_names
 from .covariates import Coding, Slope, fit_coding, fit_slopes, refuse_incomplete
 from .labels import Label, code_clusters, fit_clusters
-from .messages import listing, show
+from .messages import listing, name_rows, show
 from .rows import Rows
-from .tables import as_frame
+from .tables import as_frame, blank_among, fill_blanks, is_blank
 
 
 @dataclass(eq=False)
@@ -84,17 +84,31 @@ class Encoder:
         check_same_columns(frame, self.column_labels, owner)
         columns = [frame.iloc[:, j] for j in self.covariates]
         for index in sorted({slope.covariate for slope in self.slopes}):
-            refuse_incomplete(columns[index])
+            refuse_incomplete(columns[index], self.codings[index])
 
         if self.cluster_position is None:
             cluster = np.zeros(len(frame), dtype=np.int32)
         else:
-            cluster = code_clusters(frame.iloc[:, self.cluster_position], self.clusters)
+            cluster = self._code_clusters(frame, frame.iloc[:, self.cluster_position])
         bins = self._bin(columns, len(frame))
         slopes = np.empty((len(self.slopes), len(frame)), dtype=np.float32)
         for term, slope in enumerate(self.slopes):
             slopes[term] = slope.apply(columns[slope.covariate], bins[slope.covariate])
         return Rows(bins, cluster, slopes)
+
+    def _code_clusters(self, frame: pd.DataFrame, column: pd.Series) -> NDArray[np.int32]:
+        """A wholly blank row keeps its place among the predictions, and has no cluster."""
+        blank = blank_among(frame, np.flatnonzero(is_blank(column)))
+        if len(blank) in (0, len(frame)) or frame.shape[1] == 1:
+            return code_clusters(column, self.clusters)
+        flags = np.isin(np.arange(len(frame)), blank)
+        cluster = code_clusters(fill_blanks(column, flags), self.clusters)
+        cluster[blank] = 0
+        warn(
+            f"X is wholly blank in {name_rows(blank)}. Predictions there are for a patient of whom "
+            "nothing is known. Drop these rows."
+        )
+        return cluster
 
     def _bin(self, columns: list[pd.Series], n_rows: int) -> NDArray[np.uint8]:
         bins = np.empty((len(columns), n_rows), dtype=np.uint8)

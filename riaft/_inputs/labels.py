@@ -1,5 +1,6 @@
 """Code levels, clusters and classes as integers, and match them by value in new data."""
 
+import re
 import string
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,13 +14,21 @@ from sklearn.utils.validation import check_consistent_length, column_or_1d
 
 from .._utils.warnings import warn
 from .messages import listing, refuse_rows, show
-from .tables import Label, as_column, in_float32, plain_label
+from .tables import Label, as_column, in_float32, is_blank_text, plain_label
 
 # How exports write an empty cell, once folded: SAS and Stata have "." and ".a" to ".z".
 BLANK_MARKS = frozenset(
     ["", ".", "..", "-", "--", "?", "na", "n/a", "n.a.", "nan", "<na>", "null", "#n/a", "#null!"]
     + [f".{letter}" for letter in string.ascii_lowercase]
 )
+# These can be a level of their own, but are no number.
+MISSING_MARKS = BLANK_MARKS | {
+    *("unknown", "unk", "missing", "none", "nd", "nk", "refused", "declined", "don'tknow"),
+    *("dontknow", "unavailable", "unspecified", "blank", "blank(s)", "#value!", "#div/0!"),
+    *(f"not{word}" for word in ("known", "done", "recorded", "reported", "stated", "measured")),
+    *(f"not{word}" for word in ("available", "applicable", "assessed", "tested", "documented")),
+}
+_WHOLE_NUMBER = re.compile(r"0*(\d+)(\.0)?")
 
 
 def code_labels(series: Any, role: str) -> tuple[pd.Index, NDArray[np.int32]]:
@@ -53,9 +62,8 @@ def factorize(column: pd.Series) -> tuple[pd.Index, NDArray[np.int32]]:
 def factorize_complete(column: pd.Series, role: str) -> tuple[pd.Index, NDArray[np.int32]]:
     """Like `factorize`, but refuse missing labels, and blank text, which stands for them."""
     labels, codes = factorize(column)
-    blank = [isinstance(label, str) and not label.strip() for label in labels]
     refuse_rows(
-        np.array([*blank, True])[codes],
+        np.array([*map(is_blank_text, labels), True])[codes],
         f"The {role} column {show(column.name)} is missing",
         "Fill in the labels, or drop these rows.",
     )
@@ -84,10 +92,30 @@ def match_labels(labels: Sequence[Label], known: Sequence[Label]) -> NDArray[np.
 
 
 def fold(label: Label) -> str:
-    """Strip a label of its type, case and spaces."""
+    """Strip a label of its type, case, spaces and leading zeros."""
     if isinstance(label, float) and label.is_integer():
         label = int(label)
-    return "".join(str(label).split()).casefold()
+    text = "".join(str(label).split()).casefold()
+    number = _WHOLE_NUMBER.fullmatch(text)
+    return number[1] if number else text
+
+
+def match_found(found: pd.Index, known: Sequence[Label]) -> NDArray[np.int32]:
+    """Apply `match_labels` to the labels that `factorize` found."""
+    places = match_labels(plain_labels(found), known)
+    if getattr(found, "tz", None) is not None and not places.any():
+        # Models saved by riaft 0.1 hold the zoned times of polars and pyarrow in UTC.
+        return match_labels(plain_labels(found.tz_convert(None)), known)
+    return places
+
+
+def match_retyped(labels: Sequence[Label], known: Sequence[Label]) -> NDArray[np.int32]:
+    """Like `match_labels`, but between numbers and the text that spells them, as files mix up."""
+    spellings = defaultdict(list)
+    for place, label in enumerate(known, start=1):
+        spellings[isinstance(label, str), fold(label)].append(place)
+    found = [spellings[not isinstance(label, str), fold(label)] for label in labels]
+    return np.array([places[0] if len(places) == 1 else 0 for places in found], dtype=np.int32)
 
 
 def warn_of_lookalikes(name: object, labels: Sequence[Label]) -> None:
@@ -98,9 +126,9 @@ def warn_of_lookalikes(name: object, labels: Sequence[Label]) -> None:
     if alike := [listing(group) for group in groups.values() if len(group) > 1]:
         shown = "; ".join(alike if len(alike) <= 5 else [*alike[:5], "..."])
         warn(
-            f"Column {show(name)} has labels that differ only in case, spaces or type: {shown}. "
-            "They are kept apart. If they mean the same, merge them, for example with "
-            ".astype(str).str.strip().str.lower()."
+            f"Column {show(name)} has labels that differ only in case, spaces or type, or in "
+            f"leading zeros: {shown}. They are kept apart. If they mean the same, merge them, for "
+            "example with .astype(str).str.strip().str.lower()."
         )
 
 
@@ -120,15 +148,15 @@ def code_clusters(column: pd.Series, known: list[Label]) -> NDArray[np.int32]:
     """Return each row's cluster counted from 1, or 0 for one that training did not see."""
     found, codes = factorize_complete(column, "cluster")
     labels = plain_labels(found)
-    places = match_labels(labels, known)
+    places = match_found(found, known)
     if unseen := [labels[index] for index in np.flatnonzero(places == 0)]:
         # New clusters are routine, but "7" for 7 would lose a fitted intercept unnoticed.
         folded = set(map(fold, known))
         if alike := [label for label in unseen if fold(label) in folded]:
             warn(
                 f"The cluster column {show(column.name)} has labels that differ from those of "
-                f"training only in case, spaces or type: {listing(alike)}. They count as new "
-                "clusters. If they are not, write them as in training."
+                f"training only in case, spaces or type, or in leading zeros: {listing(alike)}. "
+                "They count as new clusters. If they are not, write them as in training."
             )
     return places[codes]
 

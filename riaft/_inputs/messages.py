@@ -25,11 +25,13 @@ def count_rows(count: int) -> str:
     return "1 row" if count == 1 else f"{count} rows"
 
 
+def name_rows(rows: NDArray[np.intp]) -> str:
+    """Write a number of rows, and their first positions."""
+    noun = "position" if len(rows) == 1 else "positions"
+    return f"{count_rows(len(rows))} ({noun} {listing(rows[:6])})"
+
+
 def refuse_rows(bad: NDArray[np.bool_], problem: str, fix: str) -> None:
     """Raise if any row is flagged, with the count and the first positions."""
     if bad.any():
-        rows = np.flatnonzero(bad)
-        noun = "position" if len(rows) == 1 else "positions"
-        raise ValueError(
-            f"{problem} in {count_rows(len(rows))} ({noun} {listing(rows[:6])}). {fix}"
-        )
+        raise ValueError(f"{problem} in {name_rows(np.flatnonzero(bad))}. {fix}")

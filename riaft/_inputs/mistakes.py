@@ -3,7 +3,7 @@
 import datetime
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +11,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._utils.warnings import warn
-from .labels import code_labels, factorize_complete, fold, plain_labels
+from .association import (
+    as_scores,
+    log_chance_of_fixing,
+    log_chance_of_ordering,
+    rank_correlation,
+    spread_rows,
+)
+from .labels import MISSING_MARKS, code_labels, factorize_complete, fold, plain_labels
 from .messages import count_rows, listing, show
-from .tables import Label, read_numbers
+from .tables import Label, parse_numbers, read_numbers
 
 if TYPE_CHECKING:
     from .target import Target
@@ -26,15 +33,20 @@ _DATE = re.compile(
     r"|\d\d?([-/.])\d\d?\5\d\d.*"  # 31/01/2020
     rf"|\d{{0,2}}[-/.]?{_MONTH}[-/.,]?\d[\d,:]+"  # 31JAN2020, Jan 31, 2020
 )
-_MISSING_MARKS = {"", ".", "-", "?", "na", "n/a", "nan", "none", "null", "missing", "unknown"}
 
-# A category dtype with this few number-like levels is a deliberate coding, such as an R factor.
-_MAX_CODES = 20
 _IDENTIFIER_MIN_LEVELS = 10
 _IDENTIFIER_SHARE = 0.8
 _MAX_ARMS = 20
 # Up to this many arms are believed however few the rows.
 _FEW_ARMS = 5
+
+# The logarithm of a chance so small that a match, in any column of any table, is no coincidence.
+_NO_COINCIDENCE = np.log(1e-8)
+_ID_WORDS = {"id", "unnamed", "index", "rownames", "rowid", "rownum", "obs", "mrn", "seqn"}
+_ID_NAME = re.compile(
+    r"(pat|pt|p|patient|u?subj|subject|person|case|study|record)(id|no|nr|number)"
+)
+_ID_MIN_ROWS = 30
 
 _FEW_EVENTS = 10
 _SURVIVOR_WORDS = {
@@ -46,13 +58,13 @@ _CONTRARY_WORDS = {"not", "non", "un", "dead", "death", "died"}
 _TIME_CODE = re.compile(r"99(\.9+)?|9{2,}[0-9](\.9+)?|8{3,}|7{3,}")
 
 
-def refuse_accidental_categorical(column: pd.Series, labels: pd.Index) -> None:
+def refuse_accidental_categorical(column: pd.Series, labels: pd.Index, are_codes: bool) -> None:
     """Raise if the column's distinct `labels` look like dates, numbers or identifiers."""
     name = show(column.name)
     otherwise = "If it really is categorical, list it in categorical_features."
     # A sample is enough to judge by, and keeps a column of a million labels quick.
     sample = labels[:: max(1, len(labels) // 1000)]
-    texts = [text for text in map(fold, plain_labels(sample)) if text not in _MISSING_MARKS]
+    texts = [text for text in map(fold, plain_labels(sample)) if text not in MISSING_MARKS]
 
     dated = any(isinstance(label, datetime.date | datetime.time | pd.Period) for label in sample)
     if dated or _mostly(_DATE, texts):
@@ -60,12 +72,10 @@ def refuse_accidental_categorical(column: pd.Series, labels: pd.Index) -> None:
             f"Column {name} holds dates or times ({listing(sample, 3)}). Convert it to a number, "
             f"such as the days since a starting date, or drop it. {otherwise}"
         )
-    coded = isinstance(column.dtype, pd.CategoricalDtype) and (
-        len(labels) <= _MAX_CODES or labels.dtype.kind in "biuf"
-    )
-    if not coded and _mostly(_NUMBER, texts):
-        obstacles = labels[np.isnan(pd.to_numeric(labels, errors="coerce").astype(float))]
-        first = f", after correcting {listing(obstacles)}" if len(obstacles) else ""
+    if not are_codes and _mostly(_NUMBER, texts):
+        words = plain_labels(labels[np.isnan(parse_numbers(labels))])
+        obstacles = [word for word in words if fold(word) not in MISSING_MARKS]
+        first = f", after correcting {listing(obstacles)}" if obstacles else ""
         raise ValueError(
             f"Column {name} holds numbers read as text ({listing(sample)}). Convert it with "
             f"pandas.to_numeric{first}. {otherwise}"
@@ -110,6 +120,8 @@ def check_treatment(
             "survival there only from below, so its effects are weakly identified and rest on "
             "the prior. Consider merging or dropping the arm."
         )
+    others = [j for j in range(frame.shape[1]) if j not in (position, cluster_position)]
+    rows = np.arange(len(frame))
     if cluster_position is not None:
         cluster = frame.iloc[:, cluster_position]
         if _constant_within(codes, cluster):
@@ -118,6 +130,9 @@ def check_treatment(
                 "are weakly identified apart from the cluster effects: they rest on comparisons "
                 "between clusters, and on no cluster-level confounding."
             )
+            # Each cluster is then one piece of evidence on what goes with the arm.
+            rows = np.flatnonzero(~cluster.duplicated().to_numpy())
+    _warn_of_copied_arm(frame, others, rows, subject, labels, codes)
     return labels, codes
 
 
@@ -219,3 +234,164 @@ def warn_of_rare_causes(cause: NDArray[np.int32], causes: Sequence[Label]) -> No
             "cause's risk, or about effects on it. Consider merging it with another cause in the "
             "status that riaft.survival_target gets."
         )
+
+
+def check_covariates(frame: pd.DataFrame, named: Collection[int], target: "Target | None") -> None:
+    """Refuse columns that repeat the outcome, and warn of those that number the rows.
+
+    `named` holds the positions of columns that the user gave a role, such as the cluster.
+    """
+    rows = spread_rows(np.zeros(len(frame), bool) if target is None else target.observed)
+    identifiers, repeats, resemblances = [], [], []
+    for position, (name, column) in enumerate(frame.items()):
+        if position in named:
+            continue
+        sample = as_scores(column, rows)
+        if _numbers_the_rows(column, sample) and not _is_rescaled_time(sample, target, rows):
+            identifiers.append(name)
+        elif target is not None and _likeness(sample, target, rows):
+            everyone = np.arange(len(frame))
+            if found := _likeness(as_scores(column, everyone), target, everyone):
+                part, is_exact = found
+                (repeats if is_exact else resemblances).append(f"{show(name)} (the {part})")
+    if repeats:
+        raise ValueError(
+            f"X repeats the outcome in y: column {', '.join(repeats)}. The model would read the "
+            "answer there, and find no effect of anything else. Drop from X, or in a Pipeline "
+            "step, whatever was not known when follow-up began."
+        )
+    if resemblances:
+        warn(
+            f"X nearly repeats the outcome in y: column {', '.join(resemblances)}. If that was not "
+            "known when follow-up began, it hides the effects of the other columns: drop it from X."
+        )
+    if identifiers:
+        warn(
+            f"Column {listing(identifiers)} looks like a row number or an identifier, and was read "
+            "as a measurement. If the file was sorted, it stands in for whatever it was sorted by, "
+            "such as the follow-up or the arm. Drop it, or move it to the index."
+        )
+
+
+def _numbers_the_rows(column: pd.Series, sample: NDArray[np.float64]) -> bool:
+    if column.dtype.kind not in "iuf" or len(column) < _ID_MIN_ROWS:
+        return False
+    if not (np.isfinite(sample) & (sample == np.round(sample))).all():
+        return False
+    words = _words(column.name)
+    is_named = bool(_ID_WORDS.intersection(words) or _ID_NAME.fullmatch("".join(words)))
+    # An index can be a score, such as a comorbidity index.
+    is_named &= "index" not in words or len(words) == 1
+    least_share = 0.4 if is_named else 1.0
+    if len(np.unique(sample)) < least_share * len(sample):
+        return False
+    values = read_numbers(column)[0]
+    distinct = np.unique(values)
+    if len(distinct) < least_share * len(values) or not np.isfinite(distinct).all():
+        return False
+    steps = np.diff(values)
+    if is_named or (steps > 0).all() or (steps < 0).all():
+        return True
+    # A measurement with so many neighbouring values would have had ties too.
+    gaps = np.diff(distinct)
+    return bool(np.sum(gaps == gaps.min()) >= 25)
+
+
+def _is_rescaled_time(
+    scores: NDArray[np.float64], target: "Target | None", rows: NDArray[np.intp]
+) -> bool:
+    if target is None or not np.ptp(target.lower[rows]):
+        return False
+    return bool(abs(np.corrcoef(scores, target.lower[rows])[0, 1]) > 1 - 1e-6)
+
+
+def _likeness(
+    scores: NDArray[np.float64], target: "Target", rows: NDArray[np.intp]
+) -> tuple[str, bool] | None:
+    """The part of the outcome that a column repeats in these rows, and whether beyond doubt."""
+    event, lower = np.isfinite(target.upper[rows]), target.lower[rows]
+    clocks = [lower]
+    if (event & (lower > 0) & (target.upper[rows] > lower)).any():
+        clocks.append(np.where(event, target.upper[rows], lower))
+    present = np.isfinite(scores)
+    nearly = None
+    for times in clocks:
+        values, time, had_event = scores[present], times[present], event[present]
+        if log_chance_of_ordering(values, time) < _NO_COINCIDENCE:
+            return "time", True
+        # The date of enrolment tells the time of censoring, but not the time of an event.
+        if had_event.sum() >= 20:
+            agreement = abs(rank_correlation(values[had_event], time[had_event]))
+            if agreement > 0.98:
+                agreement = min(agreement, abs(rank_correlation(values, time)))
+            if agreement > 0.999 and len(np.unique(values)) >= 20:
+                return "time", True
+            same = values == time
+            if agreement > 0.98 or (same.mean() > 0.4 and len(np.unique(time[same])) >= 20):
+                nearly = "time", False
+
+    statuses = [event]
+    if target.cause is not None:
+        statuses += [target.cause[rows] == j + 1 for j in range(len(target.causes))]
+    for status in statuses:
+        if log_chance_of_fixing(scores, status) < _NO_COINCIDENCE:
+            return "status", True
+        if _nearly_fixes(scores, status):
+            nearly = "status", False
+    return nearly
+
+
+def _nearly_fixes(scores: NDArray[np.float64], flags: NDArray[np.bool_]) -> bool:
+    """Tell whether a column with few values gives the flags, but for a few rows."""
+    levels, codes = np.unique(scores, return_inverse=True)
+    fewer = min(flags.sum(), (~flags).sum())
+    if len(levels) > 5 or fewer < 20:
+        return False
+    table = np.bincount(2 * codes + flags, minlength=2 * len(levels)).reshape(-1, 2)
+    return bool(table.min(axis=1).sum() <= 0.05 * fewer)
+
+
+def _warn_of_copied_arm(
+    frame: pd.DataFrame,
+    positions: list[int],
+    rows: NDArray[np.intp],
+    subject: str,
+    labels: pd.Index,
+    arms: NDArray[np.int32],
+) -> None:
+    """Warn of columns that tell who got an arm, alone or as a set of dummies."""
+    sample = rows[spread_rows(arms[rows])]
+    suspects = _fixing_columns(frame, positions, sample, arms[sample])[0]
+    found, fixed = _fixing_columns(frame, suspects, rows, arms[rows])
+    if found:
+        warn(
+            f"{subject} is repeated in X: column {listing(frame.columns[found], 20)} tells exactly "
+            f"who got arm {listing(labels[fixed], 20)}. An effect changes the arm and holds every "
+            "other column fixed, so it comes out too small. If that is a code, a dummy or a result "
+            "of the treatment, drop it from X. If it decided the treatment, no like patients got "
+            "another arm, and the data cannot give the effect."
+        )
+
+
+def _fixing_columns(
+    frame: pd.DataFrame, positions: list[int], rows: NDArray[np.intp], arms: NDArray[np.int32]
+) -> tuple[list[int], list[int]]:
+    """The columns that fix some arm in these rows, and those arms."""
+    members = {int(arm): arms == arm for arm in np.unique(arms)}
+    fixing: dict[int, list[int]] = {arm: [] for arm in members}
+    dummies: dict[int, dict[int, NDArray[np.bool_]]] = {arm: {} for arm in members}
+    for position in positions:
+        scores = as_scores(frame.iloc[:, position], rows)
+        for arm, member in members.items():
+            if log_chance_of_fixing(scores, member) < _NO_COINCIDENCE:
+                fixing[arm].append(position)
+        marked = scores == 1
+        if marked.any() and np.isin(scores, (0, 1)).all() and not np.ptp(arms[marked]):
+            dummies[int(arms[marked][0])][position] = marked
+    # An arm can be spread over several dummies, such as one for each drug of a class.
+    for arm, member in members.items():
+        if not fixing[arm] and dummies[arm]:
+            covered = np.any(list(dummies[arm].values()), axis=0)
+            if log_chance_of_fixing(covered.astype(float), member) < _NO_COINCIDENCE:
+                fixing[arm] = list(dummies[arm])
+    return sorted(set().union(*fixing.values())), [arm for arm in members if fixing[arm]]

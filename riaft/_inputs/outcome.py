@@ -30,8 +30,8 @@ _MAX_CAUSES = 20
 # A time this much smaller than the median one is a zero with a rounding error.
 _ROUNDING = 1e-13
 
-_YES = {"1", "1.0", "true", "t", "yes", "y"}
-_NO = {"0", "0.0", "false", "f", "no", "n"}
+_YES = {"1", "true", "t", "yes", "y"}
+_NO = {"0", "false", "f", "no", "n"}
 _CENSORED = {"censored", "censor", "noevent"}
 # The words for one kind of event, and for its absence. Two kinds would be competing risks.
 _VOCABULARIES = [

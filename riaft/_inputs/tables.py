@@ -180,7 +180,15 @@ def plain_label(value: Any) -> Label:
         return int(value)
     if isinstance(value, float | np.floating):
         return float(value)
-    return value.decode() if isinstance(value, bytes) else str(value)
+    return _decode(value) if isinstance(value, bytes) else str(value)
+
+
+def _decode(text: bytes) -> str:
+    """pandas leaves the text of SAS files as bytes, which are often in Latin-1."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("latin-1")
 
 
 def in_float32(label: Label) -> Label:
@@ -195,9 +203,17 @@ def _from_narwhals(series: nw.Series[Any], name: object) -> Any:
     dtype = series.dtype
     if dtype.is_nested():
         raise _not_scalar(name, str(dtype))
-    if isinstance(dtype, nw.Enum | nw.Categorical):
-        categories = list(dtype.categories) if isinstance(dtype, nw.Enum) else None
-        return pd.Categorical(series.cast(nw.String).to_numpy(), categories=categories)
+    if isinstance(dtype, nw.Enum):
+        labels = series.cast(nw.String).to_numpy()
+        return pd.Categorical(labels, categories=list(dtype.categories), ordered=True)
+    if isinstance(dtype, nw.Categorical):
+        if series.implementation.is_pyarrow() and series.to_native().type.ordered:
+            return series.to_native().to_pandas().array
+        return pd.Categorical(series.cast(nw.String).to_numpy())
+    if isinstance(dtype, nw.Datetime) and dtype.time_zone is not None:
+        return pd.DatetimeIndex(series.to_numpy(), tz="UTC").tz_convert(dtype.time_zone).array
+    if dtype in (nw.Int128, nw.UInt128):
+        return as_array(series.to_list())
     return series.to_numpy()
 
 
@@ -212,6 +228,8 @@ def _settle(column: pd.Series) -> pd.Series:
         return column.astype(np.float64)
     if dtype.kind == "f":
         return _restore_zeros(column)
+    if isinstance(dtype, pd.ArrowDtype) and getattr(dtype.pyarrow_dtype, "ordered", False):
+        return column.array.__arrow_array__().to_pandas().rename(column.name)
     if dtype.kind == "S" or (isinstance(dtype, pd.ArrowDtype) and dtype.kind not in "biuf"):
         return _infer(column.astype(object))
     return _infer(column) if pd.api.types.is_object_dtype(dtype) else column
@@ -240,7 +258,7 @@ def _infer(column: pd.Series) -> pd.Series:
     if inferred in ("timedelta", "timedelta64"):
         return pd.to_timedelta(column.where(present, None))
     if inferred == "bytes":
-        return column.str.decode("utf-8")
+        return column.map(_decode, na_action="ignore")
     if not all(issubclass(kind, Real | Decimal | np.bool_) for kind in types):
         return column
     if present.all() and inferred in ("boolean", "integer"):
@@ -288,6 +306,48 @@ def take_columns(X: Any, positions: NDArray[np.intp]) -> Any:
     if (table := foreign_frame(X)) is not None:
         return table.select([table.columns[j] for j in positions]).to_native()
     return as_array(X)[:, positions]
+
+
+def take_rows(data: Any, positions: NDArray[np.intp]) -> Any:
+    """Return a copy of some rows of a table or a column."""
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data.take(positions)
+    if isinstance(data, pd.api.extensions.ExtensionArray):
+        return data[positions]
+    wrapped = nw.from_native(data, pass_through=True, allow_series=True)
+    if isinstance(wrapped, nw.DataFrame | nw.Series):
+        return wrapped[positions].to_native()
+    return as_array(data)[positions]
+
+
+def is_blank(column: pd.Series) -> NDArray[np.bool_]:
+    """Flag the missing entries, and text that is empty or all spaces."""
+    if column.dtype.kind in "biufmM":
+        return column.isna().to_numpy()
+    codes, found = pd.factorize(column)
+    return np.array([*map(is_blank_text, found), True])[codes]
+
+
+def is_blank_text(label: Any) -> bool:
+    """Stata and SAS have no other way to leave text out."""
+    return isinstance(label, str) and not label.strip()
+
+
+def blank_among(frame: pd.DataFrame, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Return those of the rows that are blank in every column."""
+    for _, column in frame.items():
+        if not len(rows):
+            break
+        rows = rows[is_blank(column.iloc[rows])]
+    return rows
+
+
+def fill_blanks(column: pd.Series, blank: NDArray[np.bool_]) -> pd.Series:
+    """Repeat the last full row in the blank ones, so that errors keep the user's positions."""
+    if not blank.any() or blank.all():
+        return column
+    rows = np.where(blank, np.flatnonzero(~blank)[-1], np.arange(len(blank)))
+    return as_column(column.iloc[rows], column.name)
 
 
 def without_column(X: Any, position: int) -> Any:

@@ -28,7 +28,7 @@ from .outcome import (
     status_and_time,
     wrong_shape,
 )
-from .tables import Label, as_column, require_numbers
+from .tables import Label, as_column, fill_blanks, is_blank, require_numbers
 
 # Each cause has a field that is named for its label, so every subset of rows knows all the causes.
 _CAUSE = "cause="
@@ -234,8 +234,8 @@ def survival_target(
     if not len(columns["time"]):
         raise ValueError("time and status have no rows, while a minimum of 1 is required.")
     warn_of_row_order(given)
-    blank = (columns["time"].isna() & columns["status"].isna()).to_numpy()
-    columns = {role: _fill_blanks(column, blank) for role, column in columns.items()}
+    blank = is_blank(columns["time"]) & is_blank(columns["status"])
+    columns = {role: fill_blanks(column, blank) for role, column in columns.items()}
 
     cause, causes = read_causes(columns["status"], censored)
     times = read_follow_up(columns["time"], "The time")
@@ -283,19 +283,11 @@ def interval_target(lower: ArrayLike, upper: ArrayLike) -> NDArray[np.void]:
             f"{len(columns[1])} entries. Give both bounds for every row."
         )
     y = np.empty(len(columns[0]), dtype=[("lower", np.float64), ("upper", np.float64)])
-    blank = (columns[0].isna() & columns[1].isna()).to_numpy()
+    blank = is_blank(columns[0]) & is_blank(columns[1])
     warn_of_row_order({"lower": lower, "upper": upper})
-    y["lower"], y["upper"] = read_bounds(*(_fill_blanks(column, blank) for column in columns))
+    y["lower"], y["upper"] = read_bounds(*(fill_blanks(column, blank) for column in columns))
     y[blank] = np.nan
     return y
-
-
-def _fill_blanks(column: pd.Series, blank: NDArray[np.bool_]) -> pd.Series:
-    """Repeat the last full row in the blank ones, so that errors keep the user's positions."""
-    if not blank.any() or blank.all():
-        return column
-    rows = np.where(blank, np.flatnonzero(~blank)[-1], np.arange(len(blank)))
-    return as_column(column.iloc[rows], column.name)
 
 
 def _pack(

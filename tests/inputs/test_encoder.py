@@ -42,7 +42,7 @@ def single(values):
         FRAME.to_numpy(),
         FRAME.to_numpy().tolist(),
         pl.DataFrame(DATA),
-        pl.DataFrame(DATA).cast({"stage": pl.Enum(["III", "II", "I"]), "arm": pl.Categorical}),
+        pl.DataFrame(DATA).cast({"stage": pl.Categorical, "arm": pl.Categorical}),
     ],
 )
 def test_every_form_gives_the_same_rows(X):
@@ -153,8 +153,7 @@ def test_clusters_of_one_row():
     ("values", "message"),
     [
         (["1,5", "2,5"], "numbers read as text.*correcting '1,5'"),
-        (["12 ", "13"], "numbers read as text"),
-        ([1.5, "n/a", 2], "numbers read as text.*correcting 'n/a'"),
+        ([1.5, "see note", 2], "numbers read as text.*correcting 'see note'"),
         (["1", "2", "3", "<0.1"], "numbers read as text"),
         (pd.Categorical([str(i) for i in range(30)] * 2), "numbers read as text"),
         (pd.date_range("2020", periods=2, tz="UTC"), "dates"),
@@ -182,7 +181,10 @@ def test_ordinary_levels_are_accepted(values):
 
 @pytest.mark.parametrize(
     ("values", "message"),
-    [([f"L{i}" for i in range(256)] * 2, "at most 255"), ([1, np.inf], "infinite in 1 row")],
+    [
+        (pd.Categorical([f"L{i}" for i in range(256)], ordered=True), "at most 255"),
+        ([1, np.inf], "infinite in 1 row"),
+    ],
 )
 def test_refused_covariates(values, message):
     with pytest.raises(ValueError, match=message):

@@ -76,7 +76,7 @@ def test_numeric_arrays_give_the_same_answer(dtype, clean):
 
 TARGETS = {
     "fields swapped": Y[["time", "event"]],
-    "frame": pd.DataFrame({"t": TIME, "died": EVENT.astype(int)}, index=np.arange(120)[::-1]),
+    "frame": pd.DataFrame({"t": TIME, "died": EVENT.astype(int)}, index=np.arange(120) + 7),
     "polars": pl.DataFrame({"died": EVENT, "t": TIME}),
     "array": read_only(np.column_stack([TIME, EVENT])),
     "timedeltas": pd.DataFrame({"died": EVENT, "t": pd.to_timedelta(TIME, unit="D")}),
@@ -194,7 +194,7 @@ BAD_TARGETS = [
 BAD_TABLES = [
     (X.assign(site=first_is(None, X.site)), "cluster column 'site' is missing in 1 row"),
     (X.drop(columns="site"), "'site' is not in X.*'age'.*set_output"),
-    (X.assign(age=first_is("n/a", X.age.astype(str))), "'age' holds numbers read as text"),
+    (X.assign(age=first_is(">90", X.age.astype(str))), "'age' holds numbers read as text"),
     (X.assign(seen=pd.date_range("2020-01-01", periods=120)), "'seen' holds dates"),
     (X.assign(who=[f"id{i}" for i in range(120)]), "'who' looks like an identifier"),
     (X.assign(age=first_is(np.inf, X.age)), "'age' is infinite"),

@@ -1,0 +1,93 @@
+"""The one call with which every `fit` reads and checks its data."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._utils.warnings import warn
+from .messages import name_rows
+from .mistakes import check_covariates, warn_of_row_order
+from .outcome import outcome_frame
+from .tables import as_column, as_frame, blank_among, is_blank, take_rows
+from .target import Target
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """The data of a fit, without blank rows.
+
+    Attributes
+    ----------
+    X, y : as given
+        In the user's own containers, to pass on to another estimator.
+    params : dict
+        The other arguments of the fit, such as an offset.
+    frame : DataFrame
+        `X` as `as_frame` gives it.
+    """
+
+    X: Any
+    y: Any
+    params: dict[str, Any]
+    frame: pd.DataFrame
+
+    @property
+    def y_for_frame(self) -> Any:
+        """`y` without an index of its own, to pass on beside `frame`."""
+        is_indexed = isinstance(self.y, pd.DataFrame | pd.Series)
+        return self.y.reset_index(drop=True) if is_indexed else self.y
+
+    def check_columns(self, named: Iterable[Any], target: Target | None = None) -> None:
+        """Look for columns that no model should see. `named` are the columns that have a role."""
+        labels = list(self.frame.columns)
+        positions = set()
+        for column in named:
+            if isinstance(column, int | np.integer) and -len(labels) <= column < len(labels):
+                positions.add(int(column) % len(labels))
+            elif isinstance(column, Hashable) and column in labels:
+                positions.add(labels.index(column))
+        check_covariates(self.frame, positions, target)
+
+
+def check_training(X: Any, y: Any, params: Mapping[str, Any] | None = None) -> Training:
+    """Check that the rows of `X`, `y` and `params` belong together, and drop blank ones.
+
+    A model then calls `check_columns`. An estimator that wraps one leaves that to it, since a
+    Pipeline step in between may drop the columns at fault.
+    """
+    frame, params = as_frame(X), dict(params or {})
+    for name, values in {"y": y, **params}.items():
+        warn_of_row_order({"X": X, name: values})
+    blank = blank_among(frame, np.arange(len(frame)))
+    if len(blank):
+        blank = blank[_lacks_outcome(y, len(frame))[blank]]
+    if len(blank) in (0, len(frame)):
+        return Training(X, y, params, frame)
+
+    kept = np.delete(np.arange(len(frame)), blank)
+    later = " Later messages count positions without them." if blank[0] < len(kept) else ""
+    warn(f"X and y are blank in {name_rows(blank)}. These rows were dropped.{later}")
+    for name, values in params.items():
+        if pd.api.types.is_list_like(values, allow_sets=False) or hasattr(values, "shape"):
+            is_per_row = not isinstance(values, Mapping) and np.shape(values)[:1] == (len(frame),)
+            params[name] = take_rows(values, kept) if is_per_row else values
+    X = take_rows(X, kept)
+    return Training(X, take_rows(y, kept), params, as_frame(X))
+
+
+def _lacks_outcome(y: Any, n_rows: int) -> NDArray[np.bool_]:
+    """Flag the rows in which any part of `y` is missing. A `y` that is unfit is refused later."""
+    try:
+        columns = [column for _, column in outcome_frame(y).items()]
+    except ValueError:
+        try:
+            columns = [as_column(y, "y")]
+        except ValueError:
+            return np.zeros(n_rows, dtype=bool)
+    if len(columns[0]) != n_rows:
+        return np.zeros(n_rows, dtype=bool)
+    return np.any([is_blank(column) for column in columns], axis=0)
