@@ -16,10 +16,10 @@ from ._inputs import (
     Encoder,
     Rows,
     Target,
-    as_frame,
     check_offset,
     check_sample_weight,
     check_target,
+    check_training,
     column_weights,
 )
 from ._nonparametric import concordance
@@ -202,8 +202,11 @@ class RandomInterceptAFTBART(BaseBART):
         check_choice("residuals", self.residuals, ["normal", "mixture"])
         if self.cluster_interactions and self.cluster is None:
             raise ValueError("cluster_interactions needs a cluster. Name its column with cluster=.")
-        frame = as_frame(X)
+        data = check_training(X, y, {"offset": offset})
+        frame, y, offset = data.frame, data.y, data.params["offset"]
         target = check_target(y, len(frame))
+        shared = self.split_shares if isinstance(self.split_shares, Mapping) else ()
+        data.check_columns([self.cluster, *shared], target)
         encoder = Encoder.fit(
             frame,
             cluster=self.cluster,

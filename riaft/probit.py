@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from sklearn.base import ClassifierMixin
 
 from ._base import BaseBART
-from ._inputs import Encoder, Rows, as_frame, check_classes
+from ._inputs import Encoder, Rows, check_classes, check_training
 from ._posterior.blocks import allocate, chunks
 from ._posterior.draws import ProbitPosterior
 from ._posterior.traces import Trace
@@ -135,8 +135,10 @@ class MultinomialProbitBART(ClassifierMixin, BaseBART):
         self
         """
         self._check_settings()
-        frame = as_frame(X)
-        classes, codes = check_classes(y, len(frame))
+        data = check_training(X, y)
+        frame = data.frame
+        classes, codes = check_classes(data.y, len(frame))
+        data.check_columns([self.cluster])
         encoder = Encoder.fit(
             frame, cluster=self.cluster, categorical_features=self.categorical_features
         )

@@ -15,7 +15,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseBART, SavedEstimator
-from ._inputs import as_frame, column_position, column_positions, take_columns
+from ._inputs import as_frame, check_training, column_position, column_positions, take_columns
 from ._inputs.columns import check_same_columns, feature_names
 from ._utils.arguments import check_between, check_choice, check_count, check_run_settings
 from ._utils.parallel import Monitor, Verbose, run_jobs
@@ -137,7 +137,8 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, SavedEstimator):
         self
         """
         self._check_settings()
-        frame, model = as_frame(X), self.estimator
+        data = check_training(X, y)
+        frame, y, model = data.frame, data.y_for_frame, self.estimator
         cluster = (
             None if model.cluster is None else column_position(frame, model.cluster, "cluster")
         )

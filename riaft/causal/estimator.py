@@ -163,12 +163,15 @@ class CausalSurvivalEffect(SavedEstimator):
         check_run_settings(self.n_jobs, self.verbose)
         if any(name.rpartition("__")[2] == "offset" for name in params):
             raise TypeError("CausalSurvivalEffect takes no offset: `sensitivity` builds its own.")
-        frame = inputs.as_frame(X)
-        treatment = inputs.column_position(frame, self.treatment, "treatment")
-        cluster = preparation.find_cluster(self.cluster, self.outcome_model, frame)
-        inherited = preparation.Inherited(self.n_jobs, draw_seed(self.random_state), self.verbose)
-        columns = frame, treatment, cluster
         with each_warning_once():
+            data = inputs.check_training(X, y, params)
+            X, y, params, frame = data.X, data.y, data.params, data.frame
+            treatment = inputs.column_position(frame, self.treatment, "treatment")
+            cluster = preparation.find_cluster(self.cluster, self.outcome_model, frame)
+            inherited = preparation.Inherited(
+                self.n_jobs, draw_seed(self.random_state), self.verbose
+            )
+            columns = frame, treatment, cluster
             target = inputs.check_target(y, len(frame))
             labels, _ = inputs.check_treatment(*columns, target)
             outcome = preparation.prepare_outcome_model(self.outcome_model, *columns, inherited)
