@@ -16,7 +16,6 @@ from ._inputs import Encoder, Rows
 from ._posterior.blocks import over_rows
 from ._posterior.draws import Posterior
 from ._posterior.traces import Trace, diagnostics_table, to_arviz
-from ._sampling.priors import Prior, leaf_sd
 from ._sampling.problems import AFTProblem, ProbitProblem
 from ._sampling.runner import Schedule, auto_thin, run_chains
 from ._saving.state import SavedState
@@ -95,10 +94,6 @@ class BaseBART(SavedEstimator):
         check_between("tree_alpha", self.tree_alpha, 0, 1)
         check_between("tree_beta", self.tree_beta, 0, include_low=True)
         check_run_settings(self.n_jobs, self.verbose)
-
-    def _make_prior(self, half_range: float, **rest: Any) -> Prior:
-        sd = leaf_sd(half_range, self.k, self.n_trees)
-        return Prior(int(self.n_trees), float(self.tree_alpha), float(self.tree_beta), sd, **rest)
 
     def _sample(self, problem: AFTProblem | ProbitProblem) -> tuple[Any, Any, int]:
         """Run the chains, and return the first fields of a Posterior."""

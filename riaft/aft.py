@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
-from sksurv.functions import StepFunction
 
 from ._base import BaseBART
 from ._inputs import (
@@ -20,6 +19,7 @@ from ._inputs import (
     check_sample_weight,
     check_target,
     check_training,
+    column_position,
     column_weights,
 )
 from ._nonparametric import concordance
@@ -28,33 +28,52 @@ from ._posterior.blocks import allocate
 from ._posterior.clusters import ClusterSummary
 from ._posterior.draws import AFTPosterior
 from ._posterior.predictive import Quantity
+from ._posterior.propensity_terms import PropensityTerms
+from ._posterior.state import State
+from ._posterior.step_functions import step_functions
 from ._posterior.summaries import interval, summarise
 from ._posterior.traces import Trace
-from ._sampling.calibration import calibrate
+from ._sampling.bounds import LogBounds
 from ._sampling.design import Design
-from ._sampling.priors import ErrorPrior, Prior
-from ._sampling.problems import AFTProblem, LogBounds, cold_start
+from ._sampling.outcome_model import Options, outcome_problem
+from ._sampling.priors import Prior
+from ._sampling.problems import AFTProblem
+from ._sampling.propensities import fit_propensity_terms
 from ._sampling.refits import Refitter
 from ._sampling.runner import LEAST_AUTO_THIN
-from ._sampling.state import State
 from ._utils.arguments import check_between, check_choice, check_times
 from ._utils.parallel import Verbose
+from ._utils.seeds import seed_sequence
 from ._utils.types import Floats
+
+_MOST_LEVELS = 20
 
 
 class RandomInterceptAFTBART(BaseBART):
     """Survival regression for clustered data, with a sum of trees for the log time.
 
     The model is ``log T = f(x) + b[cluster] + offset + error``. Its defaults are the riAFT-BART
-    of Hu, Ji, Ennis and Hogan (2022).
+    of Hu, Ji, Ennis and Hogan (2022). With ``baseline="flexible"``, a learned function of
+    ``log T - offset`` takes the place of the logarithm.
 
     Parameters
     ----------
     cluster : str, int or None, default=None
         The column of `X` that holds the cluster, by label or position. With None there are no
         random intercepts.
+    baseline : {"lognormal", "flexible"}, default="lognormal"
+        "flexible" learns the shape of the survival curves, so that they can fall early, fall late
+        or level off. It takes tied event times as rounded up, and lets the data set the shrinkage
+        of the leaves, for which `k` then only centres a prior.
+    strata : str or int, default=None
+        A column, such as the treatment, whose levels each get a flexible baseline of their own, so
+        that their curves can cross. It may have up to 20 levels.
+    propensity_term : str or int, default=None
+        The treatment column. A short propensity model is fitted for it, and its scores enter as
+        linear terms. They remove confounding that the shrinkage of trees and intercepts leaves in.
     cluster_interactions : bool, default=False
-        Let trees split on the cluster too, so that effects can differ between clusters.
+        Let trees split on the cluster too, so that effects can differ between clusters. Its share
+        of the splits is learned, and can fall to nothing, unless `split_shares` fixes it.
     cluster_prior : {"inverse-gamma", "half-t"}, default="inverse-gamma"
         The prior on the spread between clusters. The paper's inverse gamma overstates a small one.
     residuals : {"normal", "mixture"}, default="normal"
@@ -94,7 +113,8 @@ class RandomInterceptAFTBART(BaseBART):
     Attributes
     ----------
     sigma_ : float
-        The posterior mean of the errors' standard deviation, on the log-time scale.
+        The posterior mean of the errors' standard deviation, on the log-time scale or the learned
+        one. That has the slope of log time on average.
     cluster_sd_ : float
         The posterior mean of the standard deviation between clusters; 0 without clusters.
     feature_importances_ : ndarray of shape (n_features_in_,)
@@ -119,6 +139,7 @@ class RandomInterceptAFTBART(BaseBART):
     _posterior: AFTPosterior
     _prior: Prior
     _clusters: ClusterSummary | None
+    _zero_bound: float
     sigma_: float
     cluster_sd_: float
     unique_times_: Floats
@@ -127,6 +148,9 @@ class RandomInterceptAFTBART(BaseBART):
         self,
         cluster: Any = None,
         *,
+        baseline: str = "lognormal",
+        strata: Any = None,
+        propensity_term: Any = None,
         cluster_interactions: bool = False,
         cluster_prior: str = "inverse-gamma",
         residuals: str = "normal",
@@ -146,6 +170,9 @@ class RandomInterceptAFTBART(BaseBART):
         verbose: Verbose = "auto",
     ) -> None:
         self.cluster = cluster
+        self.baseline = baseline
+        self.strata = strata
+        self.propensity_term = propensity_term
         self.cluster_interactions = cluster_interactions
         self.cluster_prior = cluster_prior
         self.residuals = residuals
@@ -172,7 +199,8 @@ class RandomInterceptAFTBART(BaseBART):
         X : DataFrame or array-like of shape (n_samples, n_features)
             Covariates and the cluster. Text, categories and missing values are used as they are.
         y : structured array, or two columns
-            Status and time, as from ``sksurv.util.Surv``, or bounds from `interval_target`.
+            Status and time, as from ``sksurv.util.Surv``, bounds from `interval_target`, or
+            times with delayed entry from `survival_target`.
         offset : array-like of shape (n_samples,), default=None
             A known term on the log-time scale. Predictions leave it out.
 
@@ -180,65 +208,98 @@ class RandomInterceptAFTBART(BaseBART):
         -------
         self
         """
-        encoder, problem, times = self._set_up(X, y, offset)
-        design = problem.design
-        posterior = AFTPosterior(*self._sample(problem), problem.bounds.centre, design.slope_groups)
-        clusters = ClusterSummary.of(posterior, design, self.n_jobs) if design.n_clusters else None
+        encoder, problem, terms, target = self._set_up(X, y, offset)
+        posterior = problem.posterior(*self._sample(problem), terms)
+        rows, times = problem.design.rows, np.unique([target.lower, target.upper])
+        clusters = ClusterSummary.of(posterior, rows, self.n_jobs) if encoder.clusters else None
         self._set_fitted(
             encoder,
             posterior,
             _prior=problem.prior,
             _clusters=clusters,
+            _zero_bound=target.zero_bound,
             sigma_=float(posterior.sigma.mean()),
             cluster_sd_=float(clusters.spread(posterior).mean()) if clusters else 0.0,
-            unique_times_=times,
+            unique_times_=times[(times > 0) & np.isfinite(times)],
         )
         return self
 
-    def _set_up(self, X: Any, y: Any, offset: Any) -> tuple[Encoder, AFTProblem, Floats]:
-        self._check_settings()
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_choice("baseline", self.baseline, ["lognormal", "flexible"])
         check_choice("cluster_interactions", self.cluster_interactions, [False, True])
         check_choice("cluster_prior", self.cluster_prior, ["inverse-gamma", "half-t"])
         check_choice("residuals", self.residuals, ["normal", "mixture"])
         if self.cluster_interactions and self.cluster is None:
             raise ValueError("cluster_interactions needs a cluster. Name its column with cluster=.")
+        if self.strata is not None and self.baseline != "flexible":
+            raise ValueError(
+                'strata each get a learned time scale, so they need baseline="flexible". For the '
+                "log-normal baseline, set strata=None."
+            )
+
+    def _set_up(
+        self, X: Any, y: Any, offset: Any
+    ) -> tuple[Encoder, AFTProblem, PropensityTerms | None, Target]:
+        self._check_settings()
         data = check_training(X, y, {"offset": offset})
-        frame, y, offset = data.frame, data.y, data.params["offset"]
-        target = check_target(y, len(frame))
+        frame = data.frame
+        target = check_target(data.y, len(frame), delayed_entry=True)
+        offset = check_offset(data.params["offset"], len(frame))
         shared = self.split_shares if isinstance(self.split_shares, Mapping) else ()
-        data.check_columns([self.cluster, *shared], target)
+        data.check_columns([self.cluster, self.strata, self.propensity_term, *shared], target)
+        if target.entry is not None and self.residuals == "mixture":
+            raise ValueError(
+                'Delayed entry needs residuals="normal". For curves of another shape than the '
+                'log-normal, use baseline="flexible".'
+            )
         encoder = Encoder.fit(
             frame,
             cluster=self.cluster,
             categorical_features=self.categorical_features,
             random_slopes=self.random_slopes,
         )
-        design = Design.build(encoder, encoder.transform(frame), self.cluster_interactions)
-        bounds = LogBounds.of(target, check_offset(offset, len(frame)), design)
-        scales = calibrate(encoder, design, bounds.lower, bounds.upper)
-        prior = self._make_prior(
-            half_range=2 * scales.total_sd,
-            half_t_scale=scales.residual_sd if self.cluster_prior == "half-t" else None,
-            slope_sd=scales.total_sd / 2,
-            column_weights=column_weights(
-                self.split_shares, frame, encoder.split_positions(len(design.kind))
-            ),
-            errors=ErrorPrior.calibrate(
-                scales.total_sd, scales.residual_sd, self.residuals == "mixture"
-            ),
+        rows, terms = encoder.transform(frame), None
+        options = self._options(frame, encoder)
+        if (
+            treatment := _few_levels(frame, encoder, self.propensity_term, "propensity_term")
+        ) is not None:
+            seed = seed_sequence(self.random_state, "propensity_term")
+            terms = fit_propensity_terms(encoder, rows, treatment, seed, self.n_jobs, self.verbose)
+        rows = rows if terms is None else terms.added_to(rows, self.n_jobs)
+        design = Design.build(encoder, rows, self.cluster_interactions)
+        return encoder, outcome_problem(options, encoder, design, target, offset), terms, target
+
+    def _options(self, frame: pd.DataFrame, encoder: Encoder) -> Options:
+        n_columns = len(encoder.codings) + (self.cluster_interactions and len(encoder.clusters) > 1)
+        weights = column_weights(self.split_shares, frame, encoder.split_positions(n_columns))
+        named = [column_position(frame, name, "split_shares") for name in self.split_shares or ()]
+        return Options(
+            int(self.n_trees),
+            float(self.k),
+            float(self.tree_alpha),
+            float(self.tree_beta),
+            half_t=self.cluster_prior == "half-t",
+            mixture=self.residuals == "mixture",
+            flexible=self.baseline == "flexible",
+            strata=_few_levels(frame, encoder, self.strata, "strata"),
+            column_weights=weights,
+            learns_cluster_share=encoder.cluster_position not in named,
         )
-        start = cold_start(design, prior, scales)
-        times = np.unique([target.lower, target.upper])
-        problem = AFTProblem(design, prior, bounds.shifted(scales.intercept), start)
-        return encoder, problem, times[(times > 0) & np.isfinite(times)]
 
     def _refitter(self, rows: Rows, target: Target) -> Refitter:
         """For the training rows, encoded, and their outcome."""
         posterior = self._posterior
         design = Design.build(self._encoder, rows, posterior.forest.splits_on_cluster)
-        bounds = LogBounds.of(target, np.zeros(len(rows)), design, posterior.centre)
+        flexible = posterior.grid is not None
+        bounds = LogBounds.of(target, np.zeros(len(rows)), design.order, posterior.centre, flexible)
         problem = AFTProblem(design, self._prior, bounds, State([], {}))
-        return Refitter(problem, self.n_burn, LEAST_AUTO_THIN if self.thin == "auto" else self.thin)
+        thin = LEAST_AUTO_THIN if self.thin == "auto" else self.thin
+        return Refitter(problem, self.n_burn, thin, posterior.terms)
+
+    def _encode(self, X: Any) -> Rows:
+        rows, terms = super()._encode(X), self._posterior.terms
+        return rows if terms is None else terms.added_to(rows, self.n_jobs)
 
     def predict(self, X: Any) -> Floats:
         """Predict risk scores: minus the expected log time, so higher means an earlier event.
@@ -329,7 +390,7 @@ class RandomInterceptAFTBART(BaseBART):
         """
         hazard = self.predict_cumulative_hazard_function(X, return_array=True)
         survival = np.exp(np.negative(hazard, out=hazard), out=hazard)
-        return survival if return_array else self._step_functions(survival)
+        return survival if return_array else step_functions(self.unique_times_, survival, 1.0)
 
     def predict_cumulative_hazard_function(
         self, X: Any, return_array: bool = False
@@ -353,7 +414,7 @@ class RandomInterceptAFTBART(BaseBART):
             rows,
             lambda block: per_row.cumulative_hazard(self._posterior, block, times),
         )
-        return hazard if return_array else self._step_functions(hazard)
+        return hazard if return_array else step_functions(self.unique_times_, hazard, 0.0)
 
     def predict_interval(
         self, X: Any, quantity: str, horizon: float | None = None, level: float = 0.95
@@ -426,7 +487,7 @@ class RandomInterceptAFTBART(BaseBART):
         float
         """
         risk = self.predict(X)
-        target = check_target(y, len(risk), for_fit=False)
+        target = check_target(y, len(risk), for_fit=False, delayed_entry=True)
         return concordance(target, risk, check_sample_weight(sample_weight, len(risk)))
 
     def cluster_effects(self, level: float = 0.95, *, slope: str | None = None) -> pd.DataFrame:
@@ -467,12 +528,6 @@ class RandomInterceptAFTBART(BaseBART):
             lambda block: per_row.mean_quantity(self._posterior, block, quantity),
         )
 
-    def _step_functions(self, curves: Floats) -> NDArray[np.object_]:
-        functions = np.empty(len(curves), dtype=object)
-        for row, curve in enumerate(curves):
-            functions[row] = StepFunction(self.unique_times_, curve)
-        return functions
-
     def _slope_draws(self) -> NDArray[Any]:
         """(draws, slopes, clusters), about the mean slope and in the columns' own units."""
         parameters = self._posterior.parameters
@@ -493,3 +548,20 @@ class RandomInterceptAFTBART(BaseBART):
             # ArviZ 1.3's summary mislabels axes that are not in the order of their first use.
             traces["cluster_slope"] = Trace(self._slope_draws().swapaxes(1, 2), (clusters, slopes))
         return traces
+
+
+def _few_levels(frame: pd.DataFrame, encoder: Encoder, column: Any, role: str) -> int | None:
+    """Find among the binned columns one whose levels each get a part of the model."""
+    if column is None:
+        return None
+    position = column_position(frame, column, role)
+    subject = f"The {role} column {frame.columns[position]!r}"
+    if position == encoder.cluster_position:
+        raise ValueError(f"{subject} is also named as the cluster. Name two different columns.")
+    index = encoder.covariates.tolist().index(position)
+    if encoder.n_levels[index] > _MOST_LEVELS:
+        raise ValueError(
+            f"{subject} has more than {_MOST_LEVELS} different values. Group them, for example "
+            f"with pandas.cut, or set {role}=None."
+        )
+    return index

@@ -56,10 +56,13 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
         )
     rows = model._encode(X)
     # An event at time zero must mean what it meant in training, whichever rows are scored with it.
-    target = check_target(y, len(rows), for_fit=False, first_time=model.unique_times_[0])
+    target = check_target(
+        y, len(rows), for_fit=False, first_time=model._zero_bound, delayed_entry=True
+    )
 
     def block_sum(block: slice) -> float:
-        bounds = target.lower[block], target.upper[block]
+        own = target.take(block)
+        bounds = own.lower, own.upper, own.entry
         return log_predictive_density(model._posterior, rows.take(block), *bounds).sum()
 
     return float(sum(over_rows(block_sum, len(rows), model.n_jobs)) / len(rows))

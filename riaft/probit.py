@@ -6,7 +6,6 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtri
 from sklearn.base import ClassifierMixin
 
 from ._base import BaseBART
@@ -15,13 +14,12 @@ from ._posterior.blocks import allocate, chunks
 from ._posterior.draws import ProbitPosterior
 from ._posterior.traces import Trace
 from ._sampling.design import Design
+from ._sampling.priors import probit_prior
 from ._sampling.problems import ProbitProblem
 from ._utils.arguments import check_count
 from ._utils.parallel import Verbose
 from ._utils.types import Floats
 
-# The sum of trees is expected within this many noise standard deviations of its centre.
-_HALF_RANGE = 3.0
 # The training rows on which `diagnostics` follows the fit.
 _TRACED_ROWS = 512
 
@@ -143,11 +141,9 @@ class MultinomialProbitBART(ClassifierMixin, BaseBART):
             frame, cluster=self.cluster, categorical_features=self.categorical_features
         )
         design = Design.build(encoder, encoder.transform(frame))
-        # These utilities give two classes their observed shares exactly, and more classes nearly.
-        centre = ndtri(np.bincount(codes) / len(codes)) / np.sqrt(2)
-        prior = self._make_prior(_HALF_RANGE, half_t_scale=1.0)
-        problem = ProbitProblem(design, prior, centre, codes[design.order])
-        posterior = ProbitPosterior(*self._sample(problem), centre)
+        prior = probit_prior(self.n_trees, self.k, self.tree_alpha, self.tree_beta)
+        problem = ProbitProblem.of(design, prior, codes[design.order])
+        posterior = ProbitPosterior(*self._sample(problem), problem.centre)
 
         traced = design.rows.take(slice(None, None, -(-len(frame) // _TRACED_ROWS)))
         shares = posterior.probabilities(traced, posterior.all_draws).mean(axis=2, dtype=np.float64)

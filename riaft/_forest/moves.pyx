@@ -56,7 +56,7 @@ cdef class Moves:
         cdef int n_tips = found.n_leaves + found.n_twigs, i = below(self.rng, n_tips)
         cdef bint is_leaf = i < found.n_leaves
         cdef Node* old = found.leaves[i] if is_leaf else found.twigs[i - found.n_leaves]
-        if is_leaf and (old.open_weight == 0 or found.n_leaves == MAX_LEAVES):
+        if is_leaf and (self.split_chance(old) == 0 or found.n_leaves == MAX_LEAVES):
             return 0
         # Splitting a leaf adds a leaf and a twig, and ends the parent's twig if it had one.
         cdef int added = 2
@@ -123,7 +123,8 @@ cdef class Moves:
         return move.old if drawn < 0 else move.new[drawn]
 
     cdef double split_chance(self, const Node* node) noexcept nogil:
-        return self.split_chances[node.depth] if node.open_weight else 0
+        cdef double on_offer = 1 if node.open_weight else self.rules.cluster_share
+        return self.split_chances[node.depth] * on_offer
 
     cdef double tip_prior(self, const Node* node) noexcept nogil:
         """The prior of a leaf, or of a twig apart from its rule."""
@@ -141,6 +142,7 @@ cdef class Moves:
             return (1 - self.split_chance(new)) / (1 - self.split_chance(old))
         return (
             self.rules.chance(new) / self.rules.chance(old)
+            * self.split_chance(new) / self.split_chance(old)
             * self.prior_ratio_below(new.left, old.left)
             * self.prior_ratio_below(new.right, old.right)
         )

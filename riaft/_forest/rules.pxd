@@ -64,6 +64,7 @@ cdef class RulePrior:
     cdef double[:, ::1] missing_left
     cdef const int64_t[::1] weight, weight_below  # by column, and summed over `usable`
     cdef int64_t total_weight
+    cdef double cluster_share  # above zero only where it is learned
 
     cdef int draw_column(self, bitgen_t* rng) noexcept nogil
     cdef int draw_open_column(self, const Node* node, bitgen_t* rng) noexcept nogil

@@ -9,6 +9,9 @@ The prior picks by weight among the columns that the node's ancestors have not u
 - the cluster: a fair coin for each cluster and one for a new cluster, with no condition. The coins
   are independent, which lets a Gibbs step redraw them all at once.
 
+Where the cluster's share is learned, it has no weight: a split takes it with the chance
+`cluster_share`, and else picks among the others. If none of those is open, the node stays a leaf.
+
 It never looks at the response or at how many rows a leaf gets, so a leaf may be empty.
 """
 
@@ -124,7 +127,7 @@ cdef inline bint reaches(const Node* node, int column, int level) noexcept nogil
 @cython.final
 cdef class RulePrior:
     def __init__(self, Columns columns, weights=None):
-        """`weights` has a positive number for each column. By default all are alike."""
+        """`weights` has a number for each column. By default all are alike."""
         self.columns = columns
         bins = np.asarray(columns.bins)[:, :columns.n_rows]
         counts = np.array([np.bincount(column, minlength=256) for column in bins]).reshape(-1, 256)
@@ -140,7 +143,7 @@ cdef class RulePrior:
         if weights.shape != (columns.n_columns,):
             raise ValueError("The weights do not match the forest's columns.")
         # Whole numbers, so that the weight of a node's open columns falls to exactly zero.
-        weights = np.ceil(weights / weights.max(initial=0) * 2**32).astype(np.int64)
+        weights = np.ceil(weights / (weights.max(initial=0) or 1) * 2**32).astype(np.int64)
         self.weight, self.total_weight = weights, weights[usable].sum()
         self.weight_below = np.cumsum(weights[usable]) - weights[usable]
 
@@ -155,6 +158,8 @@ cdef class RulePrior:
 
     cdef int draw_open_column(self, const Node* node, bitgen_t* rng) noexcept nogil:
         cdef int i, column = 0
+        if self.cluster_share and (node.open_weight == 0 or uniform(rng) < self.cluster_share):
+            return self.columns.n_columns - 1
         for _ in range(64):
             column = self.draw_column(rng)
             if self.is_open(node, column):
@@ -225,9 +230,11 @@ cdef class RulePrior:
         cdef int column = node.rule.column, n_levels = self.columns.n_levels[column]
         cdef int level, n_left = 0, n_reaching = 0
         cdef Span span
+        if self.cluster_share and self.columns.kind[column] == CLUSTER:
+            return self.cluster_share if node.open_weight else 1
         if node.open_weight == 0:
             return 0
-        cdef double of_column = self.weight[column] / <double> node.open_weight
+        cdef double of_column = (1 - self.cluster_share) * self.weight[column] / node.open_weight
         if self.columns.kind[column] == CLUSTER:
             return of_column
         if self.columns.kind[column] == ORDERED:

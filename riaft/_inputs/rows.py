@@ -1,6 +1,6 @@
 """Rows as the samplers and the stored draws read them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,14 @@ class Rows:
         From 1 to the number of training clusters; 0 is an unseen cluster, or none.
     slopes : ndarray of shape (q, n)
         The terms that have random slopes.
+    terms : ndarray of shape (r, n)
+        The terms of the propensities, which an outcome model may add. Without any it is (0, 0).
     """
 
     bins: NDArray[np.uint8]
     cluster: NDArray[np.int32]
     slopes: NDArray[np.float32]
+    terms: NDArray[np.float32] = field(default_factory=lambda: np.empty((0, 0), np.float32))
 
     def __len__(self) -> int:
         return len(self.cluster)
@@ -35,4 +38,5 @@ class Rows:
             np.ascontiguousarray(self.bins[:, index]),
             np.ascontiguousarray(self.cluster[index]),
             np.ascontiguousarray(self.slopes[:, index]),
+            np.ascontiguousarray(self.terms[:, index]) if len(self.terms) else self.terms,
         )

@@ -1,10 +1,11 @@
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 ctypedef void (*AddCurve)(const float*, const float*, size_t, float, float, float*) noexcept nogil
 
 
 cdef extern from "loops.h" nogil:
     enum: MAX_COMPONENTS
+    const double FARTHEST_BOUND, NARROWEST_BOUNDS
 
     ctypedef struct Step:
         const uint64_t* rows
@@ -14,6 +15,13 @@ cdef extern from "loops.h" nogil:
         const uint64_t* rows
         double sum
         double weight
+
+    ctypedef struct Segment:
+        float start
+        float end
+        float anchor
+        float height
+        float slope
 
     ctypedef struct Loops:
         const char* name
@@ -32,6 +40,13 @@ cdef extern from "loops.h" nogil:
         void (*probit)(const float*, int, size_t, float*, float*) noexcept nogil
         void (*classify)(
             const float*, float*, size_t, int, const float*, const float*, const float*
+        ) noexcept nogil
+        void (*truncated_normals)(
+            const float*, const float*, size_t, const uint32_t*, float*
+        ) noexcept nogil
+        void (*log_tails)(const float*, size_t, float, float*, float*) noexcept nogil
+        void (*add_segment)(
+            const float*, const float*, const float*, size_t, const Segment*, float*
         ) noexcept nogil
 
 

@@ -2,8 +2,11 @@
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport exp, fmax, sqrt
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 from numpy.random cimport bitgen_t
+
+from .loops cimport FARTHEST_BOUND, NARROWEST_BOUNDS, Loops
 
 
 cdef extern from "numpy/random/distributions.h" nogil:
@@ -62,3 +65,34 @@ cdef inline double truncated_normal(bitgen_t* rng, double low, double high) noex
     while uniform(rng) > exp(0.5 * (nearest - x) * (nearest + x)):
         x = low + (high - low) * uniform(rng)
     return sign * x
+
+
+cdef enum:
+    BATCH = 1024
+
+
+cdef inline void truncated_normals(
+    const Loops* loops, bitgen_t* rng, const double* low, const double* high, int n, double* out
+) noexcept nogil:
+    """Up to BATCH of them. The vector loop leaves far or narrow bounds to `truncated_normal`."""
+    cdef float bounds[2][BATCH]
+    cdef float draws[BATCH]
+    cdef uint64_t words[32]
+    cdef uint32_t seed[64]
+    cdef int i
+    for i in range(32):
+        words[i] = random_bits(rng)
+    memcpy(seed, words, sizeof(seed))
+    for i in range(n):
+        bounds[0][i], bounds[1][i] = low[i], high[i]
+    loops.truncated_normals(bounds[0], bounds[1], n, seed, draws)
+    for i in range(n):
+        out[i] = draws[i]
+        if (
+            (low[i] > FARTHEST_BOUND)
+            | (high[i] < -FARTHEST_BOUND)
+            | (high[i] - low[i] < NARROWEST_BOUNDS)
+        ):
+            out[i] = truncated_normal(rng, low[i], high[i])
+        else:
+            out[i] = min(max(out[i], low[i]), high[i])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,13 @@ from numpy.typing import NDArray
 from .._forest.draws import ForestDraws
 from .._inputs import Rows
 from .._kernels.loops import probit_probabilities
-from .._sampling.state import State
 from .._utils.types import Floats
 from .blocks import Draws, chunks
-from .predictive import Predictive
+from .flexible import Flexible
+from .predictive import LogNormal
+from .propensity_terms import PropensityTerms
+from .state import State
+from .time_scale import TimeGrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,11 @@ class Posterior:
 class AFTPosterior(Posterior):
     centre: float
     slope_groups: NDArray[np.int32]
+    grid: TimeGrid | None = None
+    """Of the learned time scale, if any."""
+    terms: PropensityTerms | None = None
+    origin: float = 0.0
+    """The time at which a learned scale starts: the earliest entry."""
 
     @property
     def forest(self) -> ForestDraws:
@@ -81,7 +89,7 @@ class AFTPosterior(Posterior):
 
     def predictives(
         self, versions: Sequence[Rows], central: bool = False, width: int = 1
-    ) -> Iterator[tuple[Draws, list[Predictive]]]:
+    ) -> Iterator[tuple[Draws, list[LogNormal | Flexible]]]:
         """Yield chunks of draws, each with its distribution for every version of the rows.
 
         `width` is how many values the caller will make of each draw and row.
@@ -91,7 +99,7 @@ class AFTPosterior(Posterior):
 
     def predictive(
         self, versions: Sequence[Rows], draws: Draws, central: bool = False
-    ) -> list[Predictive]:
+    ) -> list[LogNormal | Flexible]:
         """Where trees split on the cluster, each draw holds one random new cluster. With `central`,
         new clusters get the average one instead, as they do for the intercept."""
         trees = self.forest.evaluate(versions, draws)
@@ -103,13 +111,38 @@ class AFTPosterior(Posterior):
         common = overall.astype(np.float32)
         if self.has_clusters:
             common = common + self.effects_at(0, versions[0].cluster, draws)
+        for term, values in enumerate(versions[0].terms):
+            coefficient = self.parameters["coefficients"][draws, term, None]
+            common = common + coefficient.astype(np.float32) * values
         result = []
         for index, rows in enumerate(versions):
             location = trees[:, index] + common
             for term, slope in enumerate(rows.slopes, start=1):
                 location += self.effects_at(term, rows.cluster, draws) * slope
-            result.append(Predictive(self.centre, location, self._unseen(rows, draws), *errors))
+            plain = LogNormal(self.centre, location, self._unseen(rows, draws), *errors)
+            result.append(self._on_own_scale(plain, rows, draws))
         return result
+
+    def _on_own_scale(self, plain: LogNormal, rows: Rows, draws: Draws) -> LogNormal | Flexible:
+        if self.grid is None:
+            return plain
+        stratum, parameters = self.grid.stratum_of(rows), self.parameters["time_scale"][draws]
+        strata = [
+            (np.flatnonzero(stratum == index), self.grid.lines(parameters, index))
+            for index in np.flatnonzero(np.bincount(stratum)).tolist()
+        ]
+        latent, haste = replace(plain, centre=0.0), np.zeros((len(draws), 1))
+        return Flexible(self.centre, self.origin, latent, strata, haste)
+
+    def through_terms(self, draws: Draws) -> Floats:
+        """(draws, clusters) or (draws, 1): each cluster's effect through the propensity terms."""
+        if self.terms is None:
+            return np.zeros((len(draws), 1))
+        return self.terms.cluster_effects(self.parameters["coefficients"][draws])
+
+    def intercept_variance(self, draws: Draws) -> Floats:
+        """(draws,): the variance between clusters, apart from what the trees add."""
+        return self.cluster_variance[draws, 0] + self.through_terms(draws).var(axis=1)
 
     def _unseen(self, rows: Rows, draws: Draws) -> Floats:
         """The variance that integrating out a new cluster's effects adds."""
@@ -117,7 +150,7 @@ class AFTPosterior(Posterior):
         if not (self.has_clusters and unseen.any()):
             return np.zeros((len(draws), 1))
         variance = self.cluster_variance[draws]
-        extra = variance[:, :1] * unseen
+        extra = self.intercept_variance(draws)[:, None] * unseen
         for group, slope in zip(self.slope_groups, rows.slopes, strict=True):
             extra += variance[:, [group + 1]] * (slope**2 * unseen)
         return extra

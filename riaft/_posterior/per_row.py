@@ -2,12 +2,12 @@
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import logsumexp, ndtri
+from scipy.special import logsumexp
 
 from .._inputs import Rows
 from .._utils.types import Floats
 from .draws import AFTPosterior
-from .predictive import SMALLEST_SHARE, Quantity, bisect
+from .predictive import SMALLEST_SHARE, Quantity, bisect, centred_log
 
 
 def quantity_draws(posterior: AFTPosterior, versions: list[Rows], quantity: Quantity) -> Floats:
@@ -40,16 +40,32 @@ def mean_survival(posterior: AFTPosterior, rows: Rows, times: Floats) -> Floats:
 def cumulative_hazard(posterior: AFTPosterior, rows: Rows, times: Floats) -> Floats:
     """(rows, times), for many increasing positive times.
 
-    The curves are smooth on the scale of the narrowest error component. Where a grid that is fine
-    on that scale has fewer points than `times`, they are computed there and interpolated.
+    Between knots, the curves are smooth on the scale of the narrowest error component. Where a grid
+    that is fine on that scale has fewer points than `times`, they are interpolated from it.
     """
-    log_times = np.log(times)
+    hazard = np.zeros((len(rows), len(times)))
+    log_times = centred_log(np.maximum(times - posterior.origin, 0), posterior.centre)
     narrowest = np.sqrt(posterior.parameters["error_variance"].min())
-    n_points = int(6 * np.ptp(log_times) / narrowest) + 8
-    if n_points >= len(times):
-        return _cumulative_hazard(posterior, rows, times)
-    grid = np.linspace(log_times[0], log_times[-1], n_points)
-    hazard = CubicSpline(grid, _cumulative_hazard(posterior, rows, np.exp(grid)), axis=1)(log_times)
+    segment, steepest = np.zeros(len(times), int), np.ones(1)
+    if posterior.grid is not None:
+        segment = np.searchsorted(posterior.grid.knots, log_times)
+        steepest = np.exp(np.r_[posterior.parameters["time_scale"].max(axis=(0, 1))[:-1], 0])
+    pieces = []
+    for j in np.unique(segment[times > posterior.origin]):
+        own = np.flatnonzero((segment == j) & (times > posterior.origin))
+        n_points = int(6 * steepest[j] * np.ptp(log_times[own]) / narrowest) + 8
+        grid = np.linspace(*log_times[own[[0, -1]]], min(n_points, len(own)))
+        pieces.append((own, grid if n_points < len(own) else log_times[own]))
+    if not pieces:
+        return hazard
+    points = posterior.origin + np.exp(
+        np.concatenate([grid for _, grid in pieces]) + posterior.centre
+    )
+    known = _cumulative_hazard(posterior, rows, points)
+    for own, grid in pieces:
+        values, known = np.hsplit(known, [len(grid)])
+        is_whole = len(grid) == len(own)
+        hazard[:, own] = values if is_whole else CubicSpline(grid, values, axis=1)(log_times[own])
     return np.maximum.accumulate(np.maximum(hazard, 0), axis=1)
 
 
@@ -64,29 +80,28 @@ def _cumulative_hazard(posterior: AFTPosterior, rows: Rows, times: Floats) -> Fl
 
 
 def log_predictive_density(
-    posterior: AFTPosterior, rows: Rows, lower: Floats, upper: Floats
+    posterior: AFTPosterior, rows: Rows, lower: Floats, upper: Floats, entry: Floats | None = None
 ) -> Floats:
+    """With `entry`, it is given that each row lived until then."""
     total = np.full(len(rows), -np.inf)
     for _, (predictive,) in posterior.predictives([rows]):
-        total = np.logaddexp(total, logsumexp(predictive.log_likelihood(lower, upper), axis=0))
+        terms = predictive.log_likelihood(lower, upper)
+        if entry is not None:
+            terms -= predictive.log_likelihood(entry, np.full(len(rows), np.inf))
+        total = np.logaddexp(total, logsumexp(terms, axis=0))
     return total - np.log(len(posterior))
 
 
 def predictive_quantile(posterior: AFTPosterior, rows: Rows, quantile: float) -> Floats:
     (predictive,) = posterior.predictive([rows], posterior.all_draws)
     # The answer lies between the smallest and the largest quantile of any draw's component.
-    low, high = np.full(len(rows), np.inf), np.full(len(rows), -np.inf)
-    for mean, variance in zip(predictive.mean.T, predictive.variance.T, strict=True):
-        scale = np.sqrt(variance[:, None] + predictive.extra_variance)
-        own = predictive.location + (mean[:, None] + ndtri(quantile) * scale)
-        low, high = np.minimum(low, own.min(axis=0)), np.maximum(high, own.max(axis=0))
-    # Tail areas are accurate where they are small, so a low quantile is sought in mirror image.
+    low, high = predictive.quantile_range(quantile)
+    # Tail areas are accurate where they are small, so a low quantile is sought in the lower one.
     sign = 1 if quantile >= 0.5 else -1
-    if sign < 0:
-        predictive, low, high = predictive.mirrored(), -high, -low
 
-    def tail(log_time: Floats) -> Floats:
-        curves = predictive.lowered(log_time).curves_at_log(np.zeros(1))
-        return curves[:, 0].mean(axis=0, dtype=np.float64)
+    def falling(log_time: Floats) -> Floats:
+        return sign * predictive.tail(log_time, sign < 0).mean(axis=0, dtype=np.float64)
 
-    return np.exp(posterior.centre + sign * bisect(tail, min(quantile, 1 - quantile), low, high))
+    target = sign * min(quantile, 1 - quantile)
+    log_time = bisect(falling, target, low.min(axis=0).astype(float), high.max(axis=0))
+    return posterior.origin + np.exp(posterior.centre + log_time)

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtri
 
 from .._kernels.loops import add_curves
-from .._sampling.lognormal import log_normal_density, log_normal_mass
 from .._utils.arguments import check_choice, check_times
+from .._utils.normal import log_normal_density, log_normal_mass
 from .._utils.parallel import checkpoint
 from .._utils.types import Floats
+
+Amount = NDArray[np.floating] | float
 
 QUANTITIES = ("log_time", "median_time", "mean_time", "survival", "rmst")
 NEED_HORIZON = ("survival", "rmst")
@@ -26,6 +29,8 @@ SMALLEST_SHARE = 1e-20
 class Quantity:
     name: str
     horizon: float | None = None
+    cause: int | None = None
+    """For "risk" and "time_lost" under competing risks: an index, or None for any cause."""
 
     @classmethod
     def check(cls, name: str, horizon: Any, argument: str = "quantity") -> Quantity:
@@ -44,8 +49,42 @@ class Quantity:
         return self.name in ("log_time", "median_time")
 
 
+class Predictive(ABC):
+    """The distribution of the event time in a block of draws and rows."""
+
+    @abstractmethod
+    def lowered(self, amount: Amount) -> Predictive:
+        """Take an amount off the right-hand side of the model."""
+
+    @abstractmethod
+    def hastened(self, amount: Amount) -> Predictive:
+        """Take an amount off log T itself."""
+
+    @abstractmethod
+    def curves(self, times: Floats) -> NDArray[np.float32]:
+        """S(t): (draws, times, rows)."""
+
+    @abstractmethod
+    def rmst(self, horizon: float) -> Floats: ...
+
+    @abstractmethod
+    def time(self, name: str) -> Floats:
+        """One of the quantities that have no horizon."""
+
+    def value(self, quantity: Quantity) -> Floats:
+        """(draws, rows)"""
+        name, horizon = quantity.name, quantity.horizon
+        if horizon is None:
+            return self.time(name)
+        if name in ("rmst", "time_lost"):
+            rmst = self.rmst(horizon)
+            return rmst if name == "rmst" else horizon - rmst
+        survival = self.curves(np.array([horizon]))[:, 0].astype(np.float64)
+        return survival if name == "survival" else 1 - survival
+
+
 @dataclass(frozen=True, eq=False)
-class Predictive:
+class LogNormal(Predictive):
     """log T = centre + location + a mixture of normals with mean zero + N(0, extra_variance).
 
     The centre stays apart, so that the float32 parts do not depend on the unit of time.
@@ -61,84 +100,113 @@ class Predictive:
     mean: Floats
     variance: Floats
 
-    def lowered(self, amount: NDArray[np.floating] | float) -> Predictive:
+    def lowered(self, amount: Amount) -> LogNormal:
         return replace(self, location=np.subtract(self.location, amount, dtype=np.float32))
 
-    def hastened(self, amount: NDArray[np.floating] | float) -> Predictive:
-        """Take an amount off log T itself, and not off the right-hand side of the model."""
+    def hastened(self, amount: Amount) -> LogNormal:
         return self.lowered(amount)
 
-    def mirrored(self) -> Predictive:
-        """The distribution of 1 / T."""
-        return replace(self, centre=-self.centre, location=-self.location, mean=-self.mean)
+    def take(self, rows: NDArray[np.intp]) -> LogNormal:
+        extra = of_rows(self.extra_variance, rows)
+        return replace(self, location=self.location[:, rows], extra_variance=extra)
 
-    def value(self, quantity: Quantity) -> Floats:
-        """(draws, rows)"""
-        if quantity.horizon is not None:
-            if quantity.name == "rmst":
-                return self._rmst(quantity.horizon)
-            return self.curves(np.array([quantity.horizon]))[:, 0].astype(np.float64)
+    def components(self) -> Iterator[tuple[Floats, NDArray[np.float32], NDArray[np.float32]]]:
+        """Each normal's share, (draws,), and then its location and its scale."""
+        for c in range(self.share.shape[1]):
+            location = np.add(self.location, self.mean[:, [c]], dtype=np.float32, order="C")
+            scale = np.sqrt(self.variance[:, [c]] + self.extra_variance, dtype=np.float32)
+            yield self.share[:, c].copy(), location, scale
+
+    def time(self, name: str) -> Floats:
         log_time = np.add(self.location, self.centre, dtype=np.float64)
-        if quantity.name == "median_time":
-            return np.exp(log_time + self._median_error())
-        if quantity.name == "mean_time":
+        if name == "median_time":
+            return np.exp(log_time + self.median_error())
+        if name == "mean_time":
             by_errors = logsumexp(self.mean + self.variance / 2, axis=1, b=self.share)
             return np.exp(log_time + by_errors[:, None] + self.extra_variance / 2)
         return log_time
 
     def curves(self, times: Floats, restricted_mean: bool = False) -> NDArray[np.float32]:
         """S(t), or RMST(t) / t: (draws, times, rows)."""
-        with np.errstate(divide="ignore"):
-            log_times = np.maximum(np.log(times) - self.centre, -1e6)
-        curves = self.curves_at_log(log_times, restricted_mean)
+        curves = self.curves_at_log(centred_log(times, self.centre), restricted_mean)
         curves[:, times == 0] = 1
         return curves
 
     def curves_at_log(self, log_times: Floats, restricted: bool = False) -> NDArray[np.float32]:
-        """The same, at log times less the centre."""
+        """The same, at log times less the centre: (times,) or (draws, times)."""
         n_draws, n_rows = self.location.shape
-        out = np.zeros((n_draws, len(log_times), n_rows), np.float32)
-        for c in range(self.share.shape[1]):
-            location = np.add(self.location, self.mean[:, [c]], dtype=np.float32, order="C")
-            scale = np.sqrt(self.variance[:, [c]] + self.extra_variance, dtype=np.float32)
-            add_curves(location, scale, self.share[:, c].copy(), log_times, out, restricted)
+        out = np.zeros((n_draws, log_times.shape[-1], n_rows), np.float32)
+        log_times = np.broadcast_to(log_times, out.shape[:2])
+        for share, location, scale in self.components():
+            add_curves(location, scale, share, log_times, out, restricted)
         return np.minimum(out, 1, out=out)
+
+    def tail(self, log_time: Floats, lower: bool = False) -> NDArray[np.float32]:
+        """The chance of lying above, or below, each row's log time less the centre."""
+        moved = self.lowered(log_time)
+        if lower:
+            moved = replace(moved, location=-moved.location, mean=-moved.mean)
+        return moved.curves_at_log(np.zeros(1))[:, 0]
+
+    def quantile_range(self, quantile: float) -> tuple[Floats, Floats]:
+        """Bounds on each draw's and row's quantile of log time, less the centre."""
+        each = [location + ndtri(quantile) * scale for _, location, scale in self.components()]
+        return np.min(each, axis=0), np.max(each, axis=0)
 
     def log_likelihood(self, lower: Floats, upper: Floats) -> Floats:
         """The log density of each event time, or log chance of each interval: (draws, rows)."""
         with np.errstate(divide="ignore"):
-            log_lower, log_upper = np.log(lower), np.log(upper)
+            low, high = np.log([lower, upper])
         exact = lower == upper
-        location = np.add(self.location, self.centre, dtype=np.float64) + self.mean.T[:, :, None]
+        jacobian = np.where(exact, low, 0)
+        return self.log_chance(low - self.centre, high - self.centre, exact) - jacobian
+
+    def log_chance(self, low: Floats, high: Floats, exact: NDArray[np.bool_]) -> Floats:
+        """The same, for log times less the centre."""
+        location = self.location + self.mean.T[:, :, None]
         scale = np.sqrt(self.variance.T[:, :, None] + self.extra_variance)
-        low, high = (log_lower - location) / scale, (log_upper - location) / scale
-        terms = log_normal_density(low) - np.log(scale) - np.where(exact, log_lower, 0)
+        low, high = (low - location) / scale, (high - location) / scale
+        terms = log_normal_density(low) - np.log(scale)
         terms[..., ~exact] = log_normal_mass(low[..., ~exact], high[..., ~exact])
         return logsumexp(terms + np.log(self.share.T)[:, :, None], axis=0)
 
-    def _rmst(self, horizon: float) -> Floats:
-        share = self.curves(np.array([horizon]), restricted_mean=True)[:, 0]
-        rmst = np.multiply(share, horizon, dtype=np.float64)
-        if share.min(initial=1) >= SMALLEST_SHARE:
-            return rmst
-        # A horizon this far out restricts nothing.
-        with np.errstate(over="ignore"):
-            mean = np.minimum(self.value(Quantity("mean_time")), SMALLEST_SHARE * horizon)
-        return np.where(share < SMALLEST_SHARE, mean, rmst)
+    def rmst(self, horizon: float) -> Floats:
+        return rmst_from_share(self, self.curves(np.array([horizon]), True)[:, 0], horizon)
 
-    def _median_error(self) -> Floats:
+    def median_error(self) -> Floats:
         if self.share.shape[1] == 1:
             return self.mean
         errors = replace(self, location=np.zeros(self.extra_variance.shape, np.float32))
         low, high = self.mean.min(axis=1, keepdims=True), self.mean.max(axis=1, keepdims=True)
-        return bisect(lambda x: errors.lowered(x).curves_at_log(np.zeros(1))[:, 0], 0.5, low, high)
+        return bisect(errors.tail, 0.5, low, high)
+
+
+def centred_log(times: Floats, centre: float) -> Floats:
+    """Time zero comes out far below all others, but finite."""
+    with np.errstate(divide="ignore"):
+        return np.maximum(np.log(times) - centre, -1e6)
+
+
+def of_rows(values: NDArray[Any], rows: NDArray[np.intp]) -> NDArray[Any]:
+    """Select from (draws, rows), or leave a single column that serves all rows."""
+    return values if values.shape[1] == 1 else values[:, rows]
+
+
+def rmst_from_share(predictive: Predictive, share: NDArray[np.float32], horizon: float) -> Floats:
+    """From RMST / horizon. A horizon so far out that this underflows restricts nothing."""
+    rmst = np.multiply(share, horizon, dtype=np.float64)
+    if share.min(initial=1) >= SMALLEST_SHARE:
+        return rmst
+    with np.errstate(over="ignore"):
+        mean = np.minimum(predictive.time("mean_time"), SMALLEST_SHARE * horizon)
+    return np.where(share < SMALLEST_SHARE, mean, rmst)
 
 
 def bisect(
     falling: Callable[[Floats], NDArray[np.floating]], target: float, low: Floats, high: Floats
 ) -> Floats:
     """Find, element by element, where a falling function reaches the target."""
-    for _ in range(24):
+    for _ in range(30):
         checkpoint()
         middle = (low + high) / 2
         above = falling(middle) > target

@@ -1,71 +1,95 @@
-"""One iteration of riAFT-BART: the paper's Algorithm 1."""
+"""One iteration of riAFT-BART: the paper's Algorithm 1, and the steps that its options add."""
 
 import numpy as np
 
-from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport int64_t
-
-from .._kernels.random cimport normal, truncated_normal
 from .._trees cimport Forest
 from .chain cimport Chain
 from .errors cimport MixtureErrors, NormalErrors
+from .latent cimport LatentTimes
+from .linear_terms cimport LinearTerms
+from .time_scale cimport TimeScale
 
 from .._forest.draws import CLUSTER
 
 # Each iteration redraws the clusters' sides in one tree out of this many, in rotation.
 cdef int SIDES = 8
-
-cdef enum:
-    BATCH = 256
+# The iterations between updates of the time scale, and between those that move all strata as one.
+cdef int SCALE = 2, TOGETHER = 6
 
 
 cdef class AFTChain(Chain):
-    """The response is the centred log time less its offset, known to lie in [lower, upper]."""
+    """The response is the centred log time less its offset, or a learned function of that."""
 
+    cdef object design, prior
     cdef Forest forest
     cdef NormalErrors errors
+    cdef LatentTimes latent_times
+    cdef LinearTerms terms  # None without any, like the next two
+    cdef TimeScale scale
+    cdef double[::1] cluster_share
+    cdef double for_cluster, for_others
     cdef bint splits_on_cluster
-    cdef const int64_t[::1] censored, censored_starts
-    cdef double[::1] lower, upper  # of the censored rows
 
-    def __init__(self, design, prior, lower, upper, generator):
+    def __init__(self, design, prior, bounds, generator):
         super().__init__(design, prior, 1, generator)
-        self.forest = self.forests[0]
+        self.design, self.prior, self.forest = design, prior, self.forests[0]
         kind = MixtureErrors if prior.errors.n_components > 1 else NormalErrors
         self.errors = kind(self.n_rows, prior.errors, generator)
-        self.splits_on_cluster = CLUSTER in design.kind
-        self.observe(lower, upper)
+        self.splits_on_cluster, self.cluster_share = CLUSTER in design.kind, None
+        if prior.cluster_share is not None:
+            self.for_cluster, self.for_others = prior.cluster_share
+            self.cluster_share = np.array([self.for_cluster / sum(prior.cluster_share)])
+        if len(design.rows.terms):
+            self.terms = LinearTerms(design, prior.term_sd, generator)
+        self.observe(bounds)
 
     def arrays(self):
-        return {**super().arrays(), **self.errors.arrays()}
+        arrays = super().arrays()
+        for part in self.errors, self.terms, self.scale:
+            arrays |= {} if part is None else part.arrays()
+        if self.cluster_share is not None:
+            arrays["cluster_share"] = np.asarray(self.cluster_share)
+        return arrays
 
-    def observe(self, lower, upper):
+    def observe(self, bounds):
         """Set the bounds. Follow it with `load`."""
-        if not len(lower) == len(upper) == self.n_rows:
+        if not len(bounds.lower) == len(bounds.upper) == self.n_rows:
             raise ValueError("The bounds do not match the rows.")
-        censored = np.flatnonzero(lower < upper)
-        self.censored, self.lower, self.upper = censored, lower[censored], upper[censored]
-        np.asarray(self.response)[0] = np.clip(0, lower, upper)
-        if self.effects is not None:
-            self.censored_starts = np.searchsorted(censored, self.effects.starts)
+        if len(bounds.late) and isinstance(self.errors, MixtureErrors):
+            raise ValueError("Delayed entry needs normal errors.")
+        self.latent_times = LatentTimes(
+            bounds, self.prior.least_survival, self.response[0], self.residual[0], self.errors,
+            self.effects, self.generator,
+        )
+        if (prior := self.prior.scale) is not None:
+            stratum = prior.grid.stratum_of(self.design.rows)
+            self.scale = TimeScale(prior, stratum, bounds, self.latent_times, self.generator)
 
     def load(self, state):
         super().load(state)
+        if self.cluster_share is not None:
+            self.forest.moves.rules.cluster_share = self.cluster_share[0]
+        if self.scale is not None:
+            self.scale.place_bounds()
+        np.asarray(self.response)[0] = np.clip(0, self.latent_times.lower, self.latent_times.upper)
         with nogil:
-            Chain.recompute_residuals(self)
-            self.errors.restart(&self.residual[0, 0])
-            self.impute_censored_times()
+            self.restart_errors()
+            self.latent_times.impute()
 
     def complete(self, const double[::1] response):
         """Replace the completed response, which must lie within the bounds."""
         self.response[0, :] = response
-        Chain.recompute_residuals(self)
-        self.errors.restart(&self.residual[0, 0])
+        self.restart_errors()
 
     cdef int iterate(self) except -1 nogil:
         cdef float* residual = &self.residual[0, 0]
         cdef const float* weight = &self.errors.weight[0]
         cdef int tree = self.n_done % SIDES
+        cdef bint any_late = self.latent_times.late.shape[0] > 0
+        if any_late:
+            self.latent_times.fold_in_unseen()
+        if self.terms is not None:
+            self.terms.update(residual, weight, self.errors.precision, self.effects)
         self.forest.sweep(
             residual, weight if self.errors.weighted else NULL, self.errors.precision, NULL
         )
@@ -74,82 +98,31 @@ cdef class AFTChain(Chain):
                 self.forest, self.forest.roots[tree], residual, weight, self.errors.precision
             )
             tree += SIDES
+        if self.cluster_share is not None:
+            self.cluster_share[0] = self.cluster_trees.draw_share(
+                self.forest, self.for_cluster, self.for_others
+            )
+        self.draw_leaf_variances()
         self.errors.update(residual, self.forest)
         self.update_clusters(weight, self.errors.precision)
-        self.impute_censored_times()
-        if self.effects is not None:
-            self.slide_censored_clusters()
+        if any_late:
+            self.latent_times.drop_unseen()
+        if self.scale is not None and self.n_done % SCALE == 0:
+            self.scale.update(self.warming, self.n_done % TOGETHER == 0)
+        self.latent_times.impute()
+        if self.effects is not None and not any_late:
+            self.latent_times.slide_clusters(self.effects)
         return 0
 
-    cdef void recompute_residuals(self) noexcept nogil:
+    cdef void recompute_errors(self) noexcept nogil:
         Chain.recompute_residuals(self)
+        if self.terms is not None:
+            self.terms.subtract_from(&self.residual[0, 0])
+
+    cdef void restart_errors(self) noexcept nogil:
+        self.recompute_errors()
+        self.errors.restart(&self.residual[0, 0])
+
+    cdef void recompute_residuals(self) noexcept nogil:
+        self.recompute_errors()
         self.errors.subtract_means(&self.residual[0, 0])
-
-    cdef void impute_censored_times(self) noexcept nogil:
-        """Most rows keep a plain normal draw. Trying that first saves mispredicted branches."""
-        cdef Py_ssize_t missed[BATCH]
-        cdef Py_ssize_t c, i, m, n_missed, first = 0, n_censored = self.censored.shape[0]
-        cdef double fit, error, sd = 1 / sqrt(self.errors.precision)
-        cdef double* response = &self.response[0, 0]
-        cdef float* residual = &self.residual[0, 0]
-        cdef const float* weight = &self.errors.weight[0]
-        cdef bint weighted = self.errors.weighted
-        while first < n_censored:
-            n_missed = 0
-            for c in range(first, min(first + BATCH, n_censored)):
-                i = self.censored[c]
-                if weighted:
-                    sd = 1 / sqrt(self.errors.precision * weight[i])
-                fit, error = response[i] - residual[i], sd * normal(self.rng)
-                residual[i] = error
-                response[i] = fit + residual[i]
-                missed[n_missed] = c
-                n_missed += (fit + error < self.lower[c]) | (fit + error > self.upper[c])
-            for m in range(n_missed):
-                c = missed[m]
-                i = self.censored[c]
-                if weighted:
-                    sd = 1 / sqrt(self.errors.precision * weight[i])
-                fit = response[i] - residual[i]
-                residual[i] = sd * truncated_normal(
-                    self.rng, (self.lower[c] - fit) / sd, (self.upper[c] - fit) / sd
-                )
-                response[i] = fit + residual[i]
-            first += BATCH
-
-    cdef void slide_censored_clusters(self) noexcept nogil:
-        """Move a mostly censored cluster's intercept together with its imputed times.
-
-        Each pins the other down, so on their own both crawl. Moved as one, only the prior, the
-        cluster's events and the bounds hold them.
-        """
-        cdef float* residual = &self.residual[0, 0]
-        cdef const float* weight = &self.errors.weight[0]
-        cdef int64_t k, c, i, first, last, first_row, last_row
-        cdef double low, high, linear, precision, root, centre, delta
-        for k in range(self.effects.n_clusters):
-            first, last = self.censored_starts[k], self.censored_starts[k + 1]
-            first_row, last_row = self.effects.starts[k], self.effects.starts[k + 1]
-            if 10 * (last - first) < 9 * (last_row - first_row):
-                continue
-            low, high, c = -INFINITY, INFINITY, first
-            precision = 1 / self.effects.variance(0)
-            linear = -self.effects.values[0, k] * precision
-            for i in range(first_row, last_row):
-                if c < last and self.censored[c] == i:
-                    low = max(low, self.lower[c] - self.response[0, i])
-                    high = min(high, self.upper[c] - self.response[0, i])
-                    c += 1
-                else:
-                    precision += self.errors.precision * weight[i]
-                    linear += self.errors.precision * weight[i] * residual[i]
-            if low >= high:
-                continue
-            root, centre = sqrt(precision), linear / precision
-            delta = truncated_normal(self.rng, (low - centre) * root, (high - centre) * root)
-            delta = centre + delta / root
-            self.effects.values[0, k] += delta
-            self.effects.subtract(0, k, delta, residual)
-            for c in range(first, last):
-                self.response[0, self.censored[c]] += delta
-                residual[self.censored[c]] += delta

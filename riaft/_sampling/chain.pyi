@@ -1,9 +1,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .._posterior.state import State
 from .design import Design
 from .priors import Prior
-from .state import State
 
 class Chain:
     def __init__(
@@ -15,4 +15,4 @@ class Chain:
     def save(self) -> State: ...
     def load(self, state: State) -> None: ...
     def latent(self) -> tuple[NDArray[np.float64], NDArray[np.float32]]: ...
-    def run(self, n_iterations: int) -> None: ...
+    def run(self, n_iterations: int, warming: bool = False) -> None: ...

@@ -6,14 +6,17 @@ from cpython.mem cimport PyMem_Calloc, PyMem_Free
 
 from .._kernels.random cimport source_of
 from .._forest.rules cimport Columns
+from .._kernels.loops cimport chosen_loops
 
 from .._kernels.loops import padded_zeros
-from .state import State
+from .._posterior.state import State
 
 # Iterations between rebuilding the float32 residuals from the response, which stops their drift.
 cdef int REFRESH = 64
 # Iterations between the moves that trade cluster-level trees against the intercepts.
 cdef int TRADE = 4
+# A learned leaf variance is scaled inverse chi-squared about leaf_sd^2, with these degrees.
+cdef double LEAF_DEGREES = 3
 
 
 cdef class Chain:
@@ -21,6 +24,7 @@ cdef class Chain:
 
     def __init__(self, design, prior, int n_responses, generator):
         self.generator, self.rng, self.n_rows = generator, source_of(generator), len(design.rows)
+        self.loops = chosen_loops()
         columns = Columns(design.kind, design.n_levels, design.rows.bins, design.rows.cluster)
         cdef RulePrior rules = RulePrior(columns, prior.column_weights)
         self.forests = [
@@ -35,6 +39,10 @@ cdef class Chain:
             self.forest_pointers[<int> j] = <void*> forest
         self.response = np.zeros((n_responses, self.n_rows))
         self.residual = padded_zeros((n_responses, self.n_rows), np.float32)
+        self.leaf_scale = LEAF_DEGREES / 2 * prior.leaf_sd ** 2
+        self.leaf_variance = (
+            np.full(n_responses, prior.leaf_sd ** 2) if prior.learns_leaf_variance else None
+        )
         if design.n_clusters:
             self.effects = ClusterEffects(
                 design.starts, *design.terms(n_responses, prior.slope_sd), prior.half_t_scale,
@@ -51,7 +59,10 @@ cdef class Chain:
 
     def arrays(self):
         """The live parameters other than the trees, by name."""
-        return {} if self.effects is None else self.effects.arrays()
+        arrays = {} if self.effects is None else self.effects.arrays()
+        if self.leaf_variance is not None:
+            arrays["leaf_variance"] = np.asarray(self.leaf_variance)
+        return arrays
 
     def save(self):
         parameters = {name: array.copy() for name, array in self.arrays().items()}
@@ -64,13 +75,17 @@ cdef class Chain:
         arrays = self.arrays()
         for name, value in state.parameters.items():
             arrays[name][...] = value
+        for forest, variance in zip(self.forests, arrays.get("leaf_variance", ())):
+            (<Forest> forest).leaf_precision = 1 / variance
 
     def latent(self):
         """The completed responses and their residuals, each (responses, rows)."""
         return np.array(self.response), np.array(self.residual)[:, :self.n_rows]
 
-    def run(self, int n_iterations):
+    def run(self, int n_iterations, bint warming=False):
+        """While `warming`, a step may head for its mode and not sample: for early burn-in only."""
         cdef int _iteration
+        self.warming = warming
         with nogil:
             for _iteration in range(n_iterations):
                 self.iterate()
@@ -95,6 +110,15 @@ cdef class Chain:
                     term, k, self.effects.values[term, k],
                     &self.residual[self.effects.response[term], 0],
                 )
+
+    cdef void draw_leaf_variances(self) noexcept nogil:
+        cdef int j
+        if self.leaf_variance is None:
+            return
+        for j in range(self.response.shape[0]):
+            self.leaf_variance[j] = (<Forest> self.forest_pointers[j]).draw_leaf_variance(
+                LEAF_DEGREES / 2, self.leaf_scale
+            )
 
     cdef int update_clusters(self, const float* weight, double precision) except -1 nogil:
         cdef int j

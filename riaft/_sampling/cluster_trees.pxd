@@ -12,6 +12,7 @@ cdef class ClusterTrees:
     cdef float[::1] scratch, row_share
 
     cdef int trade_with_intercepts(self, Forest forest, int term) except -1 nogil
+    cdef double draw_share(self, Forest forest, double for_cluster, double others) noexcept nogil
     cdef int redraw_sides(
         self, Forest forest, Node* node, float* residual, const float* weight, double precision
     ) except -1 nogil

@@ -5,9 +5,9 @@ import numpy as np
 from libc.math cimport exp
 from libc.string cimport memset
 
-from .._kernels.random cimport uniform
+from .._kernels.random cimport gamma, uniform
 from .._forest.rules cimport CLUSTER, RulePrior, toggle
-from .._forest.walks cimport mark_as_changed
+from .._forest.walks cimport Listing, list_nodes, mark_as_changed
 
 from .._kernels.loops import padded_zeros
 
@@ -45,6 +45,30 @@ cdef class ClusterTrees:
         for k in range(self.effects.n_clusters):
             self.effects.values[term, k] = self.scratch[starts[k]]
         return 0
+
+    cdef double draw_share(self, Forest forest, double for_cluster, double others) noexcept nogil:
+        """Draw the cluster's share of the splits, under a beta prior, and use it from now on.
+
+        A leaf with no other column left may have tried one. Drawing whether it did keeps the
+        conditional a beta.
+        """
+        cdef Listing found
+        cdef int tree, i
+        cdef double chance, share = forest.moves.rules.cluster_share
+        for tree in range(forest.n_trees):
+            list_nodes(forest.roots[tree], &found)
+            for i in range(found.n_splits):
+                if forest.columns.kind[found.splits[i].rule.column] == CLUSTER:
+                    for_cluster += 1
+                else:
+                    others += 1
+            for i in range(found.n_leaves):
+                if found.leaves[i].open_weight == 0:
+                    chance = forest.moves.split_chances[found.leaves[i].depth]
+                    others += uniform(forest.rng) * (1 - chance * share) < chance * (1 - share)
+        for_cluster = max(gamma(forest.rng, for_cluster), 1e-100)
+        forest.moves.rules.cluster_share = for_cluster / (for_cluster + gamma(forest.rng, others))
+        return forest.moves.rules.cluster_share
 
     cdef int redraw_sides(
         self, Forest forest, Node* node, float* residual, const float* weight, double precision

@@ -15,6 +15,8 @@ cdef class NormalErrors:
     cdef double precision
     cdef float[::1] weight
     cdef bint weighted
+    # Of rows folded into others: their number, and their squares about the folded means.
+    cdef double n_folded, folded_squares
 
     cdef void restart(self, float* errors) noexcept nogil
     cdef void subtract_means(self, float* values) noexcept nogil

@@ -40,7 +40,9 @@ cdef class NormalErrors:
     cdef void update(self, float* residual, Forest forest) noexcept nogil:
         cdef double squares = self.loops.dot(residual, residual, &self.weight[0], self.n_rows)
         self.variance[0] = inverse_gamma(
-            self.rng, self.prior_shape + self.n_rows / 2.0, self.prior_scale + squares / 2
+            self.rng,
+            self.prior_shape + (self.n_rows + self.n_folded) / 2,
+            self.prior_scale + (squares + self.folded_squares) / 2,
         )
         self.precision = 1 / self.variance[0]
 

@@ -4,33 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import log_ndtr
 
 from .._inputs import Encoder, Rows
 from .._inputs.covariates import NumericCoding
+from .._utils.normal import log_normal_density, log_normal_mass
 from .._utils.types import Floats
 
 # Limits on the log-time scale, for data such as all-equal times that have no finite optimum.
 SMALLEST_SCALE, LARGEST_SCALE, LARGEST_COEFFICIENT = 1e-3, 20.0, 50.0
-_HALF_LOG_2PI = 0.5 * np.log(2 * np.pi)
 
 
 class LogNormalFit(NamedTuple):
     coefficients: Floats
     scale: float
-
-
-def log_normal_mass(low: Floats, high: Floats) -> Floats:
-    """log(Phi(high) - Phi(low)), accurate in both tails."""
-    mirror = low > -high
-    low, high = np.where(mirror, -high, low), np.where(mirror, -low, high)
-    top = log_ndtr(high)
-    with np.errstate(divide="ignore"):
-        return top + np.log(-np.expm1(log_ndtr(low) - top))
-
-
-def log_normal_density(z: Floats) -> Floats:
-    return -0.5 * z * z - _HALF_LOG_2PI
 
 
 def typical_values(lower: Floats, upper: Floats) -> Floats:
@@ -71,12 +57,13 @@ def fit_lognormal(design: Floats, lower: Floats, upper: Floats) -> LogNormalFit:
 def linear_design(encoder: Encoder, rows: Rows, most_columns: int) -> Floats | None:
     """An intercept and standardised covariates, or None if those are none or too many.
 
-    A number stands at the middle of its bin. Levels and missing values get indicators.
+    A number stands at the middle of its bin. Levels and missing values get indicators, and so do
+    numbers with two values, whose bins have no middles.
     """
     columns = []
     for coding, bins in zip(encoder.codings, rows.bins, strict=True):
         present = np.flatnonzero(np.bincount(bins))
-        if isinstance(coding, NumericCoding) and len(present) > 2:
+        if isinstance(coding, NumericCoding) and coding.n_levels > 2 and len(present) > 2:
             edges = np.pad(coding.edges / np.abs(coding.edges).max(), 1, mode="edge")
             middles = (edges[:-1].astype(float) + edges[1:]) / 2
             columns.append(np.r_[0, middles][bins])

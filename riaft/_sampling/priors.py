@@ -8,8 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import chi2
 
+from .._posterior.time_scale import TimeGrid
+from .._utils.types import Floats
+
 _SIGMA_DEGREES, _SIGMA_QUANTILE = 3.0, 0.9
 _MIXTURE_COMPONENTS = 4
+# A class's sum of trees is expected within this many noise standard deviations of its centre.
+_UTILITY_HALF_RANGE = 3.0
+# The beta prior of the cluster's share of the splits. It has a mean of 1% and a spike at zero.
+FADING_SHARE = (0.25, 25.0)
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,26 @@ class ErrorPrior:
 
 
 @dataclass(frozen=True, eq=False)
+class ScalePrior:
+    """Each stratum's log slopes are shared ones plus a departure of its own.
+
+    The shared ones are a random walk, and each departure is a stationary autoregression. Both
+    variances are scaled inverse chi-squared, about `step_sd` and `departure_sd` squared.
+    """
+
+    grid: TimeGrid
+    event_shares: Floats
+    """(strata, knots): weights under which the mean log slope is N(0, mean_sd^2). Stretching the
+    scale with all else leaves the likelihood as it is, so this alone gives the scale its unit."""
+    mean_sd: float
+    level_sd: float
+    step_sd: float = 0.4
+    departure_sd: float = 0.3
+    correlation: float = 0.7
+    degrees: float = 2.0
+
+
+@dataclass(frozen=True, eq=False)
 class Prior:
     n_trees: int
     alpha: float
@@ -49,8 +76,21 @@ class Prior:
     errors: ErrorPrior | None = None
     column_weights: NDArray[np.float64] | None = None
     """How likely a split is to use each of the design's columns, or None if all are alike."""
+    learns_leaf_variance: bool = False
+    cluster_share: tuple[float, float] | None = None
+    """The beta prior of the cluster's share of the splits, where that is learned."""
+    term_sd: float = 0.0
+    scale: ScalePrior | None = None
+    least_survival: float = 0.002
+    """About the smallest chance of living to its entry that a late row is credited with."""
 
 
 def leaf_sd(half_range: float, k: float, n_trees: int) -> float:
     """Put `half_range` at k prior standard deviations of the sum of trees."""
     return float(half_range / (k * np.sqrt(n_trees)))
+
+
+def probit_prior(n_trees: int, k: float = 2.0, alpha: float = 0.95, beta: float = 2.0) -> Prior:
+    """Classes give no scale to calibrate the leaves by, so each forest learns its own."""
+    sd = leaf_sd(_UTILITY_HALF_RANGE, k, n_trees)
+    return Prior(int(n_trees), float(alpha), float(beta), sd, 1.0, learns_leaf_variance=True)

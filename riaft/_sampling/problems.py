@@ -3,43 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
-from .._inputs import Target
+from .._forest.draws import ForestDraws
+from .._posterior.draws import AFTPosterior
+from .._posterior.propensity_terms import PropensityTerms
+from .._posterior.state import State
 from .._utils.types import Floats
 from .aft_chain import AFTChain
-from .calibration import Calibration
+from .bounds import LogBounds
 from .design import Design
-from .lognormal import typical_values
 from .priors import Prior
 from .probit_chain import ProbitChain
-from .state import State
-
-
-class LogBounds(NamedTuple):
-    """Bounds on log time less its offset and `centre`, in the design's row order."""
-
-    lower: Floats
-    upper: Floats
-    centre: float
-
-    @classmethod
-    def of(
-        cls, target: Target, offset: Floats, design: Design, centre: float | None = None
-    ) -> LogBounds:
-        with np.errstate(divide="ignore"):
-            bounds = (np.log([target.lower, target.upper]) - offset)[:, design.order]
-        if centre is None:
-            centre = float(np.nanmean(typical_values(*bounds)))
-        # Once centred, days and years differ only by rounding error, which this removes.
-        lower, upper = np.round((bounds - centre) * 2**24) / 2**24
-        return cls(lower, upper, centre)
-
-    def shifted(self, amount: float) -> LogBounds:
-        return LogBounds(self.lower - amount, self.upper - amount, self.centre + amount)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,23 +32,20 @@ class AFTProblem:
     start: State
 
     def chain(self, generator: np.random.Generator) -> AFTChain:
-        chain = AFTChain(self.design, self.prior, self.bounds.lower, self.bounds.upper, generator)
+        chain = AFTChain(self.design, self.prior, self.bounds, generator)
         chain.load(self.start)
         return chain
 
-
-def cold_start(design: Design, prior: Prior, calibration: Calibration) -> State:
-    """Empty trees, the linear fit's scale, and its residuals' cluster means."""
-    assert prior.errors is not None
-    n_components = prior.errors.n_components
-    parameters = {
-        "error_share": np.full(n_components, 1 / n_components),
-        "error_variance": np.full(n_components, calibration.residual_sd**2),
-    }
-    if design.n_clusters:
-        parameters["effects"] = np.zeros((1 + len(design.slope_groups), design.n_clusters))
-        parameters["effects"][0] = calibration.cluster_means
-    return State([], parameters)
+    def posterior(
+        self,
+        forests: list[ForestDraws],
+        parameters: dict[str, NDArray[Any]],
+        n_chains: int,
+        terms: PropensityTerms | None = None,
+    ) -> AFTPosterior:
+        bounds, grid = self.bounds, self.prior.scale.grid if self.prior.scale else None
+        rest = bounds.centre, self.design.slope_groups, grid, terms, bounds.origin
+        return AFTPosterior(forests, parameters, n_chains, *rest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,3 +62,9 @@ class ProbitProblem:
         chain = ProbitChain(self.design, self.prior, self.centre, self.classes, generator)
         chain.load(State([], {}))
         return chain
+
+    @classmethod
+    def of(cls, design: Design, prior: Prior, classes: NDArray[np.int32]) -> ProbitProblem:
+        # These utilities give two classes their observed shares exactly, and more classes nearly.
+        centre = ndtri(np.bincount(classes) / len(classes)) / np.sqrt(2)
+        return cls(design, prior, centre, classes)

@@ -9,19 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._posterior.draws import AFTPosterior
+from .._posterior.propensity_terms import PropensityTerms
+from .._posterior.state import State
 from .._utils.parallel import Monitor
 from .problems import AFTProblem
 from .runner import Schedule, draw_states, stack_states
-from .state import State
 
 
 @dataclass(frozen=True, eq=False)
 class Refitter:
-    """It holds no forests, so it is cheap to send to a worker."""
+    """It holds none of the outcome's forests, so it is cheap to send to a worker."""
 
     problem: AFTProblem
     n_burn: int
     thin: int
+    terms: PropensityTerms | None
 
     def schedules(self, n_refits: int, n_reburn: int, n_draws: int) -> list[Schedule]:
         """The trees follow an offset's size within a few iterations, but take hundreds to learn
@@ -43,12 +45,17 @@ class Refitter:
         An offset comes off the log time, or else off the learned time scale. Its rows are in the
         caller's order.
         """
-        design, bounds, kept = self.problem.design, self.problem.bounds, []
+        design, prior, bounds = self.problem.design, self.problem.prior, self.problem.bounds
+        grid, kept = None, []
+        if prior.scale is not None:
+            # No row may be carried past the learned part of the scale, or it would leave a plateau.
+            grid = prior.scale.grid.extended(max(0.0, -offsets.min()) if on_log_time else 0.0)
+            prior = replace(prior, scale=replace(prior.scale, grid=grid))
         for offset, schedule, own in zip(offsets, schedules, seed.spawn(len(offsets)), strict=True):
-            moved = offset[design.order]
-            moved = bounds._replace(lower=bounds.lower - moved, upper=bounds.upper - moved)
-            problem = replace(self.problem, bounds=moved, start=start)
-            kept += draw_states(problem, schedule, own, monitor)
+            amount = offset[design.order].astype(np.float64)
+            on_time = on_log_time or grid is None
+            moved = bounds.lowered(amount) if on_time else replace(bounds, shift=amount)
+            kept += draw_states(AFTProblem(design, prior, moved, start), schedule, own, monitor)
             start = kept[-1]
         stacked = stack_states(kept, design.kind, design.n_levels)
-        return AFTPosterior(*stacked, 1, bounds.centre, design.slope_groups)
+        return replace(self.problem, prior=prior).posterior(*stacked, 1, self.terms)

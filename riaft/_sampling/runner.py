@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._forest.draws import ForestDraws
+from .._posterior.state import State
 from .._utils.parallel import Monitor, Verbose, run_jobs
 from .chain import Chain
 from .problems import AFTProblem, ProbitProblem
-from .state import State
 
 # Rows times trees between two returns to Python, for progress and Ctrl-C: some 20 ms.
 _WORK_PER_CALL = 50_000_000
@@ -47,16 +47,20 @@ def draw_states(
     # The constants stand for the costs that do not grow with the rows, or with the trees.
     work = (len(problem.design.rows) + 1000) * (problem.prior.n_trees + 100) * chain.n_responses
     per_call = max(1, _WORK_PER_CALL // work)
-    _advance(chain, schedule.n_burn, per_call, monitor)
+    n_warming = schedule.n_burn // 4
+    _advance(chain, n_warming, per_call, monitor, warming=True)
+    _advance(chain, schedule.n_burn - n_warming, per_call, monitor)
     for _ in range(schedule.n_draws):
         _advance(chain, schedule.thin, per_call, monitor)
         yield chain.save()
 
 
-def _advance(chain: Chain, n_iterations: int, per_call: int, monitor: Monitor) -> None:
+def _advance(
+    chain: Chain, n_iterations: int, per_call: int, monitor: Monitor, warming: bool = False
+) -> None:
     for done in range(0, n_iterations, per_call):
         step = min(per_call, n_iterations - done)
-        chain.run(step)
+        chain.run(step, warming)
         monitor.report(step)
 
 
@@ -90,6 +94,7 @@ def run_chains(
     seeds: list[np.random.SeedSequence],
     n_jobs: int | None,
     verbose: Verbose,
+    label: str = "Sampling",
 ) -> tuple[list[ForestDraws], dict[str, NDArray[Any]]]:
     """Run one chain for each seed, and stack the draws chain after chain."""
     chains = run_jobs(
@@ -99,7 +104,7 @@ def run_chains(
         steps_per_job=schedule.n_iterations,
         n_jobs=n_jobs,
         verbose=verbose,
-        label="Sampling",
+        label=label,
     )
     states = [state for chain in chains for state in chain]
     return stack_states(states, problem.design.kind, problem.design.n_levels)

@@ -24,7 +24,9 @@ from .._inputs.encoder import Encoder
 from .._inputs.target import Target
 from .._posterior.clusters import ClusterSummary
 from .._posterior.draws import AFTPosterior, ProbitPosterior
-from .._sampling.priors import ErrorPrior, Prior
+from .._posterior.propensity_terms import PropensityTerms
+from .._posterior.time_scale import TimeGrid
+from .._sampling.priors import ErrorPrior, Prior, ScalePrior
 from .tables import from_plain, library_of, to_plain
 from .upgrades import UPGRADES
 
@@ -40,7 +42,10 @@ PARTS: dict[str, Any] = {
     "numeric_coding": NumericCoding,
     "prior": Prior,
     "probit_posterior": ProbitPosterior,
+    "propensity_terms": PropensityTerms,
+    "scale_prior": ScalePrior,
     "slope": Slope,
+    "time_grid": TimeGrid,
     "target": Target,
 }
 _NAMES = {kind: name for name, kind in PARTS.items()}
@@ -73,7 +78,9 @@ class SavedState:
                 state = UPGRADES[older](state)
             state |= _rebuild(state.pop("_parts"))
             if "_posterior" in state:
-                _check_trees(state["_posterior"].forests, state["_encoder"])
+                terms = getattr(state["_posterior"], "terms", None)
+                forests = [*state["_posterior"].forests, *(terms.forests if terms else [])]
+                _check_trees(forests, state["_encoder"])
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise ValueError(f"The saved model is damaged ({error}). Fit it again.") from error
         state |= {name: from_plain(table) for name, table in state.pop("_tables").items()}

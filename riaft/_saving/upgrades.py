@@ -13,10 +13,20 @@ State = dict[str, Any]
 def _from_format_1(state: State) -> State:
     # The fields that each part gained, with the values that mean what format 1 did.
     gained: dict[str, State] = {
+        "aft_posterior": {"grid": None, "terms": None, "origin": 0.0},
+        "prior": {
+            "learns_leaf_variance": False,
+            "cluster_share": None,
+            "term_sd": 0.0,
+            "scale": None,
+            "least_survival": 0.002,
+        },
         "target": {"entry": None, "cause": None, "causes": ()},
     }
     for part in _parts(state["_parts"]):
         part.update(gained.get(part["part"], {}))
+    if "unique_times_" in state:
+        state = state | {"_zero_bound": float(state["unique_times_"][0])}
     # A study's table was pickled by its own library, so it is a frame already.
     return state | {"_tables": {}}
 

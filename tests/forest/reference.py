@@ -137,21 +137,26 @@ def predict(forest, table, average_clusters=False):
 class TreePrior:
     """`reach` holds, for each column, the bins that a node's ancestors let through."""
 
-    def __init__(self, table, alpha, beta):
-        self.table, self.alpha, self.beta = table, alpha, beta
+    def __init__(self, table, alpha, beta, cluster_share=None):
+        self.table, self.alpha, self.beta, self.cluster_share = table, alpha, beta, cluster_share
         self.root = tuple(
             frozenset(range(0 if kind == CLUSTER or 0 in codes else 1, n_levels + 1))
             for (kind, n_levels), codes in zip(table.columns, table.codes, strict=True)
         )
 
     def split_chance(self, reach, depth):
-        return self.alpha * (1 + depth) ** -self.beta if self.open_columns(reach) else 0.0
+        chance = self.alpha * (1 + depth) ** -self.beta if self.open_columns(reach) else 0.0
+        is_last_resort = self.cluster_share is not None and len(self.open_columns(reach)) == 1
+        return chance * self.cluster_share if is_last_resort else chance
 
     def open_columns(self, reach):
         return [column for column, bins in enumerate(reach) if len(bins) > 1]
 
     def column_chances(self, reach):
         weights = {column: self.table.weights[column] for column in self.open_columns(reach)}
+        if self.cluster_share is not None and len(weights) > 1:
+            others = sum(list(weights.values())[:-1])
+            weights[len(reach) - 1] = others * self.cluster_share / (1 - self.cluster_share)
         return {column: weight / sum(weights.values()) for column, weight in weights.items()}
 
     def children(self, reach, column, bins):

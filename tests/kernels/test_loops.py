@@ -14,6 +14,7 @@ from tests.monte_carlo import assert_zero_means
 
 def curves(location, scale, weight, log_times, restricted_mean, start=0.0):
     out = np.full((len(location), len(log_times), location.shape[1]), start, np.float32)
+    log_times = np.broadcast_to(log_times, out.shape[:2])
     loops.add_curves(location, scale, weight, log_times, out, restricted_mean)
     return out
 

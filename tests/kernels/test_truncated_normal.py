@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riaft._sampling.state import State
+from riaft._posterior.state import State
+from riaft._sampling.bounds import LogBounds
 from tests.monte_carlo import FALSE_ALARM
 from tests.sampling.models import Model
 
@@ -17,7 +18,7 @@ def impute():
 
     def standardised_draws(low, high):
         chain = model.chain(np.random.default_rng(0))
-        chain.observe(np.full(N_ROWS, SIGMA * low), np.full(N_ROWS, SIGMA * high))
+        chain.observe(LogBounds(np.full(N_ROWS, SIGMA * low), np.full(N_ROWS, SIGMA * high)))
         # Loading imputes each time, here around the empty trees' fit of zero.
         chain.load(State([], {"error_variance": np.array([SIGMA**2])}))
         return chain.latent()[0][0] / SIGMA
@@ -33,6 +34,7 @@ def impute():
         (-0.01, np.inf),
         (0, np.inf),
         (0.7, np.inf),
+        (5.9, np.inf),
         (8, np.inf),
         (100, np.inf),
         (-np.inf, 0.5),
@@ -46,10 +48,12 @@ def impute():
         (20, 20.04),
         (20, 20.1),
         (5, 5.001),
+        (5.5, 5.505),
+        (-0.003, 0.002),
         (-1e-6, 1e-6),
     ],
 )
-def test_draws_follow_the_truncated_normal(impute, low, high):
+def test_draws_follow_the_truncated_normal(form, impute, low, high):
     assert stats.kstest(impute(low, high), stats.truncnorm(low, high).cdf).pvalue > FALSE_ALARM
 
 

@@ -4,18 +4,23 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr, ndtri, roots_sh_jacobi
 
 from riaft._forest.draws import CATEGORICAL, CLUSTER, ORDERED
 from riaft._inputs import Rows
+from riaft._posterior.state import State
+from riaft._posterior.time_scale import TimeGrid
 from riaft._sampling.aft_chain import AFTChain
+from riaft._sampling.bounds import LogBounds
 from riaft._sampling.design import Design
-from riaft._sampling.priors import ErrorPrior, Prior
+from riaft._sampling.priors import ErrorPrior, Prior, ScalePrior
 from riaft._sampling.probit_chain import ProbitChain
-from riaft._sampling.state import State
 from tests.forest.reference import Table, TreePrior, store
 
 # No scale is 1, so that a standard deviation cannot pass for a variance.
 N_TREES, ALPHA, BETA, HALF_T_SCALE, SLOPE_SD = 3, 0.9, 1.2, 2.0, 1.5
+TERM_SD, SHARE_PRIOR, LEAST_SURVIVAL = 0.7, (1.5, 2.5), 0.05
+KNOTS = np.array([-2.0, -0.7, 0.4, 1.2, 2.6])
 CLASS_CENTRES = np.array([0.6, 0.0, -0.4])
 
 
@@ -33,6 +38,12 @@ class Model:
     cluster_covariate: bool = False
     censored_clusters: bool = False
     split_shares: bool = False
+    fading: bool = False
+    few_columns: bool = False
+    terms: bool = False
+    flexible: bool = False
+    shifted: bool = False
+    entry: bool = False
 
     def __post_init__(self):
         n_clusters = self.n_clusters = len(self.sizes) if len(self.sizes) > 1 else 0
@@ -45,6 +56,9 @@ class Model:
         if self.cluster_covariate:
             # With few other columns, many trees are constant within clusters.
             columns[0] = (ORDERED, n_clusters, 1 + self.cluster)
+        if self.few_columns:
+            # One split uses each up, so that many nodes have only the cluster left.
+            columns = [(ORDERED, 1, 1 + 0 * row), (CATEGORICAL, 2, 1 + row % 2)]
         if self.interactions:
             columns.append((CLUSTER, n_clusters, 1 + self.cluster))
         self.table = Table(*columns)
@@ -67,10 +81,20 @@ class Model:
             component_mean_sd=1.3,
             largest_variance=5.0,
         )
+        terms = [np.cos(row) + self.cluster - 1, (row % 2) - 0.4 * self.cluster]
+        self.term_values = np.array(terms if self.terms else [], np.float32).reshape(-1, n)
+        self.shift = np.sin(3.0 * row) * self.shifted
+        self.entries = np.where(self.entry & (row % 5 > 0), np.cos(row) - 0.8, -np.inf)
+        self.stratum, self.scale = self.table.codes[1] - 1, None
+        if self.flexible:
+            grid = TimeGrid(KNOTS, 2, 1, np.arange(1, 4, dtype=np.uint8))
+            shares = np.arange(1.0, 16).reshape(3, 5) / 120
+            self.scale = ScalePrior(grid, shares, 0.3, 0.8, 0.5, 0.4, correlation=0.6, degrees=7)
+        self.learns_leaf_variance = self.probit or self.flexible
 
     def chain(self, rng):
         cluster = (self.cluster + bool(self.n_clusters)).astype(np.int32)
-        rows = Rows(self.table.rows.bins, cluster, self.slopes)
+        rows = Rows(self.table.rows.bins, cluster, self.slopes, self.term_values)
         design = Design(
             rows,
             np.arange(self.n_rows),
@@ -81,23 +105,89 @@ class Model:
         )
         half_t_scale = HALF_T_SCALE if self.half_t else None
         shape = N_TREES, ALPHA, BETA
-        prior = Prior(*shape, self.leaf_sd, half_t_scale, SLOPE_SD, self.errors, self.table.weights)
+        weights = self.table.weights.copy()
+        weights[-1] *= not self.fading
+        prior = Prior(
+            *shape,
+            self.leaf_sd,
+            half_t_scale,
+            SLOPE_SD,
+            self.errors,
+            weights,
+            self.learns_leaf_variance,
+            SHARE_PRIOR if self.fading else None,
+            TERM_SD,
+            self.scale,
+            LEAST_SURVIVAL,
+        )
         if self.probit:
             return ProbitChain(design, prior, CLASS_CENTRES, np.zeros(self.n_rows, np.int32), rng)
-        return AFTChain(design, prior, np.zeros(self.n_rows), np.zeros(self.n_rows), rng)
+        return AFTChain(design, prior, LogBounds(*np.zeros((2, self.n_rows))), rng)
 
     def draw_state(self, rng):
         """A draw from the prior."""
         parameters = self._draw_effects(rng) if self.n_clusters else {}
-        if self.probit:
+        if self.learns_leaf_variance:
             parameters["leaf_variance"] = 3 * self.leaf_sd**2 / rng.chisquare(3, self.n_responses)
-        else:
+        if not self.probit:
             parameters |= self._draw_error_parameters(rng)
+        if self.terms:
+            parameters["coefficients"] = rng.normal(0, TERM_SD, 2)
+        if self.flexible:
+            parameters |= self._draw_scale(rng)
+        tree_prior = self.tree_prior
+        if self.fading:
+            parameters["cluster_share"] = rng.beta(*SHARE_PRIOR, 1)
+            tree_prior = TreePrior(self.table, ALPHA, BETA, parameters["cluster_share"][0])
         forests = [
-            [self.tree_prior.draw(rng, sd) for _ in range(N_TREES)]
+            [tree_prior.draw(rng, sd) for _ in range(N_TREES)]
             for sd in np.sqrt(parameters.get("leaf_variance", [self.leaf_sd**2]))
         ]
         return State([store(forest, self.table) for forest in forests], parameters)
+
+    def expected_splits(self):
+        """The mean number of splits that a tree has on each column."""
+        if not self.fading:
+            return self.tree_prior.expected_splits()
+        # Gauss-Jacobi nodes integrate over the beta prior.
+        nodes, weights = roots_sh_jacobi(5, sum(SHARE_PRIOR) - 1, SHARE_PRIOR[0])
+        each = [TreePrior(self.table, ALPHA, BETA, share).expected_splits(14) for share in nodes]
+        return np.average(each, axis=0, weights=weights)
+
+    def _draw_scale(self, rng):
+        prior, rho = self.scale, self.scale.correlation
+        centres = np.array([prior.step_sd, prior.departure_sd]) ** 2
+        variances = prior.degrees * centres / rng.chisquare(prior.degrees, 2)
+        shared = rng.normal(0, np.sqrt(variances[0]), len(KNOTS)).cumsum()
+        lags = abs(np.subtract.outer(*[np.arange(len(KNOTS))] * 2))
+        departures = rng.multivariate_normal(0 * KNOTS, variances[1] * rho**lags, 3)
+        shared += rng.normal(0, prior.mean_sd) - (prior.event_shares * (shared + departures)).sum()
+        return {
+            "time_scale": np.c_[shared + departures, rng.normal(0, prior.level_sd, 3)],
+            "shared_log_slopes": shared,
+            "log_slope_variances": variances,
+        }
+
+    def rescale(self, parameters, values, inverse=False):
+        """Take each row's log time to the scale that the trees see, or back."""
+        if not self.flexible:
+            return values
+        result, points = np.array(values), np.r_[-1e6, KNOTS, 1e6]
+        for stratum, own in enumerate(parameters["time_scale"]):
+            heights = np.r_[0, np.cumsum(np.diff(points) * np.exp(np.r_[own[:-1], 0]))]
+            heights += KNOTS[2] + own[-1] - heights[3]
+            rows = self.stratum == stratum
+            if inverse:
+                result[rows] = np.interp((values + self.shift)[rows], heights, points)
+            else:
+                result[rows] = np.interp(values[rows], points, heights) - self.shift[rows]
+        return result
+
+    def entry_chances(self, states, fit):
+        """(states, 1, rows): the chance of dying before entry."""
+        bounds = np.array([self.rescale(state.parameters, self.entries) for state in states])
+        sd = np.sqrt([state.parameters["error_variance"] for state in states])
+        return ndtr((bounds - fit[:, 0]) / sd)[:, None]
 
     def _draw_effects(self, rng):
         n_groups = self.term_groups[-1] + 1
@@ -131,8 +221,17 @@ class Model:
         return (by_row * np.vstack([np.ones(self.n_rows), self.slopes])).sum(-2, keepdims=True)
 
     def draw_errors(self, parameters, size, rng):
-        """(size, responses, rows), given parameters that are stacked along axis 0."""
+        """(size, responses, rows), given parameters that are stacked along axis 0.
+
+        With entry, a death before it stays in the data with the chance LEAST_SURVIVAL, and is else
+        drawn again. That gives every outcome the divisor that the sampler uses.
+        """
         noise = rng.normal(size=(size, self.n_responses, self.n_rows))
+        if self.entry:
+            early = parameters["early"]
+            area = ndtr(noise) * (1 - early + LEAST_SURVIVAL * early)
+            kept = LEAST_SURVIVAL * early
+            noise = ndtri(np.where(area < kept, area / LEAST_SURVIVAL, area - kept + early))
         if self.probit:
             return noise
         edges = parameters["error_share"].cumsum(axis=1)[:, :-1, None]
@@ -160,19 +259,25 @@ class Model:
                 plan[row] = (-6.0, 6.0 + row, False) if row % 2 else (-5.0, -4.0, False)
         return [np.array(part) for part in zip(*plan, strict=True)]
 
-    def coarsen(self, response):
-        """What is observed of the responses, as the arguments of the chain's `observe`."""
+    def coarsen(self, response, parameters):
+        """What is observed of the responses, as the chain's `observe` takes it."""
         if self.probit:
-            return ((response + CLASS_CENTRES[:, None]).argmax(axis=-2).astype(np.int32),)
-        time, (first, last, exact) = response[..., 0, :], self.visits
+            return (response + CLASS_CENTRES[:, None]).argmax(axis=-2).astype(np.int32)
+        time, (first, last, exact) = self.rescale(parameters, response[0], True), self.visits
         early, late = time < first, time > last
         lower = np.where(early, -np.inf, np.where(late, last, np.where(exact, time, first)))
         upper = np.where(late, np.inf, np.where(early, first, np.where(exact, time, last)))
-        return lower, upper
+        unseen = time < self.entries
+        return LogBounds(
+            np.where(unseen, -np.inf, np.maximum(lower, self.entries)),
+            np.where(unseen, self.entries, upper),
+            entry=self.entries if self.entry else None,
+            shift=self.shift if self.shifted else None,
+        )
 
-    def place(self, chain, state, response, observed):
+    def place(self, chain, state, response):
         """Put the chain at this state and these completed responses."""
-        chain.observe(*observed)
+        chain.observe(self.coarsen(response, state.parameters))
         chain.load(state)
         chain.complete(response if self.probit else response[0])
 
@@ -184,7 +289,21 @@ MODELS = {
     "cluster interactions": Model(interactions=True, leaf_sd=2.5),
     "mixture": Model(mixture=True),
     "half-t": Model(half_t=True),
-    "the default model": Model(interactions=True, half_t=True, split_shares=True),
+    "split shares": Model(interactions=True, half_t=True, split_shares=True),
+    "fading interactions": Model(interactions=True, fading=True, few_columns=True, leaf_sd=2.5),
+    "propensity terms": Model(terms=True, half_t=True),
+    "flexible baseline": Model(sizes=(23,), flexible=True),
+    "delayed entry": Model(entry=True, half_t=True),
+    "the default model, with entry": Model(
+        sizes=(7, 4, 6),
+        interactions=True,
+        half_t=True,
+        split_shares=True,
+        fading=True,
+        terms=True,
+        flexible=True,
+        entry=True,
+    ),
     "numeric slope": Model(numeric_slope=True),
     "categorical slope": Model(categorical_slope=True),
     # Large clusters leave the cluster-level trees to the move that trades them with intercepts.
@@ -200,6 +319,9 @@ MODELS = {
         cluster_covariate=True,
         censored_clusters=True,
         split_shares=True,
+        terms=True,
+        flexible=True,
+        shifted=True,
     ),
     "probit": Model(sizes=(10,), probit=True),
     "probit with clusters": Model(probit=True, half_t=True, cluster_covariate=True),

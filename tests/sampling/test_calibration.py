@@ -11,6 +11,7 @@ from riaft._sampling import lognormal
 from riaft._sampling.calibration import calibrate
 from riaft._sampling.design import Design
 from riaft._sampling.priors import ErrorPrior, leaf_sd
+from riaft._utils.normal import log_normal_mass
 
 
 def censor(time, kinds, rng):
@@ -46,7 +47,7 @@ def test_log_normal_mass(low, high):
     nearest = np.clip(0, low, high)
     area, _ = integrate.quad(lambda z: np.exp((nearest**2 - z * z) / 2), low, high)
     expected = np.log(area) + stats.norm.logpdf(nearest)
-    found = lognormal.log_normal_mass(np.array([low], float), np.array([high], float))
+    found = log_normal_mass(np.array([low], float), np.array([high], float))
     assert_allclose(found, expected, rtol=1e-8, atol=1e-8)
 
 

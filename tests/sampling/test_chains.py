@@ -15,8 +15,8 @@ def check_bookkeeping(model, n_iterations):
     state = model.draw_state(rng)
     response = rng.normal(model.table.codes[1] - 2 + np.sin(model.cluster), 1.5)
     response = response + rng.normal(size=(model.n_responses, model.n_rows))
-    observed = model.coarsen(response)
-    model.place(chain, state, response, observed)
+    observed = model.coarsen(response, state.parameters)
+    model.place(chain, state, response)
     # The chain rebuilds its residuals at times. Uneven runs look both before and after that.
     for run in n_iterations:
         chain.run(run)
@@ -24,15 +24,20 @@ def check_bookkeeping(model, n_iterations):
         fit = np.array([predict(parse(trees, model.table), model.table) for trees in state.forests])
         if model.n_clusters:
             fit += model.cluster_part(state.parameters["effects"])
+        if model.terms:
+            fit += state.parameters["coefficients"] @ model.term_values
         completed, residual = chain.latent()
         gap = completed - fit - residual
         # What remains is the mean of each row's mixture component.
         means = state.parameters.get("error_mean", np.zeros(1))
         assert_allclose(np.abs(gap[..., None] - means).min(axis=-1), 0, atol=2e-4)
         if model.probit:
-            assert_array_equal(model.coarsen(completed), observed)
+            assert_array_equal(model.coarsen(completed, {}), observed)
         else:
-            assert_allclose(completed[0], np.clip(completed[0], *observed), rtol=0, atol=1e-5)
+            low, high = (
+                model.rescale(state.parameters, b) for b in (observed.lower, observed.upper)
+            )
+            assert_allclose(completed[0], np.clip(completed[0], low, high), rtol=0, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", MODELS)

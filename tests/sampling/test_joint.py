@@ -17,7 +17,15 @@ from scipy.special import chdtr, ndtr, ndtri
 
 from riaft._sampling.runner import stack_states
 from tests.monte_carlo import assert_zero_means
-from tests.sampling.models import HALF_T_SCALE, MODELS, N_TREES, SLOPE_SD
+from tests.sampling.models import (
+    HALF_T_SCALE,
+    LEAST_SURVIVAL,
+    MODELS,
+    N_TREES,
+    SHARE_PRIOR,
+    SLOPE_SD,
+    TERM_SD,
+)
 
 # Some moves run in rotation. With these counts, every replicate ends its turns at every phase.
 N_REPLICATES, N_TURNS, N_ITERATIONS = 351, 20, 9
@@ -30,6 +38,12 @@ def describe(model, states):
     trees = np.hstack([forest.evaluate([model.table.rows], everything) for forest in forests])
     found["trees"] = trees.astype(float)
     found["clusters"] = model.cluster_part(found["effects"]) if model.n_clusters else 0 * trees
+    found["terms"] = (found.get("coefficients", np.empty((len(states), 0))) @ model.term_values)[
+        :, None
+    ]
+    found["fit"] = found["trees"] + found["clusters"] + found["terms"]
+    if model.entry:
+        found["early"] = model.entry_chances(states, found["fit"])
     found["leaves"] = found["splits"] = 0
     variances = found.get("leaf_variance", np.full((len(states), 1), model.leaf_sd**2))
     for forest, variance in zip(forests, variances.T, strict=True):
@@ -46,13 +60,13 @@ def simulate(model, rng):
     states = [model.draw_state(rng) for _ in range(N_REPLICATES)]
     found = describe(model, states)
     for _ in range(N_TURNS):
-        responses = found["trees"] + found["clusters"] + model.draw_errors(found, len(states), rng)
-        for index, observed in enumerate(zip(*model.coarsen(responses), strict=True)):
-            model.place(chain, states[index], responses[index], observed)
+        responses = found["fit"] + model.draw_errors(found, len(states), rng)
+        for index in range(N_REPLICATES):
+            model.place(chain, states[index], responses[index])
             chain.run(N_ITERATIONS)
             states[index], responses[index] = chain.save(), chain.latent()[0]
         found = describe(model, states)
-        turns.append(found | {"errors": responses - found["trees"] - found["clusters"]})
+        turns.append(found | {"errors": responses - found["fit"]})
     return {name: np.concatenate([turn[name] for turn in turns]) for name in turns[0]}
 
 
@@ -77,6 +91,10 @@ def error_blocks(model, record):
         top = cdf(prior.largest_variance) if model.mixture else 1
         blocks["error variance"] = normal_block(ndtri(cdf(variance) / top))
         z = (z - mean[..., None]) / np.sqrt(variance[..., None])
+        if model.entry:
+            early, area = record["early"], ndtr(z)
+            area -= (1 - LEAST_SURVIVAL) * np.minimum(area, early)
+            z = ndtri(np.clip(area / (1 - early + LEAST_SURVIVAL * early), 1e-12, 1 - 1e-12))
         if model.mixture:
             z = ndtri((share[..., None] * ndtr(z)).sum(axis=1, keepdims=True))
             blocks["error mean"] = normal_block(mean / prior.component_mean_sd)
@@ -88,6 +106,10 @@ def error_blocks(model, record):
     if model.n_clusters:
         directions["along clusters"] = record["clusters"]
         directions["first cluster"] = np.tile(cluster == 0, model.n_responses)
+    if model.terms:
+        directions |= {"along terms": record["terms"], "first term": model.term_values[0]}
+    if model.flexible:
+        directions["first stratum"] = model.stratum == 0
     if model.probit:
         directions["first class"] = np.arange(z[0].size) < model.n_rows
     blocks["errors"] = normal_block(z, **directions)
@@ -110,10 +132,32 @@ def cluster_blocks(model, record):
             rows = np.cumsum([0, *model.sizes[:-1]])
             trees = np.add.reduceat(record["trees"], rows, axis=2) / model.sizes
             directions["along trees"] = trees - trees.mean(axis=2, keepdims=True)
+            if model.terms:
+                directions["along terms"] = np.add.reduceat(record["terms"], rows, axis=2)
         else:
             blocks[f"slope mean {group}"] = normal_block(means[:, terms] / SLOPE_SD)
         blocks[f"effects {group}"] = normal_block(z[:, terms], **directions)
     return blocks
+
+
+def scale_blocks(model, record):
+    prior, own, shared = model.scale, record["time_scale"], record["shared_log_slopes"]
+    variances, rho = record["log_slope_variances"], prior.correlation
+    step_sd, departure_sd = np.sqrt(variances.T)
+    departures = (own[..., :-1] - shared[:, None]) / departure_sd[:, None, None]
+    departures[..., 1:] = (departures[..., 1:] - rho * departures[..., :-1]) / np.sqrt(1 - rho**2)
+    mean = (prior.event_shares * own[..., :-1]).sum(axis=(1, 2))
+    by_knot = {f"knot {j}": np.tile(row, 3) for j, row in enumerate(np.eye(shared.shape[1]))}
+    centres = np.array([prior.step_sd, prior.departure_sd]) ** 2
+    cdf = stats.chi2(prior.degrees).sf(prior.degrees * centres / variances)
+    return {
+        "steps": normal_block(np.diff(shared) / step_sd[:, None], last=np.eye(4)[-1]),
+        "departures": normal_block(departures, **by_knot),
+        "mean log slope": normal_block(mean / prior.mean_sd),
+        "levels": normal_block(own[..., -1] / prior.level_sd, first=np.eye(3)[0]),
+        "step variance": {"cdf": cdf[:, 0]},
+        "departure variance": {"cdf": cdf[:, 1]},
+    }
 
 
 def centred_statistics(model, record):
@@ -121,7 +165,15 @@ def centred_statistics(model, record):
     count, total, squares = record["leaves"].T
     blocks = {"leaves": {"sum": ndtr(total / np.sqrt(count)), "squares": chdtr(count, squares)}}
     blocks |= error_blocks(model, record)
-    if model.probit:
+    if model.flexible:
+        blocks |= scale_blocks(model, record)
+    if model.terms:
+        blocks["coefficients"] = normal_block(record["coefficients"] / TERM_SD, first=[1, 0])
+    if model.fading:
+        blocks["cluster share"] = {
+            "cdf": stats.beta(*SHARE_PRIOR).cdf(record["cluster_share"][:, 0])
+        }
+    if model.learns_leaf_variance:
         cdf = stats.invgamma(1.5, scale=1.5 * model.leaf_sd**2).cdf
         blocks["leaf variance"] = normal_block(ndtri(cdf(record["leaf_variance"])))
     if model.n_clusters:
@@ -131,9 +183,9 @@ def centred_statistics(model, record):
     for a, b in combinations(pivots, 2):
         if a[0] != b[0]:
             result[*a, "with", *b] = pivots[a] * pivots[b]
-    expected = model.tree_prior.expected_splits() * N_TREES * model.n_responses
+    expected = model.expected_splits() * N_TREES * model.n_responses
     excess = record["splits"] - expected
-    result |= {("splits on", column): values for column, values in enumerate(excess.T)}
+    result |= {("splits on", column): excess[:, column] for column in np.flatnonzero(expected)}
     result["splits",] = excess.sum(axis=1)
     return result
 

@@ -22,6 +22,7 @@ typedef __m256 vf;
 #define vf_sub _mm256_sub_ps
 #define vf_mul _mm256_mul_ps
 #define vf_div _mm256_div_ps
+#define vf_sqrt _mm256_sqrt_ps
 #define vf_min _mm256_min_ps
 #define vf_max _mm256_max_ps
 #define vf_fma _mm256_fmadd_ps
@@ -43,6 +44,8 @@ INLINE vf vf_shift_to_exponent(vf a)
 {
     return _mm256_castsi256_ps(_mm256_slli_epi32(_mm256_castps_si256(a), 23));
 }
+
+INLINE vf vf_bits_as_number(vf a) { return _mm256_cvtepi32_ps(_mm256_castps_si256(a)); }
 
 INLINE vf vf_add_where(vf a, vf b, const uint64_t *mask, size_t i)
 {

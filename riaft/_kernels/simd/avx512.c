@@ -21,6 +21,7 @@ typedef uint16_t __attribute__((may_alias)) LaneMask;
 #define vf_sub _mm512_sub_ps
 #define vf_mul _mm512_mul_ps
 #define vf_div _mm512_div_ps
+#define vf_sqrt _mm512_sqrt_ps
 #define vf_min _mm512_min_ps
 #define vf_max _mm512_max_ps
 #define vf_fma _mm512_fmadd_ps
@@ -36,6 +37,8 @@ INLINE vf vf_shift_to_exponent(vf a)
 {
     return _mm512_castsi512_ps(_mm512_slli_epi32(_mm512_castps_si512(a), 23));
 }
+
+INLINE vf vf_bits_as_number(vf a) { return _mm512_cvtepi32_ps(_mm512_castps_si512(a)); }
 
 INLINE vf vf_add_where(vf a, vf b, const uint64_t *mask, size_t i)
 {

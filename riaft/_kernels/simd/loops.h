@@ -38,6 +38,16 @@ typedef struct {
     double weight; /* filled in by weighted passes only */
 } Tally;
 
+/* A stretch of log time over which a time scale rises in a straight line. `start` may be far below
+ * any time, but not infinite. The line passes through (anchor, height). */
+typedef struct {
+    float start, end, anchor, height, slope;
+} Segment;
+
+/* truncated_normals is accurate for bounds that come this near to zero and lie this far apart. */
+#define FARTHEST_BOUND 6.0
+#define NARROWEST_BOUNDS 0.004
+
 typedef struct {
     const char *name;
 
@@ -71,6 +81,19 @@ typedef struct {
      * `log_height` is log(share / sd). */
     void (*classify)(const float *errors, float *uniform, size_t n, int n_components,
                      const float *log_height, const float *mean, const float *inverse_sd);
+
+    /* A standard normal within each pair of bounds, from the random words in `seed`. */
+    void (*truncated_normals)(const float *low, const float *high, size_t n, const uint32_t seed[64],
+                              float *out);
+
+    /* log(least + (1 - least) Phi(-z)), and minus its derivative. */
+    void (*log_tails)(const float *z, size_t n, float least, float *value, float *hazard);
+
+    /* Add one segment's part of an integral, where the time scale is N(location, scale^2).
+     * With `limit`, the integral is E[T; T < t] / t for t = exp(limit). With NULL it is the area
+     * under S over log time. */
+    void (*add_segment)(const float *location, const float *scale, const float *limit, size_t n,
+                        const Segment *segment, float *out);
 } Loops;
 
 extern const Loops riaft_avx512, riaft_avx2, riaft_neon, riaft_portable;

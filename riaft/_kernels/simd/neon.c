@@ -53,6 +53,13 @@ INLINE vf vf_shift_to_exponent(vf a)
                 vreinterpretq_f32_u32(vshlq_n_u32(vreinterpretq_u32_f32(a.high), 23))};
 }
 
+INLINE vf vf_sqrt(vf a) { return (vf){vsqrtq_f32(a.low), vsqrtq_f32(a.high)}; }
+
+INLINE vf vf_bits_as_number(vf a)
+{
+    return (vf){vcvtq_f32_s32(vreinterpretq_s32_f32(a.low)), vcvtq_f32_s32(vreinterpretq_s32_f32(a.high))};
+}
+
 INLINE vf vf_add_where(vf a, vf b, const uint64_t *mask, size_t i)
 {
     return vf_fma(b, vf_load(LANES_OF(mask, i)), a);

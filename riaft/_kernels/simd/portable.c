@@ -1,4 +1,6 @@
 /* Primitives for any processor: the generic vectors of GCC and Clang, or else plain floats. */
+#include <math.h>
+
 #include "loops.h"
 
 #include "lane_table.h"
@@ -52,6 +54,25 @@ INLINE vf vf_shift_to_exponent(vf a)
     bits = (bits & 255) << 23;
     memcpy(&a, &bits, sizeof a);
     return a;
+}
+
+INLINE vf vf_sqrt(vf a)
+{
+    float lanes[LANES];
+    vf_store(lanes, a);
+    for (int k = 0; k < LANES; k++)
+        lanes[k] = sqrtf(lanes[k]);
+    return vf_load(lanes);
+}
+
+INLINE vf vf_bits_as_number(vf a)
+{
+    int32_t bits[LANES];
+    float lanes[LANES];
+    memcpy(bits, &a, sizeof a);
+    for (int k = 0; k < LANES; k++)
+        lanes[k] = (float)bits[k];
+    return vf_load(lanes);
 }
 
 INLINE vf vf_add_where(vf a, vf b, const uint64_t *mask, size_t i)

@@ -11,11 +11,11 @@ from ..._inputs import Rows, Target
 from ..._posterior.blocks import Draws, over_rows
 from ..._posterior.draws import AFTPosterior
 from ..._posterior.predictive import Quantity
+from ..._posterior.state import State
 from ..._sampling.design import Design
 from ..._sampling.priors import Prior
 from ..._sampling.problems import AFTProblem, LogBounds
 from ..._sampling.runner import LEAST_AUTO_THIN, Schedule, draw_states, stack_states
-from ..._sampling.state import State
 from ..._utils.parallel import Monitor, Verbose, run_jobs
 from ..._utils.types import Floats
 from .._arms import Arms, Pairs

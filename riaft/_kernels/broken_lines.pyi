@@ -1,0 +1,14 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._utils.types import Floats
+
+def follow_lines(knots: Floats, heights: Floats, slopes: Floats, x: Floats) -> Floats: ...
+def integrate_lines(
+    knots: Floats,
+    heights: Floats,
+    slopes: Floats,
+    location: NDArray[np.float32],
+    scale: NDArray[np.float32],
+    limit: NDArray[np.float32] | None,
+) -> NDArray[np.float32]: ...

@@ -1,0 +1,76 @@
+"""Each row's bounds on its log time, as the chains read them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._inputs import Target
+from .._utils.types import Floats
+from .lognormal import typical_values
+
+
+@dataclass(frozen=True, eq=False)
+class LogBounds:
+    """Bounds on log(time - origin), less its offset and `centre`, in the design's row order."""
+
+    lower: Floats
+    upper: Floats
+    centre: float = 0.0
+    entry: Floats | None = None
+    """When each row came under observation, if any came late."""
+    shift: Floats | None = None
+    """A known term on the right-hand side of a model with a learned time scale."""
+    origin: float = 0.0
+
+    @classmethod
+    def of(
+        cls,
+        target: Target,
+        offset: Floats,
+        order: NDArray[np.intp],
+        centre: float | None = None,
+        flexible: bool = False,
+    ) -> LogBounds:
+        """A `flexible` time scale starts at the earliest entry, and takes ties as rounded times."""
+        times = [_before_rounding(target) if flexible else target.lower, target.upper]
+        origin = float(target.entry.min()) if flexible and target.entry is not None else 0.0
+        if target.entry is not None:
+            times = [np.maximum(times[0], target.entry), times[1], target.entry]
+        with np.errstate(divide="ignore"):
+            bounds = (np.log(np.subtract(times, origin)) - offset)[:, order]
+        if centre is None:
+            centre = float(np.nanmean(typical_values(*bounds[:2])))
+        # Once centred, days and years differ only by rounding error, which this removes.
+        lower, upper, *entry = np.round((bounds - centre) * 2**24) / 2**24
+        return cls(lower, upper, centre, entry[0] if entry else None, None, origin)
+
+    @property
+    def late(self) -> NDArray[np.intp]:
+        """The rows that could have died before they came under observation."""
+        return np.flatnonzero([] if self.entry is None else np.isfinite(self.entry))
+
+    def lowered(self, amount: Floats | float) -> LogBounds:
+        entry = None if self.entry is None else self.entry - amount
+        return replace(self, lower=self.lower - amount, upper=self.upper - amount, entry=entry)
+
+    def recentred(self, amount: float) -> LogBounds:
+        return replace(self.lowered(amount), centre=self.centre + amount)
+
+
+def _before_rounding(target: Target) -> Floats:
+    """Lower bounds that put a heap of tied events anywhere since the last time on record.
+
+    A smooth curve would pass through the middle of the heap's step, and Kaplan-Meier lies at its
+    foot. That matters once half the step is an eighth of Kaplan-Meier's standard error.
+    """
+    exact = target.lower == target.upper
+    times, place, ties = np.unique(target.lower[exact], return_inverse=True, return_counts=True)
+    recorded = np.unique(np.r_[0, target.lower, target.upper])
+    previous = recorded[np.searchsorted(recorded, times) - 1]
+    lower = target.lower.copy()
+    is_heap = (ties > 1) & (ties >= np.sqrt(ties.cumsum()) / 4)
+    lower[exact] = np.where(is_heap, previous, times)[place]
+    return lower

@@ -1,0 +1,197 @@
+"""What the rows say about a time scale, given the rest of the model.
+
+An event gives its normal density times the slope. A time that is bounded on one side gives a tail
+area, with its latent value integrated out, and so does a late entry. A time between two bounds
+counts as an event at its latent log time, which stays fixed while the scale moves.
+"""
+
+import numpy as np
+
+from libc.math cimport log, sqrt
+from libc.string cimport memset
+
+cdef enum:
+    CHUNK = 512
+
+
+cdef class Bound:
+    """One bound of some rows, sorted by cell: a segment of a stratum."""
+
+    def __init__(self, chosen, values, grid, stratum):
+        rows, n_segments = np.flatnonzero(chosen), len(grid.knots) + 1
+        segment = np.searchsorted(grid.knots, values[rows])
+        cell = stratum[rows] * n_segments + segment
+        order = np.argsort(cell, kind="stable")
+        self.rows, self.cell = rows[order], cell[order].astype(np.int32)
+        self.distance = (values[rows] - grid.knots.take(segment, mode="clip"))[order]
+        self.starts = np.searchsorted(cell[order], np.arange(len(grid.levels) * n_segments + 1))
+
+
+cdef class Tails(Bound):
+    """Each row has the likelihood P(direction (time - bound) > 0) to the power 1 or -1."""
+
+    def __init__(self, chosen, values, grid, stratum, direction, power=1, least=0):
+        super().__init__(chosen, values, grid, stratum)
+        self.direction, self.power, self.least = direction, power, least
+        self.fit, self.root = np.empty((2, len(self.rows)), np.float32)
+
+    cdef void gather(self, LatentTimes latent, const double* shift) noexcept nogil:
+        cdef Py_ssize_t c, i
+        cdef double root = sqrt(latent.errors.precision)
+        for c in range(self.rows.shape[0]):
+            i = self.rows[c]
+            if latent.errors.weighted:
+                root = sqrt(latent.errors.precision * latent.errors.weight[i])
+            self.fit[c] = latent.response[i] - latent.residual[i] + (shift[i] if shift else 0)
+            self.root[c] = self.direction * root
+
+    cdef void expand(
+        self, const Loops* loops, int first_cell, int n_segments, const Line* line, Expansion* out
+    ) noexcept nogil:
+        cdef float z[CHUNK]
+        cdef float value[CHUNK]
+        cdef float hazard[CHUNK]
+        cdef Py_ssize_t c, first, last = self.starts[first_cell + n_segments]
+        cdef Py_ssize_t start = self.starts[first_cell], end
+        cdef int j, first_segment
+        cdef double pull, bend, distance
+        cdef Expansion total
+        while start < last:
+            end, first_segment = min(start + CHUNK, last), self.cell[start] - first_cell
+            for j in range(first_segment, self.cell[end - 1] - first_cell + 1):
+                first = max(start, self.starts[first_cell + j])
+                for c in range(first, min(end, self.starts[first_cell + j + 1])):
+                    z[c - start] = self.root[c] * (
+                        line.height[j] + line.slope[j] * self.distance[c] - self.fit[c]
+                    )
+            loops.log_tails(z, end - start, self.least, value, hazard)
+            for j in range(first_segment, self.cell[end - 1] - first_cell + 1):
+                first = max(start, self.starts[first_cell + j])
+                total = Expansion(0, 0, 0, 0, 0, 0)
+                for c in range(first, min(end, self.starts[first_cell + j + 1])):
+                    pull, distance = hazard[c - start] * self.root[c], self.distance[c]
+                    bend = pull * (pull - z[c - start] * self.root[c])
+                    total.value += value[c - start]
+                    total.by_height += pull
+                    total.by_slope += pull * distance
+                    total.height_height += bend
+                    total.height_slope += bend * distance
+                    total.slope_slope += bend * distance * distance
+                out[j].value += self.power * total.value
+                out[j].by_height -= self.power * total.by_height
+                out[j].by_slope -= self.power * total.by_slope
+                out[j].height_height += self.power * total.height_height
+                out[j].height_slope += self.power * total.height_slope
+                out[j].slope_slope += self.power * total.slope_slope
+            start = end
+
+
+cdef class ScaleLikelihood:
+    """`bounds` are on the log-time scale. `latent` gets them on the learned one."""
+
+    def __init__(self, grid, stratum, bounds, LatentTimes latent):
+        self.latent, self.n_segments, self.shift = latent, len(grid.knots) + 1, bounds.shift
+        lower, upper = bounds.lower, bounds.upper
+        entry = np.full(len(lower), -np.inf) if bounds.entry is None else bounds.entry
+        has_lower, has_upper, exact = np.isfinite(lower), np.isfinite(upper), lower == upper
+        between = has_lower & has_upper & ~exact
+        self.exact = Bound(exact, lower, grid, stratum)
+        self.from_below = Bound(between, lower, grid, stratum)
+        self.from_above = Bound(between, upper, grid, stratum)
+        self.survivors = Tails(has_lower & ~has_upper, lower, grid, stratum, 1)
+        self.early = Tails(has_upper & ~has_lower, upper, grid, stratum, -1)
+        self.entries = Tails(
+            np.isfinite(entry), entry, grid, stratum, 1, -1, latent.least_survival
+        )
+        self.sums = np.zeros((len(grid.levels) * self.n_segments, sizeof(EventSums) // 8))
+
+    cdef void gather(self, const Line* lines) noexcept nogil:
+        """Read the fit. `lines` are the current ones, on which the latent times stand."""
+        cdef const double* shift = NULL if self.shift is None else <double*> &self.shift[0]
+        cdef const Line* line
+        cdef Py_ssize_t c, i
+        cdef int j, cell
+        cdef double height
+        memset(&self.sums[0, 0], 0, self.sums.shape[0] * sizeof(EventSums))
+        for c in range(self.exact.rows.shape[0]):
+            self.add_event(self.exact.cell[c], self.exact.rows[c], self.exact.distance[c])
+        for cell in range(self.sums.shape[0]):
+            line = lines + cell // self.n_segments
+            for c in range(self.from_below.starts[cell], self.from_below.starts[cell + 1]):
+                i, j = self.from_below.rows[c], cell % self.n_segments
+                height = self.latent.response[i] + (shift[i] if shift else 0)
+                while j < self.n_segments - 1 and height > line.height[j]:
+                    j += 1
+                self.add_event(
+                    cell - cell % self.n_segments + j, i, (height - line.height[j]) / line.slope[j]
+                )
+        self.survivors.gather(self.latent, shift)
+        self.early.gather(self.latent, shift)
+        self.entries.gather(self.latent, shift)
+
+    cdef inline void add_event(self, int cell, Py_ssize_t row, double distance) noexcept nogil:
+        cdef EventSums* sums = <EventSums*> &self.sums[cell, 0]
+        cdef double weight = self.latent.errors.precision * self.latent.errors.weight[row]
+        cdef double fit = self.latent.response[row] - self.latent.residual[row]
+        if self.shift is not None:
+            fit += self.shift[row]
+        sums.count += 1
+        sums.weight += weight
+        sums.distance += weight * distance
+        sums.distance_squared += weight * distance * distance
+        sums.fit += weight * fit
+        sums.distance_fit += weight * distance * fit
+
+    cdef void expand(self, int stratum, const Line* line, Expansion* out) noexcept nogil:
+        """Fill in each segment. The slopes' own factors are in the value alone."""
+        cdef int j, first_cell = stratum * self.n_segments
+        cdef const EventSums* sums
+        cdef double height, slope
+        for j in range(self.n_segments):
+            sums = <EventSums*> &self.sums[first_cell + j, 0]
+            height, slope = line.height[j], line.slope[j]
+            out[j].by_height = sums.fit - height * sums.weight - slope * sums.distance
+            out[j].by_slope = (
+                sums.distance_fit - height * sums.distance - slope * sums.distance_squared
+            )
+            out[j].value = (
+                height * (sums.fit + out[j].by_height) / 2
+                + slope * (sums.distance_fit + out[j].by_slope) / 2
+                + sums.count * log(slope)
+            )
+            out[j].height_height, out[j].height_slope = sums.weight, sums.distance
+            out[j].slope_slope = sums.distance_squared
+        self.survivors.expand(self.latent.loops, first_cell, self.n_segments, line, out)
+        self.early.expand(self.latent.loops, first_cell, self.n_segments, line, out)
+        self.entries.expand(self.latent.loops, first_cell, self.n_segments, line, out)
+
+    cdef void place_bounds(self, const Line* lines) noexcept nogil:
+        """Move all bounds, and the events' responses. Censored rows must then be imputed."""
+        cdef Py_ssize_t c, i
+        cdef double* lower = &self.latent.lower[0]
+        self.place(self.exact, lines, lower)
+        for c in range(self.exact.rows.shape[0]):
+            i = self.exact.rows[c]
+            self.latent.residual[i] += lower[i] - self.latent.response[i]
+            self.latent.response[i] = self.latent.upper[i] = lower[i]
+        self.place(self.from_below, lines, lower)
+        self.place(self.from_above, lines, &self.latent.upper[0])
+        self.place(self.survivors, lines, lower)
+        self.place(self.early, lines, &self.latent.upper[0])
+        if self.entries.rows.shape[0]:
+            self.place(self.entries, lines, &self.latent.entry[0])
+
+    cdef void place(self, Bound bound, const Line* lines, double* out) noexcept nogil:
+        cdef Py_ssize_t c
+        cdef int cell
+        cdef double height, slope
+        if bound.rows.shape[0] == 0:
+            return
+        for cell in range(self.sums.shape[0]):
+            height = lines[cell // self.n_segments].height[cell % self.n_segments]
+            slope = lines[cell // self.n_segments].slope[cell % self.n_segments]
+            for c in range(bound.starts[cell], bound.starts[cell + 1]):
+                out[bound.rows[c]] = height + slope * bound.distance[c]
+        if self.shift is not None:
+            for c in range(bound.rows.shape[0]):
+                out[bound.rows[c]] -= self.shift[bound.rows[c]]
