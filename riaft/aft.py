@@ -486,9 +486,10 @@ class RandomInterceptAFTBART(BaseBART):
         -------
         float
         """
-        risk = self.predict(X)
-        target = check_target(y, len(risk), for_fit=False, delayed_entry=True)
-        return concordance(target, risk, check_sample_weight(sample_weight, len(risk)))
+        data = check_training(X, y, {"weight": sample_weight})
+        risk = self.predict(data.X)
+        target = check_target(data.y, len(risk), for_fit=False, delayed_entry=True)
+        return concordance(target, risk, check_sample_weight(data.params["weight"], len(risk)))
 
     def cluster_effects(self, level: float = 0.95, *, slope: str | None = None) -> pd.DataFrame:
         """Tabulate each cluster's effect on log time, against an average cluster.
