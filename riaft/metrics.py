@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from ._inputs import check_target
 from ._posterior.blocks import over_rows
 from ._posterior.per_row import log_predictive_density
 from .aft import RandomInterceptAFTBART
-from .causal import CausalSurvivalEffect
-from .causal._models.wrappers import reach
+from .causal._models import innermost
 
 __all__ = ["log_likelihood_scorer", "pehe"]
 
@@ -45,10 +43,8 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
     >>> cross_val_score(model, data.X, data.y, cv=2, scoring=log_likelihood_scorer).shape
     (2,)
     """
-    model, X = reach(estimator, X)
-    if isinstance(model, CausalSurvivalEffect):
-        check_is_fitted(model)
-        model, X = reach(model.outcome_model_, X)
+    route = innermost(estimator)
+    model, X = route.final, route.send(X)
     if not isinstance(model, RandomInterceptAFTBART):
         raise TypeError(
             "log_likelihood_scorer needs a RandomInterceptAFTBART or a CausalSurvivalEffect, or a "

@@ -12,7 +12,6 @@ from benchmarks.study.rivals.dr_additive import dr_additive
 from benchmarks.study.rivals.gam import gam
 from benchmarks.study.rivals.ipw_cox import ipw_cox
 from riaft import CausalSurvivalEffect, RandomInterceptAFTBART
-from riaft.causal._models.preparation import default_outcome_model
 from riaft.exceptions import FitWarning
 
 # Thousands of fits cannot always afford the default chains.
@@ -42,8 +41,7 @@ def paper(data: Bunch, seed: int) -> pd.DataFrame:
 
 def default_short(data: Bunch, seed: int) -> pd.DataFrame:
     """The default outcome model, with short chains."""
-    model = default_outcome_model("treatment", data.X.shape[1], has_cluster=True)
-    return effects(data, seed, outcome_model=model.set_params(**SHORT_CHAINS))
+    return effects(data, seed, outcome_params=SHORT_CHAINS)
 
 
 METHODS: dict[str, Callable[[Bunch, int], pd.DataFrame]] = {

@@ -1,11 +1,23 @@
 """Treatment effects, and the types in which they come back."""
 
 from .estimator import CausalSurvivalEffect
-from .results import Effects, Overlap, Subgroups, SurvivalCurves, TippingPoint
+from .results import (
+    ConfoundingBenchmarks,
+    CurveDifferences,
+    Effects,
+    Outcomes,
+    Overlap,
+    Subgroups,
+    SurvivalCurves,
+    TippingPoint,
+)
 
 __all__ = [
     "CausalSurvivalEffect",
+    "ConfoundingBenchmarks",
+    "CurveDifferences",
     "Effects",
+    "Outcomes",
     "Overlap",
     "Subgroups",
     "SurvivalCurves",

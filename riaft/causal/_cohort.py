@@ -1,50 +1,84 @@
-"""A table of rows as the user gave it, and its counterfactual versions."""
+"""What a study is about: its arms, its rows, and the fitted models that they go through."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from itertools import combinations
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._inputs import Rows, as_frame, code_labels, column_position, with_column, without_column
+from .._inputs import Rows, Target, as_frame, as_measured, with_column, without_column
 from .._inputs.columns import check_same_columns
+from .._inputs.labels import factorize_complete, match_labels, plain_label
+from .._inputs.messages import listing, show
+from .._utils.parallel import Verbose
 from .._utils.warnings import each_warning_once
-from ..aft import RandomInterceptAFTBART
-from ._arms import Arms
-from ._means import Population
-from ._models.wrappers import reach, unwrap
+from ._models import OutcomeModel, Propensities
+
+Kept = TypeVar("Kept")
+Pairs = list[tuple[int, int]]
+
+
+@dataclass(frozen=True)
+class Arms:
+    labels: list[Any]
+
+    @classmethod
+    def of(cls, labels: Any) -> Arms:
+        # An array's own tolist would turn dates and durations into integers.
+        return cls(pd.Index(labels).tolist())
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def index(self, label: Any, argument: str) -> int:
+        (place,) = match_labels([plain_label(label)], list(map(plain_label, self.labels)))
+        if not place:
+            raise ValueError(
+                f"{argument} names the arm {show(label)}, but the arms are "
+                f"{listing(self.labels, limit=20)}."
+            )
+        return int(place) - 1
+
+    def codes(self, column: pd.Series) -> NDArray[np.intp]:
+        found, codes = factorize_complete(column, "treatment")
+        return np.array([self.index(label, "The treatment column") for label in found])[codes]
+
+    def pairs(self, reference: Any) -> Pairs:
+        if reference is None:
+            return list(combinations(range(len(self)), 2))
+        base = self.index(reference, "reference")
+        return [(arm, base) for arm in range(len(self)) if arm != base]
+
+    def pair(self, treatment: Any, reference: Any) -> tuple[int, int]:
+        a, b = self.index(treatment, "treatment"), self.index(reference, "reference")
+        if a == b:
+            raise ValueError(
+                f"treatment and reference must be two different arms of {self.labels}."
+            )
+        return a, b
+
+    def table(self, pairs: Pairs) -> pd.DataFrame:
+        rows = [(self.labels[a], self.labels[b]) for a, b in pairs]
+        return pd.DataFrame(rows, columns=["treatment", "reference"])
 
 
 @dataclass(frozen=True, eq=False)
-class Cohort:
-    """The training rows or other ones, with the fitted outcome model that they go through."""
+class Table:
+    """Rows as the user gave them, with the positions of the columns that have a role."""
 
     X: Any
-    outcome_model: Any
     treatment: int
     cluster: int | None
     arms: Arms
-    n_jobs: int | None
 
-    def other(self, X: Any, owner: str) -> Cohort:
-        """Other rows with the same columns, or these rows for None."""
-        if X is None:
-            return self
-        rows = replace(self, X=X)
-        check_same_columns(rows.frame, list(self.frame.columns), owner)
-        if list(rows.frame.columns) == list(self.frame.columns):
-            return rows
-        # The missing names were just warned of, and steps that pick columns by name need them.
-        return replace(self, X=rows.frame.set_axis(self.frame.columns, axis=1).set_axis(rows.index))
-
-    @property
-    def model(self) -> RandomInterceptAFTBART:
-        return unwrap(self.outcome_model)[1]
+    def __len__(self) -> int:
+        return len(self.frame)
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -56,39 +90,94 @@ class Cohort:
 
     @property
     def covariates(self) -> Any:
-        """What the propensity model sees."""
+        """What the propensity model sees: all but the treatment."""
         return without_column(self.X, self.treatment)
 
     @cached_property
     def received(self) -> NDArray[np.intp]:
+        """Each row's index into the arms."""
         return self.arms.codes(self.frame.iloc[:, self.treatment])
 
-    def population(self) -> Population:
-        """All rows, sent through the model's steps once for each arm."""
-        with each_warning_once():
-            tables = self.under_each_arm()
-            versions = [self.model._encode(reach(self.outcome_model, X)[1]) for X in tables]
-        n_jobs = self.model.n_jobs if self.n_jobs is None else self.n_jobs
-        return Population(self.model._posterior, versions, np.arange(len(self.frame)), n_jobs)
+    @cached_property
+    def clusters(self) -> NDArray[np.int32] | None:
+        """Each row's cluster, counted from 0."""
+        if self.cluster is None:
+            return None
+        return factorize_complete(self.frame.iloc[:, self.cluster], "cluster")[1]
 
     def under_each_arm(self) -> Iterator[Any]:
         return (with_column(self.X, self.treatment, arm) for arm in self.arms.labels)
 
-    def among(self, arm: Any) -> Population:
-        """Those who received an arm, or all rows for None."""
-        if arm is None:
-            return self.population()
-        chosen = np.equal(self.arms.index(arm, "among"), self.received)
-        if not chosen.any():
-            raise ValueError(f"among={arm!r}, but no row of X received that arm.")
-        return self.population().take(chosen)
 
+@dataclass(frozen=True, eq=False)
+class Cohort(Table):
+    """A table with the fitted outcome model. It encodes its rows once, and keeps them."""
+
+    model: OutcomeModel
+    n_jobs: int | None
+    _kept: dict[str, Any] = field(default_factory=dict, init=False)
+
+    def keep(self, name: str, make: Callable[[], Kept]) -> Kept:
+        """Do some work on these rows once. Unlike under `cached_property`, its warnings point at
+        the user's own line."""
+        if name not in self._kept:
+            with each_warning_once():
+                self._kept[name] = make()
+        return self._kept[name]
+
+    @property
+    def versions(self) -> list[Rows]:
+        """The rows, encoded with each arm in turn."""
+        return self.keep("versions", lambda: [self.model.encode(X) for X in self.under_each_arm()])
+
+    @property
     def as_treated(self) -> Rows:
         """The rows, encoded with the arms that they received."""
-        return self.model._encode(reach(self.outcome_model, self.X)[1])
+        return self.keep("as_treated", lambda: self.model.encode(self.X))
 
-    def groups(self, by: Any, population: Population) -> tuple[pd.Index, NDArray[np.int32]]:
-        """The values of a column among some of the rows, and each row's index into them."""
-        column = self.frame.iloc[population.positions, column_position(self.frame, by, "by")]
-        labels, codes = code_labels(column, "by")
-        return labels.rename(column.name), codes
+    @cached_property
+    def measured(self) -> pd.DataFrame:
+        """The frame as the models read it, with numbers that were written as text as numbers."""
+        declared = self.model.categorical_columns(self.frame)
+        roles = [self.treatment] if self.cluster is None else [self.treatment, self.cluster]
+        positions = [j for j, label in enumerate(self.frame.columns) if label in declared]
+        return as_measured(self.frame, [*positions, *roles])
+
+    def other(self, X: Any) -> Cohort:
+        """Other rows with the same columns, or these rows for None."""
+        if X is None:
+            return self
+        rows = replace(self, X=X)
+        check_same_columns(rows.frame, list(self.frame.columns), "CausalSurvivalEffect")
+        if list(rows.frame.columns) == list(self.frame.columns):
+            return rows
+        # The missing names were just warned of, and steps that pick columns by name need them.
+        return replace(self, X=rows.frame.set_axis(self.frame.columns, axis=1).set_axis(rows.index))
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A fitted `CausalSurvivalEffect`, as the modules that answer its questions see it."""
+
+    training: Cohort
+    target: Target
+    seed: int
+    verbose: Verbose
+    propensity_model: Callable[[], Any]
+    """Returns it fitted, which the first call does."""
+
+    @property
+    def arms(self) -> Arms:
+        return self.training.arms
+
+    @property
+    def model(self) -> OutcomeModel:
+        return self.training.model
+
+    def propensities(self, cohort: Cohort | None = None) -> Propensities:
+        """By default, those of the training rows. It warns if their chains disagree."""
+        cohort = self.training if cohort is None else cohort
+        model, arms = self.propensity_model(), self.arms.labels
+        chances = cohort.keep("propensities", lambda: Propensities(model, cohort.covariates, arms))
+        chances.check_convergence()
+        return chances

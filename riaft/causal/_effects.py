@@ -1,128 +1,187 @@
-"""Average effects, individual effects and mean survival curves."""
+"""Each arm's own figures, and the effects that are arithmetic on them."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from .._inputs import Target
-from .._nonparametric import kaplan_meier_by_arm
-from .._posterior.predictive import Quantity
-from .._posterior.summaries import convergence, interval
+from .._posterior.summaries import interval
 from .._utils.types import Floats
-from .._utils.warnings import warn
-from ..exceptions import ConvergenceWarning
-from ._arms import Arms, Pairs
-from ._cohort import Cohort
+from .._utils.warnings import each_warning_once, warn
+from ..exceptions import OverlapWarning
+from ._cohort import Pairs, Study
 from ._estimand import Estimand
-from ._means import Population
-from .results import Effects, SurvivalCurves
+from ._follow_up import warn_of_extrapolation, within_follow_up
+from ._means import Adjust
+from ._models import check_convergence
+from ._population import Population
+from .results import Effects, Outcomes
 
-_WORST_R_HAT = 1.2
 _STATISTICS = ["estimate", "sd", "lower", "upper", "prob_positive"]
-_COLUMNS = ["treatment", "reference", *_STATISTICS, "r_hat", "ess", "n", "n_dropped"]
+# The columns that a column of groups must not hide.
+_TAKEN = {
+    *["treatment", "reference", "horizon", "time", *_STATISTICS, "r_hat", "ess", "n", "n_dropped"],
+    *["patients", "events", "nnt", "nnt_lower", "nnt_upper", "e_value", "e_value_interval"],
+}
+
+
+def arm_outcomes(study: Study, population: Population, estimand: Estimand) -> Outcomes:
+    """All arms are averaged over the same rows: those that support every one."""
+    arms = range(len(study.arms))
+    warn_of_extrapolation(study, estimand, population.rows)
+    (means,) = population.means(estimand, [arms])
+    draws = _columns(within_follow_up(study, estimand, estimand.figures(means)))
+    table = _layout(pd.DataFrame({"treatment": study.arms.labels}), population, estimand)
+    figures = _judge(draws, population, estimand, [arms] * len(arms), "estimates")
+    if population.cohort is study.training:
+        counts = np.stack([_counts(study, population, estimand, arms, arm) for arm in arms], axis=1)
+        figures[["patients", "events"]] = _columns(counts).T
+    return Outcomes(
+        draws,
+        table,
+        estimand.name,
+        estimand.horizon,
+        figures,
+        cause=estimand.cause,
+        population=population.words,
+        convergence=figures[["r_hat", "ess"]],
+    )
 
 
 def average_effects(
+    study: Study, population: Population, estimand: Estimand, pairs: Pairs
+) -> Effects:
+    warn_of_extrapolation(study, estimand, population.rows)
+    draws = effect_draws(study, population, estimand, pairs)
+    figures, counts = _judge(draws, population, estimand, pairs, "effects"), None
+    if population.cohort is study.training:
+        both = [[_counts(study, population, estimand, pair, arm) for arm in pair] for pair in pairs]
+        counts = pd.DataFrame(
+            _columns(np.stack([np.concatenate(one) for one in both], axis=1)).T,
+            columns=["patients", "events", "reference_patients", "reference_events"],
+        )
+    return Effects(
+        draws,
+        _layout(study.arms.table(pairs), population, estimand),
+        _figures=figures,
+        counts=counts,
+        population=population.words,
+        convergence=figures[["r_hat", "ess"]],
+        **estimand.asked,
+    )
+
+
+def effect_draws(
+    study: Study,
     population: Population,
     estimand: Estimand,
-    arms: Arms,
     pairs: Pairs,
-    groups: tuple[pd.Index, NDArray[Any]] | None = None,
-    supported: NDArray[np.bool_] | None = None,
-) -> Effects:
-    """Average each contrast within each group, over the rows that support it, (pairs, rows)."""
-    labels, codes = groups or (None, np.zeros(len(population), np.intp))
-    n_groups = 1 if labels is None else len(labels)
-    kept = np.full((len(pairs), 1), True) if supported is None else supported
-    membership = np.where(kept, codes, -1)
-    means, counts = group_means(population, estimand.quantity, pairs, membership, n_groups)
-    # The table runs through all contrasts within each group.
-    draws = estimand.contrast(*means).transpose(0, 2, 1).reshape(-1, counts.size)
-    counts = counts.T.ravel()
-
-    contrasts = arms.table(pairs * n_groups)
-    if labels is not None:
-        name = f"{labels.name}_group" if labels.name in _COLUMNS else labels.name
-        contrasts.insert(0, name, labels.repeat(len(pairs)))
-    if not counts.all():
-        warn(f"{np.sum(counts == 0)} contrasts have no rows with common support, and are NaN.")
-    figures = check_convergence(draws, population).assign(n=counts)
-    if supported is not None:
-        figures["n_dropped"] = np.bincount(codes).repeat(len(pairs)) - counts
-    return Effects(draws, contrasts, estimand.name, estimand.quantity.horizon, figures)
+    adjust: Adjust | None = None,
+) -> Floats:
+    """(draws, rows of the table of effects)"""
+    return contrast_means(study, list(population.means(estimand, pairs, adjust)), estimand, pairs)
 
 
-def group_means(
+def contrast_means(study: Study, means: list[Floats], estimand: Estimand, pairs: Pairs) -> Floats:
+    """`means` holds (draws, arms, groups, values) for each pair."""
+    effects = []
+    with each_warning_once():
+        for own, (a, b) in zip(means, pairs, strict=True):
+            figures = within_follow_up(study, estimand, estimand.figures(own))
+            effects.append(estimand.contrast(figures[:, a], figures[:, b]))
+    return _columns(np.stack(effects, axis=1))
+
+
+def group_column(groups: pd.Index) -> object:
+    return f"{groups.name}_group" if groups.name in _TAKEN else groups.name
+
+
+def _columns(values: Floats) -> Floats:
+    """From (draws, arms or pairs, groups, horizons) to the order of a table's rows."""
+    return values.transpose(0, 3, 2, 1).reshape(len(values), -1)
+
+
+def _layout(compared: pd.DataFrame, population: Population, estimand: Estimand) -> pd.DataFrame:
+    """A table runs through the arms or pairs within each group, within each horizon."""
+    shape = estimand.n_figures, population.n_groups, len(compared)
+    horizon, group, own = (index.ravel() for index in np.indices(shape))
+    table = compared.take(own).reset_index(drop=True)
+    if population.groups is not None:
+        table.insert(0, group_column(population.groups), population.groups.take(group))
+    if isinstance(estimand.horizon, tuple):
+        table.insert(0, "horizon", estimand.horizons[horizon])
+    return table
+
+
+def _judge(
+    draws: Floats,
     population: Population,
-    quantity: Quantity,
-    pairs: Pairs,
-    membership: NDArray[Any],
-    n_groups: int | None = None,
-) -> tuple[Floats, NDArray[np.int64]]:
-    """Average both arms of each pair within that pair's own groups, in one pass over the forest.
-
-    `membership` is (pairs, rows), with -1 for a row that is left out. Returns the means, as
-    (2, draws, pairs, groups) with NaN for an empty group, and the counts, as (pairs, groups).
-    """
-    n_groups = n_groups or int(membership.max()) + 1
-    # Rows that share their group in every pair are summed together, once.
-    strata = np.zeros(len(population), np.intp)
-    for groups in membership:
-        strata = np.unique(strata * (n_groups + 1) + groups, return_inverse=True)[1]
-    _, example, sizes = np.unique(strata, return_index=True, return_counts=True)
-    sums = population.sums(quantity, strata).T
-
-    # Index -1 is a spare group, which takes the rows that are left out.
-    totals = np.zeros((len(pairs), n_groups + 1, 2, len(population.posterior)))
-    counts = np.zeros((len(pairs), n_groups + 1), np.int64)
-    for index, pair in enumerate(pairs):
-        np.add.at(totals[index], membership[index, example], sums[:, pair])
-        np.add.at(counts[index], membership[index, example], sizes)
-    means = totals.transpose(2, 3, 0, 1)
-    means /= np.where(counts > 0, counts, np.nan)
-    return means[..., :-1], counts[:, :-1]
-
-
-def check_convergence(draws: Floats, population: Population) -> pd.DataFrame:
-    """Return R-hat and the effective sample size of each effect, and warn if chains disagree."""
-    figures = convergence(draws, population.posterior.n_chains)
-    r_hat = figures["r_hat"]
-    if (r_hat > _WORST_R_HAT).any():
+    estimand: Estimand,
+    comparisons: Sequence[Sequence[int]],
+    subject: str,
+) -> pd.DataFrame:
+    """For each column of draws, its convergence and the number of rows behind it."""
+    sizes = np.transpose([population.sizes(arms) for arms in comparisons])
+    n = np.tile(sizes.ravel(), estimand.n_figures)
+    if not n.all():
+        noun = "contrasts" if subject == "effects" else subject
         warn(
-            f"The chains disagree on {np.sum(r_hat > _WORST_R_HAT)} of {len(r_hat)} effects (R-hat "
-            f"up to {r_hat.max():.2f}). Raise n_burn and thin, or n_chains, on the outcome model. "
-            "sklearn.base.clone(study.outcome_model_) copies its other settings.",
-            ConvergenceWarning,
+            f"{np.sum(n == 0)} {noun} have no rows with common support, and are NaN.",
+            OverlapWarning,
         )
+    figures = check_convergence(draws, population.rows.posterior.n_chains, subject).assign(n=n)
+    if population.supported is not None:
+        dropped = population.sizes()[:, None] - sizes
+        figures["n_dropped"] = np.tile(dropped.ravel(), estimand.n_figures)
     return figures
 
 
+def _counts(
+    study: Study, population: Population, estimand: Estimand, compared: Sequence[int], arm: int
+) -> Floats:
+    """Those in each group who received an arm, and their events: (2, groups, horizons)."""
+    target, n_groups = study.target, population.n_groups
+    groups = np.where(study.training.received == arm, population.grouping(compared), -1) + 1
+    is_event = target.observed
+    if estimand.cause_index is not None:
+        is_event = target.for_cause(estimand.cause_index).observed
+    horizons = estimand.horizons if estimand.horizon is not None else [np.inf]
+    events = [
+        np.bincount(groups[is_event & (target.upper <= time)], minlength=n_groups + 1)[1:]
+        for time in horizons
+    ]
+    patients = np.bincount(groups, minlength=n_groups + 1)[1:]
+    return np.array([[patients] * len(events), events]).swapaxes(1, 2)
+
+
 def individual_effects(
-    population: Population, estimand: Estimand, arms: Arms, pairs: Pairs, level: float
+    study: Study, population: Population, estimand: Estimand, pairs: Pairs, level: float
 ) -> pd.DataFrame:
-    """All rows for the first contrast, then all rows for the next."""
+    """All rows for the first contrast, then all rows for the next, within each horizon."""
+    rows = population.rows
+    warn_of_extrapolation(study, estimand, rows)
 
     def statistics(draws: Floats) -> list[Floats]:
         positive = (draws > estimand.null).mean(axis=0)
         return [draws.mean(axis=0), draws.std(axis=0), *interval(draws, level), positive]
 
-    def summary(values: Floats) -> Floats:
-        return np.array([statistics(estimand.contrast(values[a], values[b])) for a, b in pairs])
+    def summarise(values: Floats) -> tuple[Floats, Floats]:
+        figures = estimand.figures(values)
+        effects = (estimand.contrast(figures[:, a], figures[:, b]) for a, b in pairs)
+        return np.array(list(map(statistics, effects))), values.sum(axis=2)
 
-    figures = population.summarise_rows(estimand.quantity, summary)
-    table = arms.table(pairs).take(np.repeat(np.arange(len(pairs)), len(population)))
-    table[_STATISTICS] = figures.transpose(0, 2, 1).reshape(len(table), -1)
+    parts, total = [], np.zeros(1)
+    for part, sums in rows.map_rows(estimand, summarise):
+        parts.append(part)
+        total = total + sums
+    overall = contrast_means(study, [total[:, :, None] / len(rows)] * len(pairs), estimand, pairs)
+    judged = check_convergence(overall, rows.posterior.n_chains, "average effects")
+
+    table = _layout(study.arms.table(pairs), population, estimand)
+    index = population.cohort.index.take(np.tile(rows.positions, len(table)))
+    table = table.take(table.index.repeat(len(rows))).set_axis(index)
+    table[_STATISTICS] = np.concatenate(parts, axis=2).transpose(3, 0, 2, 1).reshape(len(table), -1)
+    table.attrs = {"r_hat": float(judged["r_hat"].max()), "ess": float(judged["ess"].min())}
     return table
-
-
-def mean_curves(cohort: Cohort, times: Floats, target: Target | None) -> SurvivalCurves:
-    """With the cohort's own `target`, its Kaplan-Meier curves come too, where they are defined."""
-    distinct, position = np.unique(times, return_inverse=True)
-    draws, observed = cohort.population().mean_curves(distinct)[:, :, position], None
-    if target is not None and target.is_right_censored_only:
-        observed = kaplan_meier_by_arm(target, cohort.arms.labels, cohort.received)
-    return SurvivalCurves(draws, cohort.arms.labels, times, observed)

@@ -1,94 +1,220 @@
-"""Rows under every arm, and averages over them, draw by draw."""
+"""The one loop that averages over rows, for every arm and draw. It never holds rows x draws."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs import Rows
 from .._posterior.blocks import Draws, over_rows
-from .._posterior.draws import AFTPosterior
-from .._posterior.per_row import quantity_draws
-from .._posterior.predictive import Predictive, Quantity
 from .._utils.types import Floats
+from ._cohort import Cohort
+from ._models import Posterior, Thinned
 
-# Given rows' positions and a chunk of draws: for each arm, how far to lower the location.
-Correction = Callable[[NDArray[np.intp], Draws], NDArray[np.floating]]
+Result = TypeVar("Result")
+Positions = NDArray[np.intp]
+# Given some rows' positions, a chunk of draws and the distribution of time under each arm, it
+# yields the distributions to average in their place. There may be more or fewer of them.
+Adjust = Callable[[Positions, Draws, list[Any]], Iterable[Any]]
+
+# Draws that are held for single rows are held for this many values at a time.
+_VALUES_AT_ONCE = 1024
+
+
+class Reading(Protocol):
+    """What to read from each row's distribution of time. An `Estimand` is one."""
+
+    @property
+    def n_values(self) -> int: ...
+
+    @property
+    def is_central(self) -> bool: ...
+
+    def read(self, predictive: Any) -> NDArray[np.floating]:
+        """(draws, values, rows)"""
+        ...
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
-    posterior: AFTPosterior
+class Survival:
+    """Reads the chance of no event by each of some times."""
+
+    times: Floats
+    is_central = False
+
+    @property
+    def n_values(self) -> int:
+        return len(self.times)
+
+    def read(self, predictive: Any) -> NDArray[np.floating]:
+        return predictive.curves(self.times)
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """The Bayesian bootstrap: in each draw, each patient or cluster has an exponential weight.
+
+    A weight is a hash of the seed, the draw and the unit. So none is stored, and it does not depend
+    on how rows are chosen, sorted or cut into blocks.
+    """
+
+    units: NDArray[np.integer]
+    """Each row's patient or cluster, by the row's position."""
+    seed: int
+
+    def weights(self, draws: Draws, positions: Positions) -> Floats:
+        """(draws, rows)"""
+        of_draw = _scramble(_scramble(np.array([self.seed], np.uint64)) + draws.astype(np.uint64))
+        bits = _scramble(of_draw[:, None] + _scramble(self.units[positions].astype(np.uint64)))
+        return -np.log(((bits >> np.uint64(12)) + 0.5) * 2.0**-52)
+
+
+def _scramble(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    bits = keys + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@dataclass(frozen=True, eq=False)
+class Counterfactuals:
+    """Rows under every arm, with the draws that predict them and the weights that average them."""
+
+    posterior: Posterior
     versions: list[Rows]
     """The same rows, encoded with each arm in turn."""
-    positions: NDArray[np.intp]
+    positions: Positions
     """Where each row stands in the table that it came from."""
     n_jobs: int | None
+    weights: Floats | None = None
+    """By position, so they cover the whole table."""
+    bootstrap: Bootstrap | None = None
+
+    @classmethod
+    def of(cls, cohort: Cohort, as_treated: bool = False) -> Counterfactuals:
+        """With `as_treated` there is one version, in which each row has its own arm."""
+        versions = [cohort.as_treated] if as_treated else cohort.versions
+        return cls(cohort.model.posterior, versions, np.arange(len(cohort)), cohort.n_jobs)
 
     def __len__(self) -> int:
         return len(self.positions)
 
-    def take(self, rows: NDArray[Any] | slice) -> Population:
+    def take(self, rows: NDArray[Any] | slice) -> Counterfactuals:
         versions = [version.take(rows) for version in self.versions]
         return replace(self, versions=versions, positions=self.positions[rows])
 
-    def sums(
+    def under(self, *arms: int) -> Counterfactuals:
+        return replace(self, versions=[self.versions[arm] for arm in arms])
+
+    def at_most(self, n_rows: int) -> Counterfactuals:
+        """A fixed random few of the rows, for a rough answer."""
+        return self.take(np.sort(np.random.default_rng(0).permutation(len(self))[:n_rows]))
+
+    def thinned(self, n_draws: int) -> Counterfactuals:
+        """With at most so many draws, for a rough answer."""
+        if n_draws >= len(self.posterior):
+            return self
+        return replace(self, posterior=Thinned(self.posterior, n_draws))
+
+    def in_blocks(self, function: Callable[[Counterfactuals], Result]) -> Iterator[Result]:
+        """Yield the function of each block of rows, in order. Blocks run in threads."""
+        return over_rows(lambda block: function(self.take(block)), len(self), self.n_jobs)
+
+    def predictives(self, reading: Reading) -> Iterator[tuple[Draws, list[Any]]]:
+        """Chunks of draws, each with its distribution of time for every version. For a block."""
+        width = -(-reading.n_values // 8)
+        return self.posterior.predictives(self.versions, reading.is_central, width)
+
+    def means(self, reading: Reading, adjust: Adjust | None = None) -> Floats:
+        """(draws, arms, values)"""
+        everyone = np.zeros((1, len(self)), np.intp)
+        return next(self.group_means(reading, everyone, 1, adjust))[:, :, 0]
+
+    def group_means(
         self,
-        quantity: Quantity,
-        strata: NDArray[np.intp] | None = None,
-        correction: Correction | None = None,
-    ) -> Floats:
-        """The quantity summed over each stratum's rows: (draws, arms, strata)."""
-        if strata is None:
-            population, strata = self, np.zeros(len(self), np.intp)
-        else:
-            order = np.argsort(strata, kind="stable")
-            population, strata = self.take(order), strata[order]
-        n_draws, n_arms = len(self.posterior), len(self.versions)
+        reading: Reading,
+        groupings: NDArray[np.integer],
+        n_groups: int,
+        adjust: Adjust | None = None,
+    ) -> Iterator[Floats]:
+        """Yield (draws, arms, groups, values) for each grouping, from one pass over the trees.
 
-        def block_sums(block: slice) -> tuple[NDArray[np.intp], Floats]:
-            part = population.take(block)
-            present, starts = np.unique(strata[block], return_index=True)
-            out = np.empty((n_draws, n_arms, len(present)))
-            for draws, arms in self.posterior.predictives(part.versions, quantity.is_central):
-                if correction is not None:
-                    amounts = correction(part.positions, draws)
-                    arms = list(map(Predictive.lowered, arms, amounts))
+        `groupings` is (groupings, rows), with -1 for a row that is left out. An empty group is NaN.
+        """
+        # Rows that share their group in every grouping form a cell, which is summed once.
+        cells = np.zeros(len(self), np.intp)
+        for groups in groupings:
+            cells = np.unique(cells * (n_groups + 1) + groups, return_inverse=True)[1]
+        example = np.unique(cells, return_index=True)[1]
+        is_used = groupings.max(axis=0) >= 0
+        order = np.argsort(cells, kind="stable")
+        # With no row in any group, one is still read, for the shape of the answer.
+        order = order[is_used[order]] if is_used.any() else order[:1]
+        sums, totals = self.take(order)._sums(reading, cells[order], len(example), adjust)
+        for groups in groupings:
+            # Index -1 is a spare group, which takes the rows that are left out.
+            means, sizes = (np.zeros((n_groups + 1, *part.shape[1:])) for part in (sums, totals))
+            np.add.at(means, groups[example], sums)
+            np.add.at(sizes, groups[example], totals)
+            means /= np.where(sizes > 0, sizes, np.nan)[:, :, None, None]
+            yield np.moveaxis(means[:-1], 0, 2)
+
+    def _sums(
+        self, reading: Reading, cells: Positions, n_cells: int, adjust: Adjust | None
+    ) -> tuple[Floats, Floats]:
+        """For rows in the order of their cells: the weighted sums, as (cells, draws, arms, values),
+        and the sums of the weights, as (cells, draws)."""
+        n_draws = len(self.posterior)
+
+        def block_sums(block: slice) -> tuple[Positions, Floats, Floats]:
+            part = self.take(block)
+            present, starts, sizes = np.unique(cells[block], return_index=True, return_counts=True)
+            sums, totals = [], np.tile(sizes.astype(float), (n_draws, 1))
+            for draws, arms in part.predictives(reading):
+                weights, chunk = part.row_weights(draws), []
+                for predictive in arms if adjust is None else adjust(part.positions, draws, arms):
+                    values = reading.read(predictive)
+                    if weights is not None:
+                        values = values * weights[:, None]
+                    chunk.append(np.add.reduceat(values, starts, axis=2))
+                if weights is not None:
+                    totals[draws] = np.add.reduceat(weights, starts, axis=1)
+                sums.append(np.stack(chunk, axis=1, dtype=np.float64))
+            return present, np.moveaxis(np.concatenate(sums), 3, 0), totals.T
+
+        sums, totals = None, np.zeros((n_cells, n_draws))
+        for present, own_sums, own_totals in over_rows(block_sums, len(self), self.n_jobs):
+            if sums is None:
+                sums = np.zeros((n_cells, *own_sums.shape[1:]))
+            sums[present] += own_sums
+            totals[present] += own_totals
+        assert sums is not None
+        return sums, totals
+
+    def row_weights(self, draws: Draws) -> Floats | None:
+        """(draws or 1, rows), or None if all rows weigh the same."""
+        fixed = None if self.weights is None else self.weights[None, self.positions]
+        if self.bootstrap is None:
+            return fixed
+        return self.bootstrap.weights(draws, self.positions) * (1 if fixed is None else fixed)
+
+    def map_rows(self, reading: Reading, function: Callable[[Floats], Result]) -> Iterator[Result]:
+        """Yield the function of all draws of a few rows at a time: (draws, arms, rows, values)."""
+        size = max(1, _VALUES_AT_ONCE // reading.n_values)
+
+        def read(part: Counterfactuals) -> Result:
+            out = np.empty((len(self.posterior), len(self.versions), reading.n_values, len(part)))
+            for draws, arms in part.predictives(reading):
                 for arm, predictive in enumerate(arms):
-                    out[draws, arm] = np.add.reduceat(predictive.value(quantity), starts, axis=1)
-            return present, out
+                    out[draws, arm] = reading.read(predictive)
+            return function(out.swapaxes(2, 3))
 
-        total = np.zeros((n_draws, n_arms, strata[-1] + 1))
-        for present, sums in over_rows(block_sums, len(self), self.n_jobs):
-            total[:, :, present] += sums
-        return total
+        def block_results(part: Counterfactuals) -> list[Result]:
+            return [read(part.take(slice(at, at + size))) for at in range(0, len(part), size)]
 
-    def means(self, quantity: Quantity, correction: Correction | None = None) -> Floats:
-        """(draws, arms)"""
-        return self.sums(quantity, correction=correction)[:, :, 0] / len(self)
-
-    def mean_curves(self, times: Floats) -> Floats:
-        """Mean survival at increasing times: (draws, arms, times)."""
-
-        def block_sums(block: slice) -> Floats:
-            out = np.empty((len(self.posterior), len(self.versions), len(times)))
-            width = -(-len(times) // 8)
-            for draws, arms in self.posterior.predictives(self.take(block).versions, width=width):
-                for arm, predictive in enumerate(arms):
-                    out[draws, arm] = predictive.curves(times).sum(axis=2)
-            return out
-
-        curves = np.divide(sum(over_rows(block_sums, len(self), self.n_jobs)), len(self))
-        return np.minimum.accumulate(curves, axis=2)
-
-    def summarise_rows(self, quantity: Quantity, summary: Callable[[Floats], Floats]) -> Floats:
-        """Reduce (arms, draws, rows) block by block, and join the results on their last axis."""
-
-        def block_summary(block: slice) -> Floats:
-            return summary(quantity_draws(self.posterior, self.take(block).versions, quantity))
-
-        return np.concatenate(list(over_rows(block_summary, len(self), self.n_jobs)), axis=-1)
+        return (result for results in self.in_blocks(block_results) for result in results)

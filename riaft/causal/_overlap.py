@@ -1,40 +1,144 @@
-"""Common support: drop rows whose counterfactual is far less certain than their outcome.
+"""Find the rows for which the data say little about an arm."""
 
-The rules are those of Hill and Su (2013), extended to several arms by Hu et al. (2020).
-"""
+from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from sklearn.linear_model import LogisticRegression
 
-from .._posterior.predictive import Quantity
+from .._inputs import Rows
+from .._inputs.messages import show
 from .._utils.types import Floats
-from ._arms import Pairs
-from ._cohort import Cohort
-from ._means import Population
+from .._utils.warnings import warn
+from ..exceptions import OverlapWarning
+from ._cohort import Cohort, Study
+from ._estimand import Estimand
+from ._means import Counterfactuals
 
-RULES = ("sd", "chisq")
+Mask = NDArray[np.bool_]
+
+RULES = ("sd", "chisq", "propensity")
 # The 95th percentile of chi-squared with one degree of freedom.
 _CHI_SQUARED = 3.841
+_ALMOST_NO_CHANCE = 0.02
+# A warning needs this share of the rows, and this many who would have had the arm by chance.
+_MANY, _EXPECTED = 0.05, 8
+_STEPS, _FOLDS, _MOST_ROWS = 12, 3, 20_000
 
 
-def supported_rows(
-    rule: str, cohort: Cohort, population: Population, training: Cohort, pairs: Pairs
-) -> NDArray[np.bool_]:
-    """Whether each row of `population`, a part of `cohort`, supports each pair: (pairs, rows)."""
-    sd, received = _posterior_sd(population), cohort.received[population.positions]
-    rows = np.arange(len(population))
+def least_chances(training: Cohort) -> Floats:
+    """Below this, a row had almost no chance of an arm. A rare arm is held to a lower bar."""
+    return np.minimum(_ALMOST_NO_CHANCE, np.bincount(training.received) / len(training) / 5)
+
+
+def overlap_weights(chances: Floats) -> Floats:
+    """Largest for the rows that could as well have had any arm (Li and Li 2019)."""
+    return 1 / (1 / np.maximum(chances, 1e-12)).sum(axis=1)
+
+
+def supported_rows(rule: str, study: Study, cohort: Cohort) -> Mask:
+    """Whether each row supports each arm: (arms, rows).
+
+    "sd" and "chisq" are the rules of Hill and Su (2013), extended to several arms by Hu et al.
+    (2020). They ask that a row be predicted nearly as surely under the arm as under its own.
+    """
+    training = study.training
+    if rule == "propensity":
+        return (study.propensities(cohort).mean >= least_chances(training)).T
+    if study.target.cause is not None:
+        raise ValueError(
+            f"support={rule!r} compares log times, which have no meaning under competing risks. "
+            "Use support='propensity'."
+        )
+    sd, received, rows = _posterior_sd(cohort), cohort.received, np.arange(len(cohort))
     if rule == "chisq":
         limit = np.sqrt(_CHI_SQUARED) * sd[received, rows]
     else:
-        is_training = cohort is training and len(population) == len(training.frame)
-        of_training = sd if is_training else _posterior_sd(training.population())
+        of_training = sd if cohort is training else _posterior_sd(training)
         observed = [of_training[arm, training.received == arm] for arm in range(len(sd))]
         limit = np.array([own.max() + own.std() for own in observed])[received]
     within = sd <= limit
     within[received, rows] = True
-    return np.array([within[a] & within[b] for a, b in pairs])
+    return within
 
 
-def _posterior_sd(population: Population) -> Floats:
+def _posterior_sd(cohort: Cohort) -> Floats:
     """Of each row's expected log time under each arm: (arms, rows)."""
-    return population.summarise_rows(Quantity("log_time"), lambda draws: draws.std(axis=1))
+    rows = Counterfactuals.of(cohort)
+    return np.hstack(list(rows.map_rows(Estimand("log_time"), lambda d: d[..., 0].std(axis=0))))
+
+
+def warn_of_poor_overlap(training: Cohort, cohort: Cohort, weights: Floats) -> None:
+    """`weights` is (arms, rows): what each row counts for in the mean under each arm."""
+    screen = training.keep("screen", lambda: _Screen(training))
+    unlikely = screen.unlikely if cohort is training else screen.apply(cohort.versions[0])
+    shares = (weights * unlikely).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
+    if parts := [
+        f"about {shares[arm]:.0%} of the rows had almost no chance of arm {show(label)}"
+        for arm, label in enumerate(training.arms.labels)
+        if shares[arm] >= _MANY
+    ]:
+        warn(
+            f"The arms overlap poorly: {', and '.join(parts)}. For such rows the effect is an "
+            "extrapolation from other kinds of patient. See overlap(), and use "
+            "support='propensity' or weights='overlap' to leave them out.",
+            OverlapWarning,
+        )
+
+
+class _Screen:
+    """A quick look for kinds of row that never get an arm, which spares `effect` the long fit of
+    the propensity model.
+
+    A logistic regression on steps of each column points to rows that it has not seen. They are
+    believed only if next to none of them did get the arm, so overfitting raises no alarm.
+    """
+
+    def __init__(self, training: Cohort) -> None:
+        rows, received = training.versions[0], training.received
+        self.cuts = [_cuts(column) for column in rows.bins]
+        self.n_clusters, self.limits = int(rows.cluster.max()), least_chances(training)
+        features, shares = self._features(rows), np.bincount(received) / len(rows)
+        shuffled = np.random.default_rng(0).permutation(len(rows))
+        self.unlikely = np.zeros((len(shares), len(rows)), bool)
+        self.models: dict[int, LogisticRegression] = {}
+        for arm, share in enumerate(shares):
+            got = received == arm
+            for fold in range(_FOLDS):
+                held = shuffled[fold::_FOLDS]
+                seen = np.delete(shuffled, slice(fold, None, _FOLDS))[:_MOST_ROWS]
+                if not (len(held) and 0 < got[seen].mean() < 1):
+                    break
+                model = LogisticRegression(solver="liblinear", C=3, max_iter=1000, random_state=0)
+                chance = model.fit(features[seen], got[seen]).predict_proba(features[held])[:, 1]
+                self.unlikely[arm, held] = chance < self.limits[arm]
+            found = got[self.unlikely[arm]]
+            if len(found) * share >= _EXPECTED and found.mean() < 1.5 * self.limits[arm]:
+                self.models[arm] = model
+            else:
+                self.unlikely[arm] = False
+
+    def apply(self, rows: Rows) -> Mask:
+        """(arms, rows), for other rows."""
+        unlikely = np.zeros((len(self.limits), len(rows)), bool)
+        for arm, model in self.models.items():
+            unlikely[arm] = model.predict_proba(self._features(rows))[:, 1] < self.limits[arm]
+        return unlikely
+
+    def _features(self, rows: Rows) -> sparse.csr_matrix:
+        """An indicator for each step of each column, and for each cluster."""
+        steps = [np.searchsorted(*pair) for pair in zip(self.cuts, rows.bins, strict=True)]
+        widths = [*(len(cuts) + 1 for cuts in self.cuts), self.n_clusters + 1]
+        steps.append(np.where(rows.cluster > self.n_clusters, 0, rows.cluster))
+        columns = np.transpose(steps) + np.cumsum([0, *widths[:-1]])
+        starts = np.arange(len(rows) + 1) * len(widths)
+        shape = len(rows), sum(widths)
+        return sparse.csr_matrix((np.ones(columns.size), columns.ravel(), starts), shape)
+
+
+def _cuts(bins: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """The last bin of each step. Missing values, in bin 0, have a step of their own."""
+    levels, steps = np.unique(bins), np.arange(1, _STEPS) / _STEPS
+    cuts = levels if len(levels) <= 2 * _STEPS else np.quantile(bins, steps, method="lower")
+    return np.union1d(cuts, [0]).astype(np.uint8)

@@ -5,9 +5,10 @@ Saved studies name this module, so it must not move.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
@@ -17,31 +18,42 @@ from .. import _inputs as inputs
 from .._base import SavedEstimator
 from .._inputs.columns import feature_names
 from .._utils.arguments import (
+    MOST_REFITS,
     check_between,
     check_choice,
     check_count,
+    check_product,
     check_run_settings,
     check_times,
 )
 from .._utils.parallel import Verbose
-from .._utils.seeds import draw_seed, seed_sequence
+from .._utils.seeds import draw_seed
 from .._utils.types import Floats
 from .._utils.warnings import each_warning_once
-from ..aft import RandomInterceptAFTBART
-from . import _overlap
-from ._arms import Arms, Pairs
-from ._cohort import Cohort
-from ._effects import average_effects, individual_effects, mean_curves
+from ._cohort import Arms, Cohort, Study, Table
+from ._curves import mean_curves
+from ._effects import arm_outcomes, average_effects, individual_effects
 from ._estimand import Estimand
-from ._models import preparation
-from ._models.arrival import check_arrival, rehearse_arrival
-from ._models.propensity import Propensities, fit_propensity_model
-from ._models.wrappers import reach, unwrap
-from ._sensitivity.adjustment import Adjustment, adjusted_effects, analytic_means, refit_means
-from ._sensitivity.confounding import Confounding
+from ._models import OutcomeModel, fit_propensity_model, preparation, reach
+from ._models.arrival import check_arrival, rehearse
+from ._population import Population
+from ._sensitivity.adjustment import RefitPlan, adjusted_effects
+from ._sensitivity.benchmarks import find_benchmarks
+from ._sensitivity.confounding import Shift
 from ._sensitivity.tipping import find_tipping_point
 from ._subgroups import find_subgroups
-from .results import Effects, Overlap, Subgroups, SurvivalCurves, TippingPoint
+from .results import (
+    ConfoundingBenchmarks,
+    Effects,
+    Outcomes,
+    Overlap,
+    Subgroups,
+    SurvivalCurves,
+    TippingPoint,
+)
+
+# Each study's encoded training rows. They live outside it, so that they are never saved or copied.
+_TRAINING: WeakKeyDictionary[CausalSurvivalEffect, Cohort] = WeakKeyDictionary()
 
 
 class CausalSurvivalEffect(SavedEstimator):
@@ -57,17 +69,22 @@ class CausalSurvivalEffect(SavedEstimator):
     cluster : str, int or None, default=None
         The column that holds the cluster. It reaches both models.
     outcome_model : estimator, default=None
-        A `RandomInterceptAFTBART`, or a Pipeline or search that ends in one. The default has
-        ``cluster_interactions=True`` where there is a cluster, ``cluster_prior="half-t"``,
-        ``split_shares={treatment: 1 / 3}`` and ``tree_beta=1``.
+        A `RandomInterceptAFTBART`, or a Pipeline or search that ends in one, to use in place of
+        the default. The default has ``cluster_interactions=True`` where there is a cluster,
+        ``cluster_prior="half-t"``, ``split_shares={treatment: 1 / 3}`` and ``tree_beta=1``.
+    outcome_params : dict, default=None
+        Settings to lay over the default outcome model, such as ``{"n_chains": 8}``.
     propensity_model : classifier, default=None
         Anything with ``predict_proba``; by default a `MultinomialProbitBART`. It sees `X` without
         the treatment, and is fitted when first needed. A model with no posterior contributes its
         point estimate, so sensitivity intervals then leave out its uncertainty.
+    categorical_features : list of str or int, or boolean mask, default=None
+        Columns of numbers to treat as unordered levels. It reaches both models.
     n_jobs : int, default=None
         For refits, and for a model that leaves its own as None. It never changes the result.
     random_state : int, Generator, RandomState or None, default=None
-        For sensitivity analyses, and for a model that leaves its own as None.
+        For sensitivity analyses and bootstraps. A model that leaves its own as None gets a
+        separate stream from it.
     verbose : "auto" or bool, default="auto"
         "auto" shows a progress bar in a terminal or notebook once work has taken two seconds.
 
@@ -106,6 +123,7 @@ class CausalSurvivalEffect(SavedEstimator):
     _seed: int
     _propensity_model: Any
     _propensity_is_fitted: bool
+    _fit_warnings: list[tuple[str, str]]
 
     def __init__(
         self,
@@ -113,7 +131,9 @@ class CausalSurvivalEffect(SavedEstimator):
         cluster: Any = None,
         *,
         outcome_model: Any = None,
+        outcome_params: Mapping[str, Any] | None = None,
         propensity_model: Any = None,
+        categorical_features: Any = None,
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: Verbose = "auto",
@@ -121,7 +141,9 @@ class CausalSurvivalEffect(SavedEstimator):
         self.treatment = treatment
         self.cluster = cluster
         self.outcome_model = outcome_model
+        self.outcome_params = outcome_params
         self.propensity_model = propensity_model
+        self.categorical_features = categorical_features
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -161,28 +183,31 @@ class CausalSurvivalEffect(SavedEstimator):
         self
         """
         check_run_settings(self.n_jobs, self.verbose)
-        if any(name.rpartition("__")[2] == "offset" for name in params):
-            raise TypeError("CausalSurvivalEffect takes no offset: `sensitivity` builds its own.")
-        with each_warning_once():
+        inherited = preparation.Inherited(self.n_jobs, draw_seed(self.random_state), self.verbose)
+        given = self.outcome_model, self.outcome_params
+        with each_warning_once() as seen:
             data = inputs.check_training(X, y, params)
             X, y, params, frame = data.X, data.y, data.params, data.frame
             treatment = inputs.column_position(frame, self.treatment, "treatment")
-            cluster = preparation.find_cluster(self.cluster, self.outcome_model, frame)
-            inherited = preparation.Inherited(
-                self.n_jobs, draw_seed(self.random_state), self.verbose
+            cluster = preparation.find_cluster(self.cluster, *given, frame)
+            declared = inputs.column_positions(
+                frame, self.categorical_features, "categorical_features"
             )
-            columns = frame, treatment, cluster
             target = inputs.check_target(y, len(frame))
-            labels, _ = inputs.check_treatment(*columns, target)
-            outcome = preparation.prepare_outcome_model(self.outcome_model, *columns, inherited)
+            labels, _ = inputs.check_treatment(frame, treatment, cluster, target)
+            table = Table(inputs.snapshot(X), treatment, cluster, Arms.of(labels))
+            arms, columns = table.arms.labels, preparation.Columns(frame, cluster, declared)
+            outcome = preparation.prepare_outcome_model(*given, columns, treatment, inherited)
+            preparation.refuse_offset(outcome, params)
             propensity = preparation.prepare_propensity_model(
-                self.propensity_model, outcome, *columns, inherited
+                self.propensity_model, outcome, columns, treatment, arms, inherited
             )
-            training = Cohort(X, outcome, treatment, cluster, Arms.of(labels), self.n_jobs)
-            if not params:
-                rehearse_arrival(training, y)
+            if not params and (versions := rehearse(outcome, X, y, table.under_each_arm())):
+                check_arrival(versions, arms, table.clusters)
             outcome.fit(X, y, **params)
-            check_arrival(training)
+            model = OutcomeModel(outcome)
+            training = Cohort(table.X, treatment, cluster, table.arms, model, self.n_jobs)
+            check_arrival(training.versions, arms, training.clusters)
 
         names = feature_names(list(frame.columns))
         fitted = {
@@ -190,24 +215,34 @@ class CausalSurvivalEffect(SavedEstimator):
             "treatments_": labels.to_numpy(),
             "n_features_in_": frame.shape[1],
             **({} if names is None else {"feature_names_in_": names}),
-            "_X": inputs.snapshot(X),
+            "_X": training.X,
             "_target": target,
             "_treatment": treatment,
             "_cluster": cluster,
             "_seed": inherited.random_state,
             "_propensity_model": propensity,
             "_propensity_is_fitted": False,
+            "_fit_warnings": _as_text(seen),
         }
         self.__dict__.pop("feature_names_in_", None)
         self.__dict__.update(fitted)
+        _TRAINING[self] = training
         return self
 
     @property
     def propensity_model_(self) -> Any:
         check_is_fitted(self)
         if not self._propensity_is_fitted:
-            model = fit_propensity_model(self._propensity_model, self._training())
-            self.__dict__.update(_propensity_model=model, _propensity_is_fitted=True)
+            rows = self._study().training
+            with each_warning_once() as seen:
+                model = fit_propensity_model(
+                    self._propensity_model, rows.covariates, rows.arms.labels, rows.received
+                )
+            self.__dict__.update(
+                _propensity_model=model,
+                _propensity_is_fitted=True,
+                _fit_warnings=self._fit_warnings + _as_text(seen),
+            )
         return self._propensity_model
 
     def predict(self, X: Any) -> Floats:
@@ -258,55 +293,106 @@ class CausalSurvivalEffect(SavedEstimator):
     def effect(
         self,
         estimand: str = "log_time",
-        horizon: float | None = None,
+        horizon: ArrayLike | None = None,
         *,
         X: Any = None,
         among: Any = None,
         by: Any = None,
         reference: Any = None,
         support: str | None = None,
+        contrast: str | None = None,
+        cause: Any = None,
+        weights: Any = None,
+        population: str = "sample",
     ) -> Effects:
-        """Estimate average effects.
+        """Estimate average effects: how the figures of `outcomes` differ between arms.
 
         Parameters
         ----------
         estimand : str, default="log_time"
-            "log_time", "time_ratio", "median_time", "mean_time", "survival" or "rmst".
-        horizon : float, default=None
-            The time at which "survival" is read, or up to which "rmst" runs.
+            At a horizon: "risk", "survival", "rmst" (restricted mean survival time), "time_lost"
+            or "average_hazard". Without one: "median_survival", and "log_time", "time_ratio",
+            "median_time" and "mean_time", which take in times past the end of follow-up.
+        horizon : float or list of float, default=None
+            In the unit of `y`. A list gives one set of rows for each, under a ``horizon`` column.
         X : DataFrame or array-like, default=None
             The rows to average over, with the columns of training. By default, the training rows.
         among : arm, default=None
             Average only over those who received this arm.
-        by : str or int, default=None
-            A column, such as the cluster: one set of effects for each of its values.
+        by : str, int or array-like, default=None
+            A column, such as the cluster, or one value for each row, such as ``X.age > 65``. Each
+            value gets its own effects. Missing values form a group.
         reference : arm, default=None
             Compare each other arm with this one. By default, all pairs are compared.
-        support : {"sd", "chisq"}, default=None
-            Leave out of each contrast the rows without common support, by this rule.
+        support : {"propensity", "sd", "chisq"}, default=None
+            Leave out of each contrast the rows without common support. "propensity" drops those
+            whose chance of either arm is under 2%, or under a fifth of a rare arm's share. The
+            others drop those whose outcome under either arm is very uncertain.
+        contrast : {"difference", "ratio"}, default=None
+            By default a difference, except for "time_ratio".
+        cause : label, default=None
+            Under competing risks, the cause whose "risk" or "time_lost" is wanted. By default,
+            any cause.
+        weights : array-like or "overlap", default=None
+            What each row counts for in the average. "overlap" favours those who could as well have
+            had any arm. Weights do not change the fit.
+        population : {"sample", "patients", "clusters"}, default="sample"
+            "sample" takes the rows as fixed. The others widen the interval for the sampling of
+            patients, or of whole clusters, with a Bayesian bootstrap.
 
         Returns
         -------
         Effects
         """
-        training = self._training()
-        wanted, pairs = self._check_request(training, estimand, horizon, reference)
-        check_choice("support", support, [None, *_overlap.RULES])
-        cohort = training.other(X, type(self).__name__)
-        population, supported = cohort.among(among), None
-        groups = None if by is None else cohort.groups(by, population)
-        if support is not None:
-            supported = _overlap.supported_rows(support, cohort, population, training, pairs)
-        return average_effects(population, wanted, cohort.arms, pairs, groups, supported)
+        study = self._study()
+        wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
+        pairs = study.arms.pairs(reference)
+        rows = Population.choose(study, X, among, by, weights, support, population)
+        rows.warn_of_poor_overlap(study, pairs)
+        return average_effects(study, rows, wanted, pairs)
+
+    def outcomes(
+        self,
+        estimand: str,
+        horizon: ArrayLike | None = None,
+        *,
+        X: Any = None,
+        among: Any = None,
+        by: Any = None,
+        support: str | None = None,
+        cause: Any = None,
+        weights: Any = None,
+        population: str = "sample",
+    ) -> Outcomes:
+        """Estimate each arm's own figure, such as its risk, if all the chosen rows had that arm.
+
+        Parameters
+        ----------
+        estimand, horizon, X, among, by, cause, weights, population
+            As in `effect`. For "time_ratio", an arm's figure is its geometric mean time.
+        support : {"propensity", "sd", "chisq"}, default=None
+            Keep only the rows that support every arm, so that all arms have the same rows.
+
+        Returns
+        -------
+        Outcomes
+        """
+        study = self._study()
+        wanted = Estimand.check(study.target, estimand, horizon, cause=cause)
+        rows = Population.choose(study, X, among, by, weights, support, population)
+        rows.warn_of_poor_overlap(study, [range(len(study.arms))])
+        return arm_outcomes(study, rows, wanted)
 
     def individual_effect(
         self,
         X: Any,
         estimand: str = "log_time",
-        horizon: float | None = None,
+        horizon: ArrayLike | None = None,
         *,
         reference: Any = None,
         level: float = 0.95,
+        contrast: str | None = None,
+        cause: Any = None,
     ) -> pd.DataFrame:
         """Estimate the effects for each row: the expected ones, at its covariates and cluster.
 
@@ -314,7 +400,7 @@ class CausalSurvivalEffect(SavedEstimator):
         ----------
         X : DataFrame or array-like of shape (n_samples, n_features)
             With the columns of training. The values in the treatment column do not matter.
-        estimand, horizon, reference
+        estimand, horizon, reference, contrast, cause
             As in `effect`.
         level : float, default=0.95
 
@@ -322,14 +408,15 @@ class CausalSurvivalEffect(SavedEstimator):
         -------
         DataFrame
             All rows for one contrast, then all for the next, under the index of `X`. The columns
-            are ``treatment, reference, estimate, sd, lower, upper, prob_positive``.
+            are ``treatment, reference, estimate, sd, lower, upper, prob_positive``, after
+            ``horizon`` if that is a list. Its ``attrs`` hold the largest ``r_hat`` and the smallest
+            ``ess`` of the effects' averages over these rows.
         """
-        training = self._training()
-        wanted, pairs = self._check_request(training, estimand, horizon, reference)
-        check_between("level", level, 0, 1)
-        cohort = training.other(X, type(self).__name__)
-        table = individual_effects(cohort.population(), wanted, cohort.arms, pairs, level)
-        return table.set_axis(cohort.index.take(np.tile(np.arange(len(cohort.index)), len(pairs))))
+        study = self._study()
+        wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
+        wanted.require_row_values("individual_effect")
+        pairs, level = study.arms.pairs(reference), check_between("level", level, 0, 1)
+        return individual_effects(study, Population.choose(study, X), wanted, pairs, level)
 
     def subgroups(
         self,
@@ -340,6 +427,9 @@ class CausalSurvivalEffect(SavedEstimator):
         reference: Any = None,
         max_depth: int = 2,
         min_share: float = 0.1,
+        contrast: str | None = None,
+        cause: Any = None,
+        support: str | None = None,
     ) -> Subgroups:
         """Describe who benefits more or less, with a shallow tree on the individual effects.
 
@@ -349,9 +439,9 @@ class CausalSurvivalEffect(SavedEstimator):
 
         Parameters
         ----------
-        estimand, horizon, X, reference
-            As in `effect`. Each contrast gets its own tree, on the columns of `X` other than the
-            treatment, the cluster, and text that has a new level every few rows.
+        estimand, horizon, X, reference, contrast, cause, support
+            As in `effect`, with one horizon. Each contrast gets its own tree, on the columns of `X`
+            other than the treatment, the cluster, and text that has a new level every few rows.
         max_depth : int, default=2
             The most splits that lead to a subgroup.
         min_share : float, default=0.1
@@ -361,35 +451,47 @@ class CausalSurvivalEffect(SavedEstimator):
         -------
         Subgroups
         """
-        training = self._training()
-        wanted, pairs = self._check_request(training, estimand, horizon, reference)
-        max_depth = check_count("max_depth", max_depth)
+        study = self._study()
+        wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
+        wanted.require_one_horizon("subgroups")
+        wanted.require_row_values("subgroups")
+        pairs, max_depth = study.arms.pairs(reference), check_count("max_depth", max_depth)
         min_share = check_between("min_share", min_share, 0, 1)
-        cohort = training.other(X, type(self).__name__)
-        return find_subgroups(cohort, wanted, pairs, max_depth, min_share)
+        rows = Population.choose(study, X, support=support)
+        rows.warn_of_poor_overlap(study, pairs)
+        return find_subgroups(study, rows, wanted, pairs, max_depth, min_share)
 
-    def survival_curves(self, times: ArrayLike | None = None, *, X: Any = None) -> SurvivalCurves:
-        """Estimate the mean survival curve if all rows had each arm.
+    def survival_curves(
+        self,
+        times: ArrayLike | None = None,
+        *,
+        X: Any = None,
+        among: Any = None,
+        by: Any = None,
+        support: str | None = None,
+        cause: Any = None,
+        weights: Any = None,
+        population: str = "sample",
+    ) -> SurvivalCurves:
+        """Estimate the mean survival curve if all the chosen rows had each arm.
 
         Parameters
         ----------
         times : array-like, default=None
             By default, 51 times from 0 to the 95th percentile of follow-up.
-        X : DataFrame or array-like, default=None
-            The rows to average over. By default, the training rows.
+        X, among, by, support, weights, population
+            As in `outcomes`.
+        cause : label, default=None
+            Under competing risks, give this cause's cumulative incidence in place of survival.
 
         Returns
         -------
         SurvivalCurves
         """
-        training, target = self._training(), self._target
-        if times is None:
-            times = np.linspace(0, np.quantile(target.last_seen, 0.95), 51)
-        else:
-            times = check_times(times)
-            training.arms.warn_of_extrapolation(times.max(), target, training.received)
-        cohort = training.other(X, type(self).__name__)
-        return mean_curves(cohort, times, target if X is None else None)
+        study = self._study()
+        times = None if times is None else check_times(times)
+        rows = Population.choose(study, X, among, by, weights, support, population)
+        return mean_curves(study, rows, times, cause)
 
     def overlap(self) -> Overlap:
         """Estimate each training row's chance of each arm.
@@ -398,18 +500,19 @@ class CausalSurvivalEffect(SavedEstimator):
         -------
         Overlap
         """
-        training = self._training()
-        scores = Propensities(self.propensity_model_, training).mean()
+        study = self._study()
+        training, chances = study.training, study.propensities()
         return Overlap(
-            pd.DataFrame(scores, training.index, training.arms.labels),
+            pd.DataFrame(chances.mean, training.index, study.arms.labels, copy=True),
             pd.Series(self.treatments_[training.received], training.index, name="received"),
+            convergence=chances.convergence,
         )
 
     def sensitivity(
         self,
         confounding: Any,
         estimand: str = "log_time",
-        horizon: float | None = None,
+        horizon: ArrayLike | None = None,
         *,
         method: str = "refit",
         unit: str = "log_time",
@@ -418,8 +521,13 @@ class CausalSurvivalEffect(SavedEstimator):
         n_reburn: int = 50,
         among: Any = None,
         reference: Any = None,
+        contrast: str | None = None,
+        cause: Any = None,
+        confounded_cause: Any = None,
+        weights: Any = None,
+        population: str = "sample",
     ) -> Effects:
-        """Estimate average effects, adjusted for stated unmeasured confounding.
+        """Estimate average effects, corrected for stated unmeasured confounding.
 
         Parameters
         ----------
@@ -428,48 +536,49 @@ class CausalSurvivalEffect(SavedEstimator):
             those who got b, at equal covariates and cluster. Each is a number, a ``(low, high)``
             uniform range, a frozen scipy distribution, or a function of `X` that returns one value
             a row. Pairs left out are zero.
-        estimand, horizon
+        estimand, horizon, among, reference, contrast, cause, weights, population
             As in `effect`.
         method : {"refit", "analytic"}, default="refit"
             "refit" corrects the times and samples again, as the paper does. "analytic" corrects
-            each existing draw, with fresh propensities and confounding, and takes a moment.
+            each existing draw, with fresh confounding, and takes a moment.
         unit : {"log_time", "sigma"}, default="log_time"
-            "sigma" reads the values as multiples of the outcome model's ``sigma_``.
+            "sigma" reads the values as multiples of the outcome model's ``sigma_``. They then shift
+            its right-hand side, which under a flexible baseline can move a curve's plateau.
         n_propensity_draws, n_confounding_draws : int, default=30
-            "refit" runs once for each confounding draw within each propensity draw.
+            "refit" makes a run for each propensity draw, with a refit for each confounding draw.
+            Only overall effects on log time use propensities; others still make that many runs.
         n_reburn : int, default=50
             The iterations that each refit discards, after it starts where the last one ended. The
-            first in each propensity draw starts from an unadjusted draw, and discards at least the
-            outcome model's ``n_burn``.
-        among, reference
-            As in `effect`. With `among`, no propensities are needed.
+            first of a run starts from a draw of the first fit, and discards at least the outcome
+            model's ``n_burn``.
+        confounded_cause : label, default=None
+            Under competing risks, the cause whose time is confounded. By default, `cause`.
 
         Returns
         -------
         Effects
-            With the values drawn in ``confounding``, and the ``unadjusted`` effects.
+            With the values drawn in ``confounding``. Its ``unadjusted`` effects are those with no
+            unmeasured confounding.
         """
-        training = self._training()
-        wanted, pairs = self._check_request(training, estimand, horizon, reference)
+        study = self._study()
+        wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
+        pairs, shift = (
+            study.arms.pairs(reference),
+            Shift.check(study, wanted, unit, confounded_cause),
+        )
         check_choice("method", method, ["refit", "analytic"])
-        n_refits = check_count("n_propensity_draws", n_propensity_draws)
-        n_refits *= check_count("n_confounding_draws", n_confounding_draws)
-        check_count("n_reburn", n_reburn)
-        arms, population, size = training.arms, training.among(among), self._unit(unit)
-        for_values, for_refits = seed_sequence(self._seed, "sensitivity").spawn(2)
-        n_values = n_refits if method == "refit" else len(population.posterior)
-        drawn = Confounding.draw(confounding, arms, self._X, size, n_values, for_values)
-
-        unadjusted = average_effects(population, wanted, arms, pairs)
-        arm = None if among is None else arms.index(among, "among")
-        scores = Propensities(self.propensity_model_, training) if arm is None else None
-        adjustment = Adjustment(population, wanted.quantity, drawn, scores, arm)
-        if method == "analytic":
-            means = analytic_means(adjustment)
-        else:
-            settings = n_propensity_draws, n_reburn, for_refits, self.verbose
-            means = refit_means(adjustment, training, self._target, *settings)
-        return adjusted_effects(unadjusted, means, drawn, wanted, arms, pairs)
+        counts = {
+            "n_propensity_draws": n_propensity_draws,
+            "n_confounding_draws": n_confounding_draws,
+        }
+        n_runs, n_refits = map(check_count, counts, counts.values())
+        plan = RefitPlan(n_runs, n_refits, check_count("n_reburn", n_reburn))
+        check_product(MOST_REFITS, "refits", **counts)
+        arm = None if among is None else study.arms.index(among, "among")
+        with each_warning_once():
+            rows = Population.choose(study, among=among, weights=weights, population=population)
+            refits = plan if method == "refit" else None
+            return adjusted_effects(study, rows, wanted, pairs, confounding, shift, arm, refits)
 
     def tipping_point(
         self,
@@ -481,6 +590,9 @@ class CausalSurvivalEffect(SavedEstimator):
         unit: str = "log_time",
         limit: float | None = None,
         level: float = 0.95,
+        contrast: str | None = None,
+        cause: Any = None,
+        confounded_cause: Any = None,
     ) -> TippingPoint:
         """Find the smallest confounding between two arms that overturns their effect.
 
@@ -489,8 +601,8 @@ class CausalSurvivalEffect(SavedEstimator):
         Parameters
         ----------
         treatment, reference : arm
-        estimand, horizon
-            As in `effect`.
+        estimand, horizon, contrast, cause, confounded_cause
+            As in `sensitivity`, with one horizon.
         unit : {"log_time", "sigma"}, default="log_time"
             That of `limit` and of the result.
         limit : float, default=None
@@ -502,34 +614,72 @@ class CausalSurvivalEffect(SavedEstimator):
         -------
         TippingPoint
         """
-        training = self._training()
-        wanted, _ = self._check_request(training, estimand, horizon, None)
-        pair, size = training.arms.pair(treatment, reference), self._unit(unit)
+        study = self._study()
+        wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
+        wanted.require_one_horizon("tipping_point")
+        pair = study.arms.pair(treatment, reference)
+        shift = Shift.check(study, wanted, unit, confounded_cause)
         check_between("level", level, 0, 1)
         if limit is not None:
             check_between("limit", limit, 0)
-        scores = Propensities(self.propensity_model_, training)
-        return find_tipping_point(
-            training.population(), scores, wanted, training.arms, pair, limit, (unit, size), level
+        return find_tipping_point(study, wanted, pair, shift, limit, level)
+
+    def confounding_benchmarks(
+        self,
+        columns: Any,
+        estimand: str = "log_time",
+        horizon: float | None = None,
+        *,
+        reference: Any = None,
+        unit: str = "log_time",
+        contrast: str | None = None,
+        cause: Any = None,
+        confounded_cause: Any = None,
+    ) -> ConfoundingBenchmarks:
+        """Find how far leaving out a measured covariate moves the effects, as a confounding value.
+
+        It answers "would a hidden confounder have to be stronger than age?". The outcome model is
+        fitted once more for each entry of `columns`.
+
+        Parameters
+        ----------
+        columns : list
+            Covariates or the cluster, by label or position. A list within the list is left out
+            together.
+        estimand, horizon, reference, unit, contrast, cause, confounded_cause
+            As in `sensitivity`, with one horizon.
+
+        Returns
+        -------
+        ConfoundingBenchmarks
+        """
+        study = self._study()
+        wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
+        wanted.require_one_horizon("confounding_benchmarks")
+        shift = Shift.check(study, wanted, unit, confounded_cause)
+        return find_benchmarks(study, columns, wanted, study.arms.pairs(reference), shift)
+
+    def _study(self) -> Study:
+        check_is_fitted(self)
+        training, fitted = _TRAINING.get(self), self.outcome_model_
+        if (
+            training is None
+            or training.n_jobs != self.n_jobs
+            or not training.model.is_view_of(fitted)
+        ):
+            columns, arms = (self._treatment, self._cluster), Arms.of(self.treatments_)
+            training = _TRAINING[self] = Cohort(
+                self._X, *columns, arms, OutcomeModel(fitted), self.n_jobs
+            )
+        return Study(
+            training, self._target, self._seed, self.verbose, lambda: self.propensity_model_
         )
 
-    def _training(self) -> Cohort:
-        check_is_fitted(self)
-        columns, arms = (self._treatment, self._cluster), Arms.of(self.treatments_)
-        return Cohort(self._X, self.outcome_model_, *columns, arms, self.n_jobs)
-
-    def _check_request(
-        self, training: Cohort, estimand: str, horizon: Any, reference: Any
-    ) -> tuple[Estimand, Pairs]:
-        wanted, pairs = Estimand.check(estimand, horizon), training.arms.pairs(reference)
-        horizon = wanted.quantity.horizon
-        training.arms.warn_of_extrapolation(horizon, self._target, training.received)
-        return wanted, pairs
-
-    def _unit(self, unit: str) -> float:
-        check_choice("unit", unit, ["log_time", "sigma"])
-        return unwrap(self.outcome_model_)[1].sigma_ if unit == "sigma" else 1.0
-
-    def _reach(self, X: Any) -> tuple[RandomInterceptAFTBART, Any]:
+    def _reach(self, X: Any) -> tuple[Any, Any]:
         check_is_fitted(self)
         return reach(self.outcome_model_, X)
+
+
+def _as_text(warnings: list[Any]) -> list[tuple[str, str]]:
+    """Each warning's class and message, in a form that can be saved."""
+    return [(type(warning).__name__, str(warning)) for warning in warnings]

@@ -3,8 +3,17 @@
 Drawing needs matplotlib, which comes with ``pip install 'riaft[plot]'``.
 """
 
+from ..causal import results as _results
+from ..causal.results._base import draw as _draw
+from . import _curves, _effects, _overlap, _tipping
 from ._clusters import cluster_effects
 from ._kaplan_meier import kaplan_meier
 from ._traces import traces
 
 __all__ = ["cluster_effects", "kaplan_meier", "traces"]
+
+_draw.register(_results.Effects, _effects.draw_effects)
+_draw.register(_results.Overlap, _overlap.draw_overlap)
+_draw.register(_results.Subgroups, _effects.draw_subgroups)
+_draw.register(_results.SurvivalCurves, _curves.draw_curves)
+_draw.register(_results.TippingPoint, _tipping.draw_tipping_point)

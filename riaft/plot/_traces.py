@@ -11,6 +11,7 @@ import pandas as pd
 from .._inputs.messages import listing
 from .._posterior.summaries import convergence
 from .._posterior.traces import Trace, flatten
+from ..causal._models import chain_traces
 from ._canvas import add_legend, get_axes, label_axes, line_key, set_title, write
 from ._models import fitted_bart
 from ._style import series_style
@@ -57,8 +58,7 @@ def traces(
     >>> len(ax.child_axes)
     2
     """
-    final = fitted_bart(model)
-    n_chains, known = final._posterior.n_chains, final._traces()
+    known, n_chains = chain_traces(fitted_bart(model))
     draws = _default(known, n_chains) if parameters is None else _named(known, parameters)
     figures, n_panels = convergence(draws.to_numpy(), n_chains), draws.shape[1]
 

@@ -9,6 +9,7 @@ import pytest
 from sksurv.nonparametric import kaplan_meier_estimator
 
 from riaft._posterior import blocks
+from riaft.exceptions import ExtrapolationWarning
 from tests.causal.studies import (
     ARMS,
     ESTIMANDS,
@@ -53,7 +54,7 @@ def test_summary_describes_the_draws(study, estimand, null):
     ]
     expected = [draws.mean(0), draws.std(0), *np.quantile(draws, [0.1, 0.9], axis=0)]
     assert_close(table.iloc[:, 2:7].T, [*expected, (draws > null).mean(0)])
-    assert repr(result).split()[: table.shape[1]] == list(table)
+    assert repr(result).partition("\n\n")[2].split()[: table.shape[1]] == list(table)
 
 
 def test_contrasts_add_up(study):
@@ -139,7 +140,8 @@ def test_curves_equal_brute_force_in_the_order_asked_for(study, new_rows):
 
 
 def test_default_curves_fall_from_one_and_bring_kaplan_meier(study, X, y):
-    curves = study.survival_curves()
+    with pytest.warns(ExtrapolationWarning, match=r"0 of \d+ in arm 'a'.*Pass times"):
+        curves = study.survival_curves()
     assert (curves.draws[:, :, 0] == 1).all()
     assert (np.diff(curves.draws) <= 0).all()
     own = y[X.arm == "b"]
@@ -173,7 +175,7 @@ def test_labels_keep_their_type_and_order(labels, dtype):
     assert (table["upper"] < 0).all()
     assert study.effect(reference=labels[0], among=labels[0]).summary()["n"][0] == sum(codes == 0)
     assert study.overlap().summary()["n"][: len(labels)].tolist() == np.bincount(codes).tolist()
-    assert study.survival_curves().summary()["treatment"].unique().tolist() == kept
+    assert study.survival_curves([1]).summary()["treatment"].unique().tolist() == kept
     adjusted = study.sensitivity({(labels[0], labels[1]): 1}, method="analytic", among=labels[1])
     assert_close((adjusted.draws - adjusted.unadjusted.draws)[:, 0], -1)
 

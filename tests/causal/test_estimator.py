@@ -1,5 +1,6 @@
 """How the meta-estimator treats its models, and what it refuses or warns of."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from tests.causal.studies import (
     assert_close,
     brute_force,
     make_study,
+    observational,
     outcome_model,
     propensity_model,
 )
@@ -35,7 +37,9 @@ def after(step, **settings):
 def warns_once(match, call, category=UserWarning, points_here=True):
     with pytest.warns(category, match=match) as caught:
         result = call()
-    ours = [w for w in caught if category is ConvergenceWarning or "disagree" not in str(w.message)]
+    ours = [w for w in caught if re.search(match, str(w.message))]
+    others = [w for w in caught if w not in ours and "disagree" not in str(w.message)]
+    assert not others
     assert len(ours) == 1
     assert ours[0].filename == __file__ or not points_here
     return result
@@ -46,7 +50,7 @@ def test_settings_reach_copies_of_both_models(X, y):
     study = make_study(outcome_model=given, n_jobs=2, random_state=7).fit(X, y)
     outcome, propensity = study.outcome_model_, study.propensity_model_
     assert (outcome.cluster, outcome.n_jobs, outcome.random_state) == ("site", 2, 5)
-    assert (propensity.cluster, propensity.n_jobs, propensity.random_state) == ("site", 2, 7)
+    assert (propensity.cluster, propensity.n_jobs) == ("site", 2)
     assert list(propensity.feature_names_in_) == ["x", "sex", "site"]
     assert given.get_params() == outcome_model(random_state=5).get_params()
 
@@ -193,7 +197,7 @@ def test_doubtful_data_are_warned_of_once(X, y, forbid_sampling, change, message
     X, y = change(X, pd.DataFrame(y))
     study = make_study(outcome_model=after(None) if piped else outcome_model())
     warns_once(message, lambda: study.fit(X, y), points_here=not piped)
-    study.effect(among=study.treatments_[0])
+    study.effect("risk", 0.5, among=study.treatments_[0], weights="overlap")
     study.overlap()
     # Warnings are errors here, so this shows that it comes before the sampling.
     forbid_sampling()
@@ -219,7 +223,6 @@ def fitted(X, y):
         (lambda s, X: s.effect(among="a", X=X[X.arm == "b"]), "no row of X received"),
         (lambda s, X: s.effect(among="a", X=X.assign(arm="z")), "names the arm 'z'"),
         (lambda s, X: s.effect(by="age"), "'age' is not in X"),
-        (lambda s, X: s.effect(by="sex", X=X.replace("f", None)), "'sex' is missing"),
         (lambda s, X: s.effect(support="trim"), "None, 'sd', 'chisq'"),
         (lambda s, X: s.effect(X=X.iloc[:, ::-1]), "same order"),
         (lambda s, X: s.effect(X=X.drop(columns="arm")), "now missing:\n- arm"),
@@ -274,12 +277,14 @@ def test_an_unseen_level_is_warned_of_once_and_counts_as_missing(study, X):
     assert_close(result.draws, brute_force(study, X.assign(sex=None)))
 
 
-@pytest.mark.filterwarnings("error:The chains disagree")
 @pytest.mark.parametrize(
     "call",
     [
         lambda s: s.effect(),
         lambda s: s.subgroups(),
+        lambda s: s.outcomes("risk", 1),
+        lambda s: s.survival_curves([1]),
+        lambda s: s.individual_effect(observational(20)[0]),
         lambda s: s.sensitivity({}, method="analytic"),
         lambda s: s.tipping_point("a", "c"),
     ],
@@ -295,7 +300,7 @@ def test_chains_that_disagree_are_warned_of_once(X, y, monkeypatch, call):
     sample = RandomInterceptAFTBART._sample
     monkeypatch.setattr(RandomInterceptAFTBART, "_sample", sample_apart)
     study = make_study().fit(X, y)
-    warns_once("Raise n_burn and thin", lambda: call(study), ConvergenceWarning)
+    warns_once("Raise n_burn and thin.*outcome model", lambda: call(study), ConvergenceWarning)
 
 
 @pytest.mark.parametrize("method", ["effect", "subgroups", "survival_curves", "overlap"])

@@ -63,7 +63,7 @@ def test_analytic_equals_the_bias_formula(study, X):
 
 def test_a_function_lowers_each_row_by_its_own_value(study, X):
     result = study.sensitivity({("a", "c"): lambda X: X.x + 1}, "median_time", method="analytic")
-    chance = study.propensity_model_.sample_posterior(X.drop(columns="arm"))[:, :, 2]
+    chance = (X.arm == "c").to_numpy(float)
     under_a, under_b = (counterfactual(study, X, arm, "median_time") for arm in "ab")
     lowered = under_a * np.exp(-chance * (X.x.to_numpy() + 1))
     assert_close(result.draws[:, 0], (lowered - under_b).mean(axis=1))

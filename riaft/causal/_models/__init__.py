@@ -1,1 +1,21 @@
 """The only part of the causal layer that sees Pipelines, searches or a model's private state."""
+
+from .convergence import WORST_R_HAT, chain_traces, check_convergence
+from .outcome import OutcomeModel, Posterior, Refits, Thinned
+from .propensity import FixedChances, Propensities, fit_propensity_model
+from .wrappers import innermost, reach
+
+__all__ = [
+    "WORST_R_HAT",
+    "FixedChances",
+    "OutcomeModel",
+    "Posterior",
+    "Propensities",
+    "Refits",
+    "Thinned",
+    "chain_traces",
+    "check_convergence",
+    "fit_propensity_model",
+    "innermost",
+    "reach",
+]

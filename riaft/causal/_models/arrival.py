@@ -1,60 +1,56 @@
-"""Refuse Pipeline steps that lose the treatment or the cluster, which would go unnoticed."""
+"""Refuse a model that the treatment or the cluster does not reach, which would go unnoticed."""
 
-import warnings
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from ..._base import BaseBART
 from ..._inputs import Encoder, Rows
-from .._cohort import Cohort
-from .wrappers import reach, unwrap
+from ..._utils.warnings import silenced
+from .wrappers import reach
 
 
-def rehearse_arrival(training: Cohort, y: Any) -> None:
-    """Check a copy of the unfitted steps, so that the error comes before any sampling.
+def rehearse(model: Any, X: Any, y: Any, tables: Iterable[Any]) -> list[Rows] | None:
+    """Encode tables behind a copy of the unfitted steps, so that errors come before any sampling.
 
-    A search can change its steps, and a selector samples itself, so these wait for `check_arrival`.
+    A search can change its steps, and a selector samples itself, so for these it gives None.
     """
-    model = training.outcome_model
     if not (isinstance(model, Pipeline) and isinstance(model[-1], BaseBART) and len(model) > 1):
-        return
+        return None
     if any(isinstance(value, BaseBART) for value in model[:-1].get_params().values()):
-        return
+        return None
     final, steps = model[-1], clone(model).set_params(**{model.steps[-1][0]: "passthrough"})
     # The real fit gives the same warnings.
-    with warnings.catch_warnings(action="ignore"):
+    with silenced():
         encoder = Encoder.fit(
-            steps.fit_transform(training.X, y),
+            steps.fit_transform(X, y),
             cluster=final.cluster,
             categorical_features=final.categorical_features,
         )
-        versions = [encoder.transform(reach(steps, X)[1]) for X in training.under_each_arm()]
-    _check_versions(training, versions)
+        return [encoder.transform(reach(steps, table)[1]) for table in tables]
 
 
-def check_arrival(training: Cohort) -> None:
-    """Check the steps of the fitted model."""
-    if unwrap(training.outcome_model)[0]:
-        _check_versions(training, training.population().versions)
-
-
-def _check_versions(training: Cohort, versions: list[Rows]) -> None:
-    for (a, one), (b, other) in combinations(zip(training.arms.labels, versions, strict=True), 2):
+def check_arrival(versions: list[Rows], arms: Sequence[Any], clusters: NDArray[Any] | None) -> None:
+    """`versions` are the training rows under each arm, and `clusters` their codes in X."""
+    for (a, one), (b, other) in combinations(zip(arms, versions, strict=True), 2):
         if np.array_equal(one.bins, other.bins):
             raise ValueError(
                 f"The outcome model cannot tell the arms {a!r} and {b!r} apart: its steps drop or "
                 "merge them. Pass the treatment column through, or encode it."
             )
-    if training.cluster is not None:
-        given = pd.factorize(training.frame.iloc[:, training.cluster])[0]
-        if not all(np.array_equal(pd.factorize(rows.cluster)[0], given) for rows in versions):
-            raise ValueError(
-                "The column that the outcome model takes as its cluster is not the cluster of X: "
-                "its steps move or change it. Pass it through by name, with "
-                "set_output(transform='pandas')."
-            )
+    if clusters is None:
+        return
+    given = pd.factorize(clusters)[0]
+    if not all(np.array_equal(pd.factorize(rows.cluster)[0], given) for rows in versions):
+        raise ValueError(
+            "The column that the outcome model takes as its cluster is not the cluster of X. If "
+            "its steps move or change it, pass it through by name, with "
+            "set_output(transform='pandas'). A search must not set the cluster, and a frozen model "
+            "must have been fitted with the same clusters."
+        )

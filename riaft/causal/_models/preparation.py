@@ -1,8 +1,9 @@
-"""Prepare the outcome and propensity models that the meta-estimator fits."""
+"""Turn a study's arguments into the two unfitted models that it will fit."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -11,10 +12,13 @@ from sklearn.linear_model import LogisticRegression
 
 from ..._base import BaseBART
 from ..._inputs import column_position, column_positions, without_column
+from ..._inputs.messages import listing
+from ..._utils.seeds import seed_sequence
 from ..._utils.warnings import warn
 from ...aft import RandomInterceptAFTBART
 from ...probit import MultinomialProbitBART
-from .wrappers import unwrap
+from .propensity import class_order
+from .wrappers import THRESHOLDS, Route, candidates, is_placeholder, routes, unwrap
 
 
 def default_outcome_model(
@@ -30,6 +34,31 @@ def default_outcome_model(
     )
 
 
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The columns of a table that have a role, by position."""
+
+    frame: pd.DataFrame
+    cluster: int | None
+    categorical: list[int]
+
+    def name(self, position: int) -> Any:
+        """A label outlives a Pipeline step that moves columns, so it is preferred to a position."""
+        label = self.frame.columns[position]
+        is_clear = isinstance(label, str) or label not in range(self.frame.shape[1])
+        return label if is_clear else position
+
+    def without(self, position: int) -> Columns:
+        return Columns(
+            without_column(self.frame.iloc[:0], position),
+            None if self.cluster is None else self.cluster - (self.cluster > position),
+            [j - (j > position) for j in self.categorical if j != position],
+        )
+
+    def declared_on(self, model: Any) -> list[int]:
+        return column_positions(self.frame, model.categorical_features, "categorical_features")
+
+
 @dataclass(frozen=True)
 class Inherited:
     """Settings that fill in for those that a model leaves unset."""
@@ -38,31 +67,45 @@ class Inherited:
     random_state: int
     verbose: Any
 
-    def apply(self, model: Any) -> Any:
+    def apply(self, model: Any, role: str) -> Any:
+        """Return a copy in which every part that was left unseeded has a stream of its own."""
         model = clone(model)
-        seeds = [
-            name
-            for name, value in model.get_params().items()
-            if name.rpartition("__")[2] == "random_state" and value is None
-        ]
-        model.set_params(**dict.fromkeys(seeds, self.random_state))
-        _, final = unwrap(model, fitted=False)
-        # LogisticRegression warns of any n_jobs.
-        if final.get_params().get("n_jobs", 1) is None and type(final) is not LogisticRegression:
-            final.set_params(n_jobs=self.n_jobs)
-        if isinstance(final, BaseBART) and final.verbose == "auto":
-            final.set_params(verbose=self.verbose)
+        for route in routes(model):
+            final = route.final
+            if route.is_frozen or is_placeholder(final):
+                continue
+            if isinstance(final, RandomInterceptAFTBART) and final.random_state is None:
+                # So a study draws what its outcome model would draw alone, from the same seed.
+                final.set_params(random_state=self.random_state)
+            # LogisticRegression warns of any n_jobs.
+            takes_jobs = type(final) is not LogisticRegression
+            if takes_jobs and final.get_params().get("n_jobs", 1) is None:
+                final.set_params(n_jobs=self.n_jobs)
+            if isinstance(final, BaseBART) and final.verbose == "auto":
+                final.set_params(verbose=self.verbose)
+        self._seed(model, role)
         return model
 
+    def _seed(self, model: Any, path: str) -> None:
+        for name, value in model.get_params().items():
+            if name.rpartition("__")[2] == "random_state" and value is None:
+                # 32 bits, which every scikit-learn estimator takes.
+                (seed,) = seed_sequence(self.random_state, f"{path} {name}").generate_state(1)
+                model.set_params(**{name: int(seed)})
+        for _, key, candidate in candidates(model):
+            self._seed(candidate, f"{path} {key}")
 
-def find_cluster(cluster: Any, outcome_model: Any, frame: pd.DataFrame) -> int | None:
-    """The cluster's position in X, whether it is named here or on the outcome model."""
+
+def find_cluster(cluster: Any, model: Any, params: Any, frame: pd.DataFrame) -> int | None:
+    """The cluster's position in X, whether it is named on the study or on the outcome model."""
+    if cluster is None and isinstance(params, Mapping):
+        cluster = params.get("cluster")
     if cluster is None:
-        steps, final = unwrap(outcome_model, fitted=False)
-        cluster = getattr(final, "cluster", None)
-        if steps and isinstance(cluster, str) and cluster not in frame.columns:
+        route = unwrap(model, fitted=False)
+        cluster = getattr(route.final, "cluster", None)
+        if route.steps and isinstance(cluster, str) and cluster not in frame.columns:
             cluster = cluster.rpartition("__")[2]
-        if steps and not (isinstance(cluster, str) and cluster in frame.columns):
+        if route.steps and not (isinstance(cluster, str) and cluster in frame.columns):
             if cluster is not None:
                 warn(
                     f"The outcome model's cluster {cluster!r} cannot be traced through its steps "
@@ -74,72 +117,116 @@ def find_cluster(cluster: Any, outcome_model: Any, frame: pd.DataFrame) -> int |
 
 
 def prepare_outcome_model(
-    given: Any, frame: pd.DataFrame, treatment: int, cluster: int | None, inherited: Inherited
+    given: Any, params: Any, columns: Columns, treatment: int, inherited: Inherited
 ) -> Any:
-    model = given
-    if model is None:
-        model = default_outcome_model(_name(frame, treatment), frame.shape[1], cluster is not None)
-    if not isinstance(unwrap(model, fitted=False)[1], RandomInterceptAFTBART):
+    if given is None:
+        has_cluster = columns.cluster is not None
+        given = default_outcome_model(columns.name(treatment), columns.frame.shape[1], has_cluster)
+        given.set_params(**_check_params(params, given))
+    elif params is not None:
+        raise ValueError(
+            "outcome_params changes the default outcome model, but an outcome_model is given too. "
+            "Make the settings on that model, or leave it out."
+        )
+    finals = [route.final for route in routes(given) if not is_placeholder(route.final)]
+    if not (finals and all(isinstance(final, RandomInterceptAFTBART) for final in finals)):
         raise TypeError(
             "outcome_model must be a RandomInterceptAFTBART, or a Pipeline or search that ends "
-            f"in one; got {model!r}."
+            f"in one; got {given!r}."
         )
-    model = inherited.apply(model)
-    steps, final = unwrap(model, fitted=False)
-    _pass_cluster(model, frame, cluster, "outcome_model")
-    if not steps:
-        # Arms have no order, even when they are numbered.
-        positions = sorted({*_categorical_positions(final, frame), treatment})
-        final.set_params(categorical_features=[_name(frame, j) for j in positions])
+    model = inherited.apply(given, "outcome_model")
+    for route in routes(model):
+        # Arms have no order, even when they are numbered. Steps may have encoded them, though.
+        unordered = columns.categorical if route.steps else [*columns.categorical, treatment]
+        _pass_columns(route, replace(columns, categorical=unordered), "outcome_model")
     return model
 
 
 def prepare_propensity_model(
     given: Any,
     outcome_model: Any,
-    frame: pd.DataFrame,
+    columns: Columns,
     treatment: int,
-    cluster: int | None,
+    arms: Sequence[Any],
     inherited: Inherited,
 ) -> Any:
-    """`frame` still has the treatment column, which this model does not see."""
-    covariates = without_column(frame.iloc[:0], treatment)
+    """`columns` still have the treatment, which this model does not see."""
     if given is None:
-        steps, final = unwrap(outcome_model, fitted=False)
-        positions = [] if steps else _categorical_positions(final, frame)
-        names = [_name(covariates, j - (j > treatment)) for j in positions if j != treatment]
-        given = MultinomialProbitBART(categorical_features=names or None)
+        given, outcome = MultinomialProbitBART(), unwrap(outcome_model, fitted=False)
+        if isinstance(outcome.final, BaseBART) and not outcome.steps:
+            declared = columns.declared_on(outcome.final)
+            columns = replace(columns, categorical=columns.categorical + declared)
     elif not hasattr(given, "predict_proba"):
         raise TypeError(f"propensity_model must be a classifier with predict_proba; got {given!r}.")
-    model = inherited.apply(given)
-    if isinstance(model, BaseBART):
-        # It is fitted much later, when a mistake would cost the outcome model's fit too.
-        model._check_settings()
-    if cluster is not None:
-        _pass_cluster(model, covariates, cluster - (cluster > treatment), "propensity_model")
+    model = inherited.apply(given, "propensity_model")
+    # It is fitted much later, when a mistake would cost the outcome model's fit too.
+    for route in routes(model):
+        if route.is_frozen:
+            class_order(route.final, arms)
+        elif isinstance(route.final, BaseBART):
+            route.final._check_settings()
+        if len(arms) > 2 and any(isinstance(wrapper, THRESHOLDS) for wrapper in route.wrappers):
+            raise ValueError(
+                f"A decision threshold needs two classes, but there are {len(arms)} arms. It does "
+                "not change the chances either, so pass the classifier itself as propensity_model."
+            )
+        _pass_columns(route, columns.without(treatment), "propensity_model")
     return model
 
 
-def _categorical_positions(model: BaseBART, frame: pd.DataFrame) -> list[int]:
-    return column_positions(frame, model.categorical_features, "categorical_features")
+def refuse_offset(outcome_model: Any, params: Collection[str]) -> None:
+    """By its own name, under a step's, or under an alias that metadata routing gives it."""
+    finals = [route.final for route in routes(outcome_model) if isinstance(route.final, BaseBART)]
+    if any(name.rpartition("__")[2] == "offset" for name in params) or any(
+        final.get_metadata_routing().consumes("fit", params) for final in finals
+    ):
+        raise TypeError("CausalSurvivalEffect takes no offset: `sensitivity` builds its own.")
 
 
-def _name(frame: pd.DataFrame, position: int) -> Any:
-    """A label outlives a Pipeline step that moves columns, so it is preferred to a position."""
-    label = frame.columns[position]
-    return label if isinstance(label, str) or label not in range(frame.shape[1]) else position
+def _check_params(params: Any, default: RandomInterceptAFTBART) -> Mapping[str, Any]:
+    if params is None:
+        return {}
+    if not isinstance(params, Mapping):
+        raise TypeError(f"outcome_params must be a dict such as {{'n_chains': 8}}; got {params!r}.")
+    known = list(default.get_params())
+    if unknown := [name for name in params if name not in known]:
+        raise ValueError(
+            f"outcome_params names {listing(unknown)}, but the settings of RandomInterceptAFTBART "
+            f"are {listing(known, limit=len(known))}."
+        )
+    return params
 
 
-def _pass_cluster(model: Any, frame: pd.DataFrame, cluster: int | None, role: str) -> None:
-    steps, final = unwrap(model, fitted=False)
-    if cluster is None or not isinstance(final, BaseBART):
+def _pass_columns(route: Route, columns: Columns, role: str) -> None:
+    final = route.final
+    if route.is_frozen or not isinstance(final, BaseBART):
         return
-    name = _name(frame, cluster)
+    if columns.cluster is not None:
+        _pass_cluster(route, columns, columns.cluster, role)
+    if not columns.categorical:
+        return
+    if route.steps:
+        own = final.categorical_features
+        names = [] if own is None else list(own) if pd.api.types.is_list_like(own) else [own]
+        added = [columns.name(position) for position in columns.categorical]
+        if not all(isinstance(name, str) for name in [*names, *added]):
+            raise ValueError(
+                f"The steps of the {role} may move columns, so categorical_features can reach it "
+                "only by name. Give X named columns, and list names on the study and the model."
+            )
+        names = list(dict.fromkeys([*names, *added]))
+    else:
+        names = list(map(columns.name, sorted({*columns.declared_on(final), *columns.categorical})))
+    final.set_params(categorical_features=names)
+
+
+def _pass_cluster(route: Route, columns: Columns, cluster: int, role: str) -> None:
+    final, name = route.final, columns.name(cluster)
     if final.cluster is None:
         final.set_params(cluster=name)
         return
-    if not steps:
-        agrees = column_position(frame, final.cluster, "cluster") == cluster
+    if not route.steps:
+        agrees = column_position(columns.frame, final.cluster, "cluster") == cluster
     elif isinstance(final.cluster, str) and isinstance(name, str):
         agrees = f"__{final.cluster}".endswith(f"__{name}")
     else:

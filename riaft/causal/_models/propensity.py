@@ -1,57 +1,117 @@
-"""Generalised propensity scores of the training rows, from any classifier."""
+"""Each row's chance of each arm, from any classifier."""
 
-import warnings
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.utils.multiclass import type_of_target
 
+from ..._inputs.messages import listing
 from ..._posterior.blocks import Draws
+from ..._posterior.summaries import convergence
 from ..._utils.types import Floats
+from ..._utils.warnings import silenced
+from ...exceptions import DataWarning
 from ...probit import MultinomialProbitBART
-from .._arms import Arms
-from .._cohort import Cohort
-from .wrappers import reach, unwrap
+from .convergence import warn_of_disagreement
+from .wrappers import unwrap
+
+_JUDGED_ROWS = 200
 
 
-def class_labels(arms: Arms) -> NDArray[Any]:
+def class_labels(arms: Sequence[Any]) -> NDArray[Any]:
     """The arms as a classifier accepts them: labels such as 0.5 would look continuous."""
-    labels = np.array(arms.labels)
+    labels = np.array(arms)
     usable = labels.dtype.kind != "O" and type_of_target(labels.repeat(3)) != "continuous"
     return labels if usable else labels.astype(str)
 
 
-def fit_propensity_model(model: Any, training: Cohort) -> Any:
-    with warnings.catch_warnings():
-        if isinstance(model, MultinomialProbitBART):
-            # It can only repeat what the outcome model has said of the same columns.
-            warnings.simplefilter("ignore", UserWarning)
-        return clone(model).fit(training.covariates, class_labels(training.arms)[training.received])
+def class_order(model: Any, arms: Sequence[Any]) -> list[int]:
+    """Where each arm stands among a fitted classifier's classes."""
+    classes, labels = list(model.classes_), class_labels(arms)
+    if set(classes) != set(labels):
+        raise ValueError(
+            f"The propensity model was fitted to the classes {listing(classes)}, but the arms are "
+            f"{listing(list(labels))}. Fit it to the treatment column."
+        )
+    return [classes.index(label) for label in labels]
+
+
+def fit_propensity_model(
+    model: Any, covariates: Any, arms: Sequence[Any], received: NDArray[np.intp]
+) -> Any:
+    # A bare model can only repeat what the outcome model has said of the same columns.
+    with nullcontext() if unwrap(model, fitted=False).steps else silenced(DataWarning):
+        return clone(model).fit(covariates, class_labels(arms)[received])
+
+
+@dataclass(frozen=True, eq=False)
+class FixedChances:
+    """Chances that are the same in every draw."""
+
+    values: NDArray[np.float32]
+    """(arms, rows)"""
+
+    @classmethod
+    def certain(cls, arm_of_row: NDArray[np.intp], n_arms: int) -> FixedChances:
+        return cls(np.equal.outer(np.arange(n_arms), arm_of_row).astype(np.float32))
+
+    def draws(self, positions: NDArray[np.intp], which: Draws, out_of: int) -> NDArray[np.float32]:
+        shape = len(which), len(self.values), len(positions)
+        return np.broadcast_to(self.values[:, positions], shape)
 
 
 class Propensities:
-    """Scores with the arms in label order. A model with no posterior has just one draw."""
+    """The chances of one table's rows, with the arms in label order."""
 
-    def __init__(self, model: Any, training: Cohort) -> None:
-        self.model, self.covariates = model, training.covariates
-        self.order = [list(model.classes_).index(label) for label in class_labels(training.arms)]
-        if isinstance(unwrap(model)[1], MultinomialProbitBART):
-            final, arrived = reach(model, self.covariates)
-            self.posterior, self.rows = final._posterior, final._encode(arrived)
-        else:
-            self.posterior, self.point = None, self.mean().T.astype(np.float32)
+    def __init__(self, fitted: Any, covariates: Any, arms: Sequence[Any]) -> None:
+        self._fitted, self._covariates = fitted, covariates
+        self._order, route = class_order(fitted, arms), unwrap(fitted)
+        self.final = route.final
+        self._posterior = None
+        if isinstance(route.final, MultinomialProbitBART):
+            self._posterior = route.final._posterior
+            with silenced(DataWarning):
+                self._rows = route.final._encode(route.send(covariates))
 
+    @cached_property
     def mean(self) -> Floats:
         """(rows, arms)"""
-        return np.asarray(self.model.predict_proba(self.covariates))[:, self.order]
+        with silenced(DataWarning):
+            return np.asarray(self._fitted.predict_proba(self._covariates))[:, self._order]
 
     def draws(self, positions: NDArray[np.intp], which: Draws, out_of: int) -> NDArray[np.float32]:
-        """Some of `out_of` evenly spaced draws: (draws, arms, rows)."""
-        if self.posterior is None:
-            return np.broadcast_to(
-                self.point[:, positions], (len(which), len(self.order), len(positions))
-            )
-        draws = self.posterior.spaced_draws(out_of)[which]
-        return self.posterior.probabilities(self.rows.take(positions), draws)[:, self.order]
+        """Some of `out_of` evenly spaced draws: (draws, arms, rows).
+
+        A model with no posterior gives its point estimate every time.
+        """
+        if self._posterior is None:
+            return self._point.draws(positions, which, out_of)
+        draws = self._posterior.spaced_draws(out_of)[which]
+        return self._posterior.probabilities(self._rows.take(positions), draws)[:, self._order]
+
+    @cached_property
+    def convergence(self) -> pd.DataFrame | None:
+        """That of the mean and of the spread over rows of each arm's chance."""
+        if self._posterior is None:
+            return None
+        n_rows, draws = len(self._rows), self._posterior.all_draws
+        chances = self.draws(np.arange(0, n_rows, -(-n_rows // _JUDGED_ROWS)), draws, len(draws))
+        traces = [chances.mean(axis=2, dtype=float), chances.std(axis=2, dtype=float)]
+        return convergence(np.hstack(traces), self._posterior.n_chains)
+
+    def check_convergence(self) -> None:
+        if self.convergence is not None:
+            warn_of_disagreement(self.convergence, "summaries of the chances", "propensity model")
+
+    @cached_property
+    def _point(self) -> FixedChances:
+        return FixedChances(self.mean.T.astype(np.float32))

@@ -1,35 +1,119 @@
-"""Reach the model at the end of Pipelines and searches."""
+"""Reach the model inside Pipelines, searches and the wrappers that leave its predictions alone."""
 
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
+from sksurv import metrics
+
+THRESHOLDS = (FixedThresholdClassifier, TunedThresholdClassifierCV)
+# These change only `score`, or the class that `predict` picks.
+_TRANSPARENT = (
+    *THRESHOLDS,
+    metrics.as_concordance_index_ipcw_scorer,
+    metrics.as_cumulative_dynamic_auc_scorer,
+    metrics.as_integrated_brier_score_scorer,
+)
 
 
-def _is_search(model: Any) -> bool:
+class Route(NamedTuple):
+    """The way that rows take to a model."""
+
+    steps: list[Any]
+    """The transformers that they pass through."""
+    final: Any
+    wrappers: list[Any]
+    """All that encloses `final`, from the outside in."""
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether `final` is the user's own fitted object, which must not be changed."""
+        return any(isinstance(wrapper, FrozenEstimator) for wrapper in self.wrappers)
+
+    def send(self, X: Any) -> Any:
+        for step in self.steps:
+            X = step.transform(X)
+        return X
+
+
+def is_search(model: Any) -> bool:
+    """By its attributes, so that the searches of other libraries count too."""
+    if isinstance(model, (FrozenEstimator, *_TRANSPARENT)):
+        return False
     return hasattr(model, "estimator") and hasattr(model, "refit")
 
 
-def unwrap(model: Any, fitted: bool = True) -> tuple[list[Any], Any]:
-    """Return the transformers that rows pass through, and the model that they reach."""
+def unwrap(model: Any, fitted: bool = True) -> Route:
     steps: list[Any] = []
-    while isinstance(model, Pipeline) or _is_search(model):
-        if isinstance(model, Pipeline):
-            steps += [step for _, step in model.steps[:-1] if step not in (None, "passthrough")]
-            model = model.steps[-1][1]
-        elif not model.refit:
+    wrappers: list[Any] = []
+    while True:
+        if isinstance(model, FrozenEstimator):
+            inner, fitted = model.estimator, True
+        elif isinstance(model, Pipeline):
+            steps += [step for _, step in model.steps[:-1] if not is_placeholder(step)]
+            inner = model.steps[-1][1]
+        elif not (is_search(model) or isinstance(model, _TRANSPARENT)):
+            return Route(steps, model, wrappers)
+        elif is_search(model) and not model.refit:
             raise ValueError(f"{type(model).__name__} keeps no model. Set refit=True.")
         elif fitted:
             check_is_fitted(model)
-            model = model.best_estimator_
+            inner = model.best_estimator_ if is_search(model) else model.estimator_
         else:
-            model = model.estimator
-    return steps, model
+            inner = model.estimator
+        wrappers.append(model)
+        model = inner
+
+
+def is_placeholder(step: Any) -> bool:
+    return step is None or (isinstance(step, str) and step == "passthrough")
 
 
 def reach(model: Any, X: Any) -> tuple[Any, Any]:
     """Return the fitted final model, and `X` as it arrives there."""
-    steps, final = unwrap(model)
-    for step in steps:
-        X = step.transform(X)
-    return final, X
+    route = unwrap(model)
+    return route.final, route.send(X)
+
+
+def innermost(model: Any) -> Route:
+    """The route to the model inside anything fitted. That of a study ends in its outcome model."""
+    route = unwrap(model)
+    if hasattr(route.final, "fit"):
+        check_is_fitted(route.final)
+    if not hasattr(route.final, "outcome_model_"):
+        return route
+    inner = unwrap(route.final.outcome_model_)
+    return Route(route.steps + inner.steps, inner.final, route.wrappers + inner.wrappers)
+
+
+def candidates(model: Any) -> Iterator[tuple[Any, str, Any]]:
+    """Each estimator that an unfitted model's searches will try, with its search and its key."""
+    for wrapper in unwrap(model, fitted=False).wrappers:
+        if isinstance(wrapper, FrozenEstimator):
+            return
+        if not is_search(wrapper):
+            continue
+        grids = getattr(wrapper, "param_grid", getattr(wrapper, "param_distributions", []))
+        for grid in [grids] if isinstance(grids, Mapping) else grids:
+            for key, values in grid.items():
+                if isinstance(values, list | tuple):
+                    yield from ((wrapper, key, one) for one in values if hasattr(one, "fit"))
+
+
+def routes(model: Any) -> Iterator[Route]:
+    """Every route that an unfitted model may have once it is fitted: a search can swap models.
+
+    Each `final` is the model's own object, so that a setting made on it takes effect.
+    """
+    own = unwrap(model, fitted=False)
+    yield own
+    for search, key, candidate in candidates(model):
+        trial = unwrap(clone(search.estimator).set_params(**{key: candidate}), fitted=False)
+        if trial.final is unwrap(candidate, fitted=False).final:
+            n_before = len(own.steps) - len(unwrap(search, fitted=False).steps)
+            for route in routes(candidate):
+                yield route._replace(steps=own.steps[:n_before] + trial.steps)

@@ -1,170 +1,151 @@
-"""Each arm's mean, adjusted for unmeasured confounding: by formula, or by Algorithm 2's refits."""
+"""Effects under stated confounding: by shifting each draw, or by the refits of Algorithm 2."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._inputs import Rows, Target
-from ..._posterior.blocks import Draws, over_rows
-from ..._posterior.draws import AFTPosterior
-from ..._posterior.predictive import Quantity
-from ..._posterior.state import State
-from ..._sampling.design import Design
-from ..._sampling.priors import Prior
-from ..._sampling.problems import AFTProblem, LogBounds
-from ..._sampling.runner import LEAST_AUTO_THIN, Schedule, draw_states, stack_states
-from ..._utils.parallel import Monitor, Verbose, run_jobs
+from ..._posterior.blocks import Draws
+from ..._utils.parallel import Monitor, run_jobs
+from ..._utils.seeds import seed_sequence
 from ..._utils.types import Floats
-from .._arms import Arms, Pairs
-from .._cohort import Cohort
+from .._cohort import Pairs, Study
+from .._effects import average_effects, contrast_means
 from .._estimand import Estimand
-from .._means import Population
-from .._models.propensity import Propensities
+from .._means import Counterfactuals, Positions
+from .._models import Refits
+from .._population import Population
 from ..results import Effects
-from .confounding import Confounding
+from .confounding import Confounding, Shift
 
 
-@dataclass(frozen=True, eq=False)
-class Adjustment:
-    """Effects over all rows need `propensities`; those among one arm need `among`."""
-
-    population: Population
-    quantity: Quantity
-    confounding: Confounding
-    propensities: Propensities | None
-    among: int | None
+@dataclass(frozen=True)
+class RefitPlan:
+    n_runs: int
+    """One for each propensity draw."""
+    n_refits: int
+    """Within a run, one for each confounding draw."""
+    n_reburn: int
 
 
 def adjusted_effects(
-    unadjusted: Effects,
-    means: Floats,
-    confounding: Confounding,
+    study: Study,
+    population: Population,
     estimand: Estimand,
-    arms: Arms,
     pairs: Pairs,
+    given: Any,
+    shift: Shift,
+    among: int | None,
+    plan: RefitPlan | None,
 ) -> Effects:
-    """Contrast the adjusted `means`, and set beside each draw the confounding values behind it."""
-    draws = np.column_stack([estimand.contrast(means[:, a], means[:, b]) for a, b in pairs])
+    """With no plan of refits, the method is the analytic one."""
+    rows, arms = population.rows, study.arms
+    for_values, for_refits = seed_sequence(study.seed, "sensitivity").spawn(2)
+    n_values = len(rows.posterior) if plan is None else plan.n_runs * plan.n_refits
+    confounding = Confounding.draw(given, arms, study.training.X, shift.size, n_values, for_values)
+    unadjusted = average_effects(study, population, estimand, pairs)
+    if plan is None:
+        chances = shift.chances(study, among)
+
+        def adjust(positions: Positions, draws: Draws, predictives: list[Any]) -> Any:
+            mix = chances.draws(positions, draws, n_values)
+            return map(shift.apply, predictives, confounding.correction(positions, draws, mix))
+
+        means = rows.means(estimand, adjust)
+    else:
+        means = _refit_means(study, rows, estimand, confounding, shift, among, plan, for_refits)
+    draws = contrast_means(study, [means[:, :, None]] * len(pairs), estimand, pairs)
     values = confounding.table(arms)
-    values = values.take(values.index.repeat(len(draws) // len(values))).reset_index(drop=True)
+    values = values.take(values.index.repeat(len(draws) // n_values)).reset_index(drop=True)
     return replace(unadjusted, draws=draws, confounding=values, unadjusted=unadjusted)
 
 
-def analytic_means(adjustment: Adjustment) -> Floats:
-    """Lower each draw of the unadjusted fit, with its own propensities and confounding."""
-    population, propensities = adjustment.population, adjustment.propensities
-
-    def correction(positions: NDArray[np.intp], draws: Draws) -> NDArray[np.float32]:
-        scores = None
-        if propensities is not None:
-            scores = propensities.draws(positions, draws, len(population.posterior))
-        return adjustment.confounding.correction(
-            len(population.versions), positions, draws, scores, adjustment.among
-        )
-
-    return population.means(adjustment.quantity, correction)
-
-
 @dataclass(frozen=True, eq=False)
-class _Refits:
-    """What all refits share. It holds no forests, and goes once to each worker."""
+class _Shared:
+    """What all runs of refits share. It goes once to each worker."""
 
-    design: Design
-    prior: Prior
-    target: Target
-    centre: float
-    received: NDArray[np.intp]
-    versions: list[Rows]
-    quantity: Quantity
+    refits: Refits
+    rows: Counterfactuals
+    """Without the draws of the first fit."""
+    estimand: Estimand
     confounding: Confounding
-    propensities: NDArray[np.float32] | None
-    among: int | None
-    schedules: list[Schedule]
-    """One for each refit within a propensity draw."""
-
-    def offset(self, propensity_draw: int, confounding_draw: int) -> Floats:
-        """Step 4: the correction under the arm that each row received."""
-        rows = np.arange(len(self.received))
-        scores = None if self.propensities is None else self.propensities[[propensity_draw]]
-        nested = np.array([propensity_draw * len(self.schedules) + confounding_draw])
-        amounts = self.confounding.correction(len(self.versions), rows, nested, scores, self.among)
-        return amounts[self.received, 0, rows].astype(np.float64)
-
-    def arm_means(self, states: list[State]) -> Floats:
-        stacked = stack_states(states, self.design.kind, self.design.n_levels)
-        posterior = AFTPosterior(*stacked, 1, self.centre, self.design.slope_groups)
-        positions = np.arange(len(self.versions[0]))
-        return Population(posterior, self.versions, positions, 1).means(self.quantity)
+    shift: Shift
+    received: Positions
+    n_arms: int
 
 
-def _refit(
-    refits: _Refits, job: tuple[int, State, list[np.random.SeedSequence]], monitor: Monitor
-) -> Floats:
-    """Step 5 for one propensity draw: each refit starts where the last one ended.
-
-    The trees follow an offset's size within a few iterations, but take hundreds to learn its shape.
-    The refits of one propensity draw share that shape, so only the first needs a full burn-in.
-    """
-    propensity_draw, start, seeds = job
-    kept: list[State] = []
-    for confounding_draw, (schedule, seed) in enumerate(zip(refits.schedules, seeds, strict=True)):
-        offset = refits.offset(propensity_draw, confounding_draw)
-        bounds = LogBounds.of(refits.target, offset, refits.design, refits.centre)
-        problem = AFTProblem(refits.design, refits.prior, bounds, kept[-1] if kept else start)
-        kept += draw_states(problem, schedule, seed, monitor)
-    return refits.arm_means(kept)
-
-
-def refit_means(
-    adjustment: Adjustment,
-    training: Cohort,
-    target: Target,
-    n_propensity_draws: int,
-    n_reburn: int,
+def _refit_means(
+    study: Study,
+    rows: Counterfactuals,
+    estimand: Estimand,
+    confounding: Confounding,
+    shift: Shift,
+    among: int | None,
+    plan: RefitPlan,
     seed: np.random.SeedSequence,
-    verbose: Verbose,
 ) -> Floats:
-    """Refit the training rows once for each confounding draw, and pool: (draws, arms)."""
-    model, rows, n_jobs = training.model, training.as_treated(), adjustment.population.n_jobs
-    posterior, n_refits = model._posterior, len(adjustment.confounding.values)
-    # Keep at least as many draws in all as the unadjusted fit has. The burn-ins space them out.
-    thin = LEAST_AUTO_THIN if model.thin == "auto" else model.thin
-    schedule = Schedule(n_reburn, max(2, -(-len(posterior) // n_refits)), thin)
-    first = replace(schedule, n_burn=max(n_reburn, model.n_burn))
-    schedules = [first, *[schedule] * (n_refits // n_propensity_draws - 1)]
-    refits = _Refits(
-        Design.build(model._encoder, rows, posterior.forest.splits_on_cluster),
-        model._prior,
-        target,
-        posterior.centre,
-        training.received,
-        adjustment.population.versions,
-        adjustment.quantity,
-        adjustment.confounding,
-        None,
-        adjustment.among,
-        schedules,
+    """Refit the training rows once for each confounding draw, and pool: (draws, arms, values)."""
+    training, runs = study.training, np.arange(plan.n_runs)
+    refits, starts = study.model.refits(
+        training.as_treated, study.target, plan.n_runs, plan.n_refits, plan.n_reburn, shift.cause
     )
-    if (source := adjustment.propensities) is not None:
-        positions, which = np.arange(len(rows)), np.arange(n_propensity_draws)
-        blocks = over_rows(
-            lambda block: source.draws(positions[block], which, len(which)), len(rows), n_jobs
+    if shift.is_linear:
+        source = shift.chances(study, among)
+        blocks = Counterfactuals.of(training).in_blocks(
+            lambda part: source.draws(part.positions, runs, len(runs))
         )
-        refits = replace(refits, propensities=np.concatenate(list(blocks), axis=2))
-    jobs = [
-        (index, posterior.state(draw), seed.spawn(len(schedules)))
-        for index, draw in enumerate(posterior.spaced_draws(n_propensity_draws))
-    ]
+        chances = np.concatenate(list(blocks), axis=2)
+    else:
+        # The offset is put back afterwards, so any will do. One that is the same for every `among`
+        # makes the overall effect the mean of theirs, draw by draw.
+        shares = np.bincount(training.received) / len(training)
+        chances = np.tile(shares[:, None].astype(np.float32), (len(runs), 1, 1))
+    bare = replace(rows, posterior=None, n_jobs=1)  # type: ignore[arg-type]
     means = run_jobs(
-        _refit,
-        refits,
-        jobs,
-        steps_per_job=sum(schedule.n_iterations for schedule in schedules),
-        n_jobs=n_jobs,
-        verbose=verbose,
+        _run,
+        _Shared(refits, bare, estimand, confounding, shift, training.received, len(study.arms)),
+        list(zip(runs.tolist(), chances, starts, seed.spawn(len(runs)), strict=True)),
+        steps_per_job=refits.n_iterations,
+        n_jobs=rows.n_jobs,
+        verbose=study.verbose,
         label="Refitting",
     )
     return np.concatenate(means)
+
+
+def _run(
+    shared: _Shared,
+    job: tuple[int, NDArray[np.float32], Any, np.random.SeedSequence],
+    monitor: Monitor,
+) -> Floats:
+    """Steps 4 and 5 of Algorithm 2, for one draw of the propensities."""
+    run, chances, start, seed = job
+    confounding, shift, received = shared.confounding, shared.shift, shared.received
+    everyone, n_refits = np.arange(len(received)), len(shared.refits.schedules)
+    chances = np.broadcast_to(chances, (1, shared.n_arms, len(received)))
+    values = run * n_refits + np.arange(n_refits)
+    offsets = np.array(
+        [
+            confounding.correction(everyone, one, chances)[received, 0, everyone]
+            for one in values[:, None]
+        ],
+        np.float64,
+    )
+    posterior = shared.refits.run(offsets, shift.on_log_time, start, seed, monitor)
+    value_of_draw = values.repeat(len(posterior) // n_refits)
+
+    def adjust(positions: Positions, draws: Draws, predictives: list[Any]) -> Any:
+        """Put the offset back, and shift each row for the arm that it received."""
+        own = np.equal.outer(np.arange(shared.n_arms), received[positions])
+        amounts = confounding.correction(
+            positions, value_of_draw[draws], own - chances[:, :, positions]
+        )
+        return map(shift.apply, predictives, amounts)
+
+    rows = replace(shared.rows, posterior=posterior)
+    if rows.bootstrap is not None:
+        rows = replace(rows, bootstrap=replace(rows.bootstrap, seed=rows.bootstrap.seed + run))
+    return rows.means(shared.estimand, None if shift.is_linear else adjust)

@@ -13,10 +13,65 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._inputs import check_vector, snapshot
+from ..._utils.arguments import check_choice
 from ..._utils.types import Floats
-from .._arms import Arms, Pairs
+from .._cohort import Arms, Pairs, Study
+from .._estimand import Estimand, cause_index
+from .._models import FixedChances, Propensities
 
+UNITS = ("log_time", "sigma")
 _FORMS = "a number, a finite (low, high) range, a frozen scipy distribution or a function of X"
+
+
+@dataclass(frozen=True)
+class Shift:
+    """How confounding of a given size changes a patient's distribution of time."""
+
+    unit: str
+    size: float
+    """Of one unit, on the scale that is shifted."""
+    cause: int | None
+    """Under competing risks, the one whose time is confounded."""
+    is_linear: bool
+    """Whether the estimand moves in proportion, so that only the mean of the shifts matters."""
+
+    @classmethod
+    def check(cls, study: Study, estimand: Estimand, unit: str, confounded_cause: Any) -> Shift:
+        check_choice("unit", unit, UNITS)
+        cause = estimand.cause_index
+        if confounded_cause is not None:
+            cause = cause_index(confounded_cause, study.target, "confounded_cause")
+        if cause is None and study.target.cause is not None:
+            raise ValueError(
+                "Under competing risks, confounding acts on the time to one cause. Name it with "
+                "confounded_cause=, or ask for the 'risk' or 'time_lost' of a cause=."
+            )
+        model, by_sigma = study.model, unit == "sigma"
+        is_linear = estimand.is_mean_log_time and not (by_sigma and model.learns_time_scale)
+        return cls(unit, model.sigma(cause) if by_sigma else 1.0, cause, is_linear)
+
+    @property
+    def on_log_time(self) -> bool:
+        """Or else it is on the model's right-hand side, where it can move a plateau."""
+        return self.unit == "log_time"
+
+    def apply(self, predictive: Any, amount: NDArray[np.floating] | float) -> Any:
+        move = predictive.hastened if self.on_log_time else predictive.lowered
+        return move(amount) if self.cause is None else move(amount, self.cause)
+
+    def chances(self, study: Study, among: int | None = None) -> FixedChances | Propensities:
+        """The mix of arms that stands behind each training row.
+
+        Those who got b would, under a, have the fitted time less c(a, b). So each row is shifted
+        for the arm that it received. Where only the mean shift matters, the row's propensities
+        estimate the same, and are the paper's choice.
+        """
+        received = study.training.received
+        if not self.is_linear:
+            return FixedChances.certain(received, len(study.arms))
+        if among is None:
+            return study.propensities()
+        return FixedChances.certain(np.full_like(received, among), len(study.arms))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,25 +109,16 @@ class Confounding:
         return cls([_pair(key, arms) for key in keys], values * unit, profiles)
 
     def correction(
-        self,
-        n_arms: int,
-        positions: NDArray[np.intp],
-        draws: NDArray[np.int64],
-        propensity: NDArray[np.float32] | None,
-        among: int | None,
+        self, positions: NDArray[np.intp], draws: NDArray[np.int64], chances: NDArray[np.float32]
     ) -> NDArray[np.float32]:
-        """How far the fitted log time under each arm is too high: (arms, draws, rows).
+        """The sum over the other arms b of chance(b) c(a, b), for each arm a: (arms, draws, rows).
 
-        Over all rows it is the sum of p_b c(a, b) over the other arms b. Among those who got r it
-        is c(a, r), and no propensities enter.
+        `chances` is (draws or 1, arms, rows). For a row that is certain of arm r it gives c(a, r).
         """
-        amounts = np.zeros((n_arms, len(draws), len(positions)), np.float32)
+        amounts = np.zeros((chances.shape[1], len(draws), len(positions)), np.float32)
         for j, (a, b) in enumerate(self.pairs):
             c = self.values[draws, j, None].astype(np.float32) * self.profiles[j, positions]
-            if propensity is not None:
-                amounts[a] += propensity[:, b] * c
-            elif b == among:
-                amounts[a] += c
+            amounts[a] += chances[:, b] * c
         return amounts
 
     def table(self, arms: Arms) -> pd.DataFrame:

@@ -2,106 +2,165 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
-from ..._posterior.blocks import over_rows
-from ..._posterior.predictive import Quantity
+from ..._posterior.blocks import Draws
 from ..._posterior.summaries import interval, summarise
 from ..._utils.types import Floats
-from ..._utils.warnings import warn
-from .._arms import Arms
-from .._effects import check_convergence
+from ..._utils.warnings import each_warning_once, warn
+from ...exceptions import RiaftWarning
+from .._cohort import Study
+from .._effects import average_effects
 from .._estimand import Estimand
-from .._means import Population
-from .._models.propensity import Propensities
+from .._means import Counterfactuals, Positions
+from .._population import Population
 from ..results import TippingPoint
+from .confounding import Shift
 
-# An arm's mean is smooth in its confounding value, so a spline through a few values serves.
-_KNOTS, _GRID = 13, 41
+_GRID, _ROUGH_ROWS, _ROUGH_DRAWS = 41, 2000, 40
+# From next to nothing, up to more than anyone would believe.
+SIZES = 0.01 * 2.0 ** np.arange(11)
+WIDE_KNOTS = np.r_[-SIZES[::-1], 0, SIZES]
+
+
+class Surface:
+    """An effect's draws as a function of c(a, b) and c(b, a), with no confounding elsewhere.
+
+    Each arm's mean depends on one of the two. It is computed at the knots, and interpolated.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        rows: Counterfactuals,
+        estimand: Estimand,
+        pair: tuple[int, int],
+        shift: Shift,
+        knots: Floats,
+    ) -> None:
+        self.estimand = estimand
+        knots = knots[[0, -1]] if shift.is_linear else knots
+        self.arms = [
+            CubicSpline(knots, _shifted_means(study, rows, estimand, arms, shift, knots), axis=1)
+            for arms in (pair, pair[::-1])
+        ]
+
+    def effect(self, of_treatment: float, of_reference: float) -> Floats:
+        treated, control = self.arms[0](of_treatment), self.arms[1](of_reference)
+        return self.estimand.contrast(*map(self.estimand.figures, (treated, control)))[:, 0]
+
+    def opposed(self, size: float) -> Floats:
+        """The two values move the effect in opposite ways. Of all that are no larger than some
+        size, those with opposite signs therefore move it furthest."""
+        return self.effect(size, -size)
+
+    def direction(self, change: float, step: float) -> int:
+        """The sign of the size that moves the effect the way of `change`."""
+        return 1 if change * np.mean(self.opposed(step) - self.opposed(-step)) >= 0 else -1
+
+
+def _shifted_means(
+    study: Study,
+    rows: Counterfactuals,
+    estimand: Estimand,
+    arms: tuple[int, ...],
+    shift: Shift,
+    knots: Floats,
+) -> Floats:
+    """The mean under the first arm, at each value of its c against the second: (draws, knots,
+    values)."""
+    arm, other = arms
+    rows, amounts = rows.under(arm), (knots * shift.size).tolist()
+    if shift.is_linear:
+        chances = shift.chances(study)
+
+        def by_chance(positions: Positions, draws: Draws, predictives: list[Any]) -> Any:
+            chance = chances.draws(positions, draws, len(rows.posterior))[:, other]
+            return (shift.apply(predictives[0], amount * chance) for amount in amounts)
+
+        return rows.means(estimand, by_chance)
+
+    def in_full(positions: Positions, draws: Draws, predictives: list[Any]) -> Any:
+        return (shift.apply(predictives[0], amount) for amount in amounts)
+
+    # Only those who received the other arm are moved.
+    is_moved = study.training.received[rows.positions] == other
+    means = np.zeros((len(rows.posterior), len(knots), estimand.n_values))
+    for part, adjust in (is_moved, in_full), (~is_moved, None):
+        if part.any():
+            means += part.mean() * rows.take(part).means(estimand, adjust)
+    return means
 
 
 def find_tipping_point(
-    population: Population,
-    propensities: Propensities,
+    study: Study,
     estimand: Estimand,
-    arms: Arms,
     pair: tuple[int, int],
+    shift: Shift,
     limit: float | None,
-    unit: tuple[str, float],
     level: float,
 ) -> TippingPoint:
-    unit_name, unit_size = unit
-    if limit is None:
-        limit = _default_limit(population, propensities, pair) / unit_size
-    knots = np.linspace(-limit, limit, _KNOTS)
-    means = _lowered_means(population, propensities, estimand.quantity, pair, knots * unit_size)
-    treated, control = CubicSpline(knots, means[0]), CubicSpline(knots, means[1])
-
-    def effect(of_treatment: float, of_reference: float | Floats) -> Floats:
-        return estimand.contrast(treated(of_treatment), control(of_reference))
-
-    check_convergence(effect(0, 0)[:, None], population)
-    # The effect falls with c(a, b) and rises with c(b, a). Of all values no larger than some size,
-    # the pair with opposite signs therefore moves it furthest.
-    sign = 1 if np.median(effect(0, 0)) > estimand.null else -1
+    population = Population.choose(study)
+    unadjusted = average_effects(study, population, estimand, [pair])
+    draws = unadjusted.draws[:, 0]
+    if np.isnan(draws).any():
+        raise ValueError("The effect has no estimate, so nothing can overturn it.")
+    side = 1 if np.median(draws) > estimand.null else -1
+    with each_warning_once():
+        if limit is None:
+            rough = population.rows.at_most(_ROUGH_ROWS).thinned(_ROUGH_DRAWS)
+            limit = _default_limit(Surface(study, rough, estimand, pair, shift, WIDE_KNOTS), draws)
+        values = np.linspace(-limit, limit, _GRID)
+        surface = Surface(study, population.rows, estimand, pair, shift, values)
+    sign = surface.direction(-side, limit)
 
     def margin(size: float) -> float:
-        bounds = interval(effect(sign * size, -sign * size), level)
-        return float(np.min(sign * (bounds - estimand.null)))
+        return float(np.min(side * (interval(surface.opposed(sign * size), level) - estimand.null)))
 
-    if margin(0) <= 0:
-        size = 0.0
-    elif margin(limit) > 0:
-        warn(f"No confounding up to {limit:.3g} overturns the effect. Raise limit to look further.")
+    sizes = values[_GRID // 2 :].clip(0)
+    reached = np.flatnonzero([margin(size) <= 0 for size in sizes])
+    if not len(reached):
+        warn(
+            f"No confounding up to {limit:.3g} overturns the effect. Raise limit to look further.",
+            RiaftWarning,
+        )
         size = np.nan
     else:
-        size = brentq(margin, 0, limit)
+        size = brentq(margin, sizes[reached[0] - 1], sizes[reached[0]]) if reached[0] else 0.0
 
-    values = np.linspace(-limit, limit, _GRID)
-    grid = pd.concat([summarise(effect(value, values).T, level) for value in values])
+    treated, control = (estimand.figures(arm(values))[:, :, 0] for arm in surface.arms)
+    grid = pd.concat(
+        [summarise(estimand.contrast(own[:, None], control), level) for own in treated.T]
+    )
     grid.index = pd.MultiIndex.from_product([values, values], names=["c_treatment", "c_reference"])
-    table = arms.table([pair]).join(summarise(effect(0, 0)[:, None], level))
+    table = study.arms.table([pair]).join(summarise(unadjusted.draws, level))
     table = table.assign(
         tipping_point=size, c_treatment=sign * size + 0.0, c_reference=0.0 - sign * size
     )
-    horizon = estimand.quantity.horizon
-    return TippingPoint(grid.reset_index(), estimand.name, horizon, unit_name, level, table)
-
-
-def _default_limit(
-    population: Population, propensities: Propensities, pair: tuple[int, int]
-) -> float:
-    """Half as much again as it takes to cancel a high draw of the log-time effect."""
-    means = population.means(Quantity("log_time"))
-    high = np.quantile(abs(means[:, pair[0]] - means[:, pair[1]]), 0.95)
-    shares = propensities.draws(population.positions, np.arange(1), 1)[0].mean(axis=1)
-    return float(max(1.5 * high / shares[list(pair)].sum(), 0.01))
-
-
-def _lowered_means(
-    population: Population,
-    propensities: Propensities,
-    quantity: Quantity,
-    pair: tuple[int, int],
-    values: Floats,
-) -> Floats:
-    """Each arm's mean when its c against the other arm takes each value: (2, values, draws)."""
-    posterior = population.posterior
-
-    def block_sums(block: slice) -> Floats:
-        part, out = population.take(block), np.empty((2, len(values), len(posterior)))
-        versions = [part.versions[arm] for arm in pair]
-        for draws, both in posterior.predictives(versions, quantity.is_central):
-            scores = propensities.draws(part.positions, draws, len(posterior))
-            for side, predictive in enumerate(both):
-                for index, value in enumerate(values.tolist()):
-                    lowered = predictive.lowered(value * scores[:, pair[1 - side]])
-                    out[side, index, draws] = lowered.value(quantity).sum(axis=1)
-        return out
-
-    return np.divide(
-        sum(over_rows(block_sums, len(population), population.n_jobs)), len(population)
+    return TippingPoint(
+        grid.reset_index(),
+        unit=shift.unit,
+        level=level,
+        _table=table,
+        population=population.words,
+        convergence=unadjusted.convergence,
+        **estimand.asked,
     )
+
+
+def _default_limit(rough: Surface, draws: Floats) -> float:
+    """Half as much again as it takes to cancel a high draw of the effect."""
+
+    def scaled(effects: Floats) -> Floats:
+        return np.log(np.maximum(effects, 1e-300)) if rough.estimand.is_ratio else effects
+
+    sign = rough.direction(-np.median(scaled(draws)), SIZES[3])
+    start = np.median(scaled(rough.opposed(0)))
+    moves = [abs(np.median(scaled(rough.opposed(sign * size))) - start) for size in SIZES]
+    high = np.quantile(abs(scaled(draws)), 0.95)
+    return 1.5 * float(np.interp(high, np.fmax.accumulate(moves), SIZES))

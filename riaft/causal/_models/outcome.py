@@ -1,0 +1,144 @@
+"""A fitted outcome model, as the causal layer uses it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+
+from ..._inputs import Rows, Target, column_positions
+from ..._posterior.blocks import Draws, chunks
+from ..._posterior.state import State
+from ..._sampling.refits import Refitter
+from ..._sampling.runner import Schedule
+from ..._utils.parallel import Monitor
+from .wrappers import unwrap
+
+
+class Posterior(Protocol):
+    """All that averaging asks of the draws of a fit, or of a refit."""
+
+    @property
+    def n_chains(self) -> int: ...
+
+    def __len__(self) -> int: ...
+
+    def predictives(
+        self, versions: Sequence[Rows], central: bool = False, width: int = 1
+    ) -> Iterator[tuple[Draws, list[Any]]]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Thinned:
+    """A few evenly spaced draws of a fit, numbered afresh from zero."""
+
+    whole: Any
+    n_draws: int
+    n_chains = 1
+
+    def __len__(self) -> int:
+        return self.n_draws
+
+    def predictives(
+        self, versions: Sequence[Rows], central: bool = False, width: int = 1
+    ) -> Iterator[tuple[Draws, list[Any]]]:
+        spaced = self.whole.spaced_draws(self.n_draws)
+        for draws in chunks(np.arange(self.n_draws), len(versions[0]) * width):
+            yield draws, self.whole.predictive(versions, spaced[draws], central)
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """A run of refits, each from where the last ended. It is cheap to send to a worker."""
+
+    refitter: Refitter
+    schedules: list[Schedule]
+
+    @property
+    def n_iterations(self) -> int:
+        return sum(schedule.n_iterations for schedule in self.schedules)
+
+    def run(
+        self,
+        offsets: NDArray[np.floating],
+        on_log_time: bool,
+        start: State,
+        seed: np.random.SeedSequence,
+        monitor: Monitor,
+    ) -> Posterior:
+        """The draws of all refits, in turn: one refit for each row of `offsets`."""
+        return self.refitter.run(offsets, on_log_time, start, self.schedules, seed, monitor)
+
+
+class OutcomeModel:
+    """Wraps whatever was fitted: a model, or a Pipeline or search that ends in one."""
+
+    def __init__(self, fitted: Any) -> None:
+        self._route = unwrap(fitted)
+        self.final = self._route.final
+        self.posterior: Posterior = self.final._posterior
+
+    def is_view_of(self, fitted: Any) -> bool:
+        return unwrap(fitted).final._posterior is self.posterior
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The constructor arguments of the model that was sampled."""
+        return self.final.get_params(deep=False)
+
+    def sigma(self, cause: int | None = None) -> float:
+        return self.final.sigma_
+
+    @property
+    def learns_time_scale(self) -> bool:
+        """If so, a shift of the model's right-hand side is not a shift of log time."""
+        return self.settings.get("baseline") == "flexible"
+
+    def encode(self, X: Any) -> Rows:
+        return self.final._encode(self._route.send(X))
+
+    def categorical_columns(self, frame: pd.DataFrame) -> list[Any]:
+        """The labels of the columns of X that were declared to have no order."""
+        declared = self.settings["categorical_features"]
+        if self.has_steps:
+            # Steps may move columns, so only names still point into X.
+            return [label for label in np.atleast_1d(declared) if isinstance(label, str)]
+        return list(frame.columns[column_positions(frame, declared, "categorical_features")])
+
+    @property
+    def has_steps(self) -> bool:
+        return bool(self._route.steps)
+
+    def fitted_to(self, X: Any, y: Any) -> OutcomeModel:
+        """The same steps and settings on other data. A search is not run again."""
+        return OutcomeModel(clone(make_pipeline(*self._route.steps, self.final)).fit(X, y))
+
+    def refits(
+        self,
+        rows: Rows,
+        target: Target,
+        n_runs: int,
+        n_refits: int,
+        n_reburn: int,
+        cause: int | None,
+    ) -> tuple[Refits, list[State]]:
+        """Plan runs of `n_refits` refits each on the training rows, and give each run its start."""
+        model = self.final
+        if self._route.is_frozen and model.cluster is not None:
+            sizes = np.bincount(rows.cluster, minlength=len(model._encoder.clusters) + 1)
+            if sizes[0] or not sizes[1:].all():
+                raise ValueError(
+                    "The frozen outcome model was fitted to other clusters than those of X, so it "
+                    "cannot be sampled again. Use method='analytic'."
+                )
+        refitter, posterior = model._refitter(rows, target), model._posterior
+        # Keep at least as many draws in all as the first fit has. The burn-ins space them out.
+        n_draws = max(2, -(-len(posterior) // (n_runs * n_refits)))
+        starts = [posterior.state(draw) for draw in posterior.spaced_draws(n_runs)]
+        return Refits(refitter, refitter.schedules(n_refits, n_reburn, n_draws)), starts

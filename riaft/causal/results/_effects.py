@@ -1,0 +1,306 @@
+"""The results of `outcomes`, `effect`, `sensitivity` and `subgroups`."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._inputs.messages import listing, show
+from ..._posterior.summaries import summarise
+from ..._utils.types import Floats
+from .._estimand import in_words
+from ._base import POSTERIOR_MEANS, ContrastResult, Result, draw
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _summarise_effects(draws: Floats, is_ratio: bool, level: float) -> pd.DataFrame:
+    table = summarise(draws, level)
+    positive = (draws > float(is_ratio)).mean(axis=0)
+    return table.assign(prob_positive=np.where(table["estimate"].isna(), np.nan, positive))
+
+
+def _e_value(ratio: Floats) -> Floats:
+    """VanderWeele and Ding (2017)."""
+    with np.errstate(divide="ignore"):
+        ratio = np.maximum(ratio, 1 / ratio)
+    return ratio + np.sqrt(ratio * (ratio - 1))
+
+
+def _clinical_columns(table: pd.DataFrame, is_ratio: bool) -> dict[str, Floats]:
+    """What a reader expects beside a contrast of risks."""
+    estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy().T
+    if is_ratio:
+        nearest = np.clip(1, lower, upper)
+        return {"e_value": _e_value(estimate), "e_value_interval": _e_value(nearest)}
+    with np.errstate(divide="ignore"):
+        return {"nnt": -1 / estimate, "nnt_lower": -1 / lower, "nnt_upper": -1 / upper}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcomes(Result):
+    """Posterior draws of each arm's own figure, if all the chosen rows had that arm.
+
+    Attributes
+    ----------
+    draws : ndarray of shape (n_draws, n_arms)
+        With several horizons or groups, there is a set of arms for each.
+    arms : DataFrame
+        One row for each column of `draws`: its horizon and group if any, and ``treatment``.
+    estimand : str
+    horizon : float, tuple of float or None
+    cause : label or None
+    population : str
+        Whom the figures are for, in words.
+    convergence : DataFrame
+        ``r_hat`` and ``ess`` of each column of `draws`.
+    """
+
+    draws: Floats
+    arms: pd.DataFrame
+    estimand: str
+    horizon: float | tuple[float, ...] | None
+    _figures: pd.DataFrame
+    _: KW_ONLY
+    cause: Any = None
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the arms.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The mass of the equal-tailed interval.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `arms`, then ``estimate, sd, lower, upper, r_hat, ess``. ``n`` rows were
+            averaged. For the training rows, ``patients`` received the arm, and had ``events`` by
+            the horizon.
+        """
+        return pd.concat([self.arms, summarise(self.draws, level), self._figures], axis=1)
+
+    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+        """Draw each arm's figure with its interval.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return draw(self, level, ax)
+
+    @property
+    def _label(self) -> str:
+        return in_words(self.estimand, self.horizon, None, self.cause)
+
+    def _header(self) -> list[str]:
+        return [f"{self._label}, if everyone had each treatment.", self.population, POSTERIOR_MEANS]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Effects(ContrastResult):
+    """Posterior draws of average effects, from `effect` or `sensitivity`.
+
+    Attributes
+    ----------
+    draws : ndarray of shape (n_draws, n_contrasts)
+        Each is the treatment minus the reference, or their ratio.
+    contrasts : DataFrame
+        One row for each column of `draws`: its horizon and group if any, ``treatment`` and
+        ``reference``.
+    estimand : str
+    horizon : float, tuple of float or None
+    contrast : {"difference", "ratio"}
+    cause : label or None
+    population : str
+        Whom the effects are for, in words.
+    convergence : DataFrame
+        ``r_hat`` and ``ess`` of each column of `draws`.
+    counts : DataFrame or None
+        For the training rows, the ``patients`` who received each contrast's treatment, their
+        ``events`` by the horizon, and ``reference_patients`` and ``reference_events``.
+    confounding : DataFrame or None
+        After `sensitivity`, the values of c(a, b) behind each draw, on the log-time scale, with one
+        column for each pair. A function of X stands as its mean over the rows.
+    unadjusted : Effects or None
+        After `sensitivity`, the same effects with no unmeasured confounding. They are still
+        adjusted for the covariates.
+    """
+
+    draws: Floats
+    contrasts: pd.DataFrame
+    estimand: str
+    horizon: float | tuple[float, ...] | None
+    _figures: pd.DataFrame
+    confounding: pd.DataFrame | None = None
+    unadjusted: Effects | None = None
+    _: KW_ONLY
+    counts: pd.DataFrame | None = None
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the effects.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The mass of the equal-tailed interval.
+
+        Returns
+        -------
+        DataFrame
+            One row for each contrast. ``prob_positive`` is the chance that the treatment's figure
+            is the higher. ``r_hat`` and ``ess`` judge the chains; after `sensitivity`, those of the
+            first fit. ``n`` rows were averaged, and a support rule left out ``n_dropped``.
+
+            A difference of risks also gives ``nnt``, the number needed to treat to prevent one
+            event; a negative one is a number needed to harm. ``nnt_lower`` and ``nnt_upper`` come
+            from the ends of the interval, which passes through infinity if they differ in sign.
+            A ratio of risks gives the ``e_value`` of the estimate, and ``e_value_interval`` for
+            the end of the interval nearest to 1.
+        """
+        table = _summarise_effects(self.draws, self._is_ratio, level)
+        extra = _clinical_columns(table, self._is_ratio) if self.estimand == "risk" else {}
+        return pd.concat([self.contrasts, table, self._figures], axis=1).assign(**extra)
+
+    def differences(self, level: float = 0.95, *, reference: Any = None) -> pd.DataFrame:
+        """Compare the effects between the groups of ``by=``.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+        reference : group, default=None
+            Compare each other group with this one. By default, all pairs are compared.
+
+        Returns
+        -------
+        DataFrame
+            For each contrast, the effect in ``group`` minus that in ``reference_group``, or the
+            ratio of two ratios, as ``estimate, sd, lower, upper, prob_positive``.
+        """
+        if self._by is None:
+            raise ValueError("These effects have no groups to compare. Ask for them with by=.")
+        codes, groups = pd.factorize(self.contrasts[self._by])
+        if reference is None:
+            sets = [np.arange(base) for base in range(1, len(groups))]
+            comparisons = [(others, len(others)) for others in sets]
+        elif (base := pd.Index(groups).get_indexer([reference])[0]) >= 0:
+            comparisons = [(np.delete(np.arange(len(groups)), base), base)]
+        else:
+            known = listing(groups, limit=20)
+            raise ValueError(f"reference names {show(reference)}, but the groups are {known}.")
+        if len(groups) < 2:
+            raise ValueError(f"There is only one group, {show(groups[0])}, so none to compare.")
+
+        columns, tables = np.argsort(codes, kind="stable").reshape(len(groups), -1), []
+        for others, base in comparisons:
+            own, other = columns[others].ravel(), np.tile(columns[base], len(others))
+            operation = np.divide if self._is_ratio else np.subtract
+            draws = operation(self.draws[:, own], self.draws[:, other])
+            table = self.contrasts.take(own).reset_index(drop=True)
+            table["group"] = table.pop(self._by)
+            table["reference_group"] = groups.take(codes[other])
+            tables.append(table.join(_summarise_effects(draws, self._is_ratio, level)))
+        return pd.concat(tables, ignore_index=True)
+
+    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+        """Draw a forest plot. After `sensitivity`, it shows the effects with and without it.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return draw(self, level, ax)
+
+    @property
+    def _by(self) -> Any:
+        """The label of the column of groups, if there is one."""
+        leading = self.contrasts.columns[int(isinstance(self.horizon, tuple)) : -2]
+        return leading[0] if len(leading) else None
+
+    def _header(self) -> list[str]:
+        sentences = [self._title, self.population]
+        if self.confounding is not None:
+            sentences.append("Corrected for the unmeasured confounding that was stated.")
+        sentences.append(POSTERIOR_MEANS)
+        if self.estimand == "risk" and not self._is_ratio:
+            sentences.append("nnt is the number needed to treat; below zero, the number to harm.")
+        if self._by is not None:
+            sentences.append("differences() compares the groups.")
+        return sentences
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Subgroups(ContrastResult):
+    """Posterior draws of the average effect in subgroups that a tree chose. They are exploratory.
+
+    Attributes
+    ----------
+    draws : ndarray of shape (n_draws, n_subgroups)
+        Contrast after contrast, and within each from the largest effect to the smallest.
+    overall : ndarray of shape (n_draws, n_subgroups)
+        The effect over all rows, for the contrast of each column of `draws`.
+    contrasts : DataFrame
+        One row for each column of `draws`: ``treatment, reference, rule, n, share``. The rules of
+        one contrast share the rows out between them.
+    estimand, horizon, contrast, cause, population, convergence
+        As in `Effects`.
+    """
+
+    draws: Floats
+    overall: Floats
+    contrasts: pd.DataFrame
+    estimand: str
+    horizon: float | None
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the subgroups.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The mass of the equal-tailed intervals.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `contrasts`, then the effect as ``estimate, sd, lower, upper,
+            prob_positive``. ``difference`` is that effect minus the overall one, with the interval
+            from ``difference_lower`` to ``difference_upper``.
+        """
+        effect = _summarise_effects(self.draws, self._is_ratio, level)
+        difference = summarise(self.draws - self.overall, level)[["estimate", "lower", "upper"]]
+        difference.columns = ["difference", "difference_lower", "difference_upper"]
+        return pd.concat([self.contrasts, effect, difference], axis=1)
+
+    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+        """Draw a forest plot of the subgroups.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return draw(self, level, ax)
+
+    def _header(self) -> list[str]:
+        caution = "The subgroups are exploratory: the same data chose them."
+        return [self._title, self.population, caution, POSTERIOR_MEANS]

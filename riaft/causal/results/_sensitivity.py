@@ -1,0 +1,125 @@
+"""The results of `tipping_point` and `confounding_benchmarks`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ._base import ContrastResult, draw
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_UNITS = {"log_time": "on the scale of log time", "sigma": "in residual standard deviations"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TippingPoint(ContrastResult):
+    """One effect, over a grid of the confounding between its two arms.
+
+    Attributes
+    ----------
+    grid : DataFrame
+        ``c_treatment`` is c(treatment, reference) and ``c_reference`` is c(reference, treatment).
+        The corrected effect follows as ``estimate, sd, lower, upper``.
+    estimand, horizon, contrast, cause, population, convergence
+        As in `Effects`.
+    unit : str
+        That of the confounding values.
+    level : float
+    """
+
+    grid: pd.DataFrame
+    estimand: str
+    horizon: float | None
+    unit: str
+    level: float
+    _table: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """Give the effect, and the smallest unmeasured confounding that overturns it.
+
+        Returns
+        -------
+        DataFrame
+            One row. While both confounding values are smaller in size than ``tipping_point``, the
+            interval excludes zero (1 for a ratio); at ``c_treatment`` and ``c_reference`` it
+            reaches it. The tipping point is 0 if the interval does so with no confounding.
+        """
+        return self._table.copy()
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw contours of the corrected effect, and where its interval reaches no effect.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return draw(self, ax)
+
+    def _header(self) -> list[str]:
+        return [
+            self._title,
+            self.population,
+            f"The estimate assumes no unmeasured confounding. tipping_point is the least, "
+            f"{_UNITS[self.unit]}, at which the {100 * self.level:g}% credible interval reaches no "
+            "effect.",
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConfoundingBenchmarks(ContrastResult):
+    """How far each effect moves when a measured covariate is left out.
+
+    Attributes
+    ----------
+    estimand, horizon, contrast, cause, population, convergence
+        As in `Effects`.
+    unit : str
+        That of the confounding values.
+    """
+
+    estimand: str
+    horizon: float | None
+    unit: str
+    _table: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """Tabulate the benchmarks.
+
+        Returns
+        -------
+        DataFrame
+            One row for each ``column``, ``treatment`` and ``reference``. ``estimate`` is the
+            effect, and ``estimate_without`` is the effect with the column left out. Unmeasured
+            confounding of ``c_treatment`` and ``c_reference`` would move it as far. ``strength``
+            is their size, to set beside a ``tipping_point``. It is NaN if no confounding would.
+        """
+        return self._table.copy()
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the strength of each covariate.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return draw(self, ax)
+
+    def _header(self) -> list[str]:
+        return [
+            self._title,
+            self.population,
+            f"strength is the unmeasured confounding, {_UNITS[self.unit]}, that would move the "
+            "estimate as far as leaving out the column does. Compare it with the tipping point.",
+        ]
