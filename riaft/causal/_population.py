@@ -26,7 +26,7 @@ from ._means import Adjust, Bootstrap, Counterfactuals, Reading
 
 MISSING = "(missing)"
 # More values than this, of a number or a date, look like a measurement and not like groups.
-_MANY_GROUPS, _ROWS_PER_GROUP = 20, 10
+_MANY_GROUPS, _ROWS_PER_GROUP = 20, 5
 _INTERVALS = {
     "sample": "Intervals take these patients as fixed.",
     "patients": "Intervals are for the population that these patients were drawn from.",
@@ -188,7 +188,7 @@ def _by(by: Any, cohort: Cohort) -> tuple[pd.Index, NDArray[np.integer]]:
 
 
 def _object_to_measurement(column: pd.Series, labels: pd.Index) -> None:
-    """Whole numbers that each have many rows may be codes, so they get only a warning."""
+    """Whole numbers that each have several rows may be codes, so they get only a warning."""
     message = (
         f"by={show(column.name)} looks continuous: it has {len(labels)} different values in "
         f"{count_rows(len(column))}. Cut it into bins, as in by=pandas.qcut(values, 4) or "

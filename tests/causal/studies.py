@@ -9,6 +9,7 @@ from sksurv.util import Surv
 from riaft import CausalSurvivalEffect, MultinomialProbitBART, RandomInterceptAFTBART
 
 SHORT_CHAINS = pytest.mark.filterwarnings("ignore:The chains disagree")
+PAST_FOLLOW_UP = pytest.mark.filterwarnings("ignore:.* rests on times past follow-up")
 ESTIMANDS = [
     ("log_time", None),
     ("time_ratio", None),

@@ -8,7 +8,14 @@ from scipy.special import expit
 from sksurv.util import Surv
 
 from riaft import CausalSurvivalEffect
-from tests.causal.studies import SHORT_CHAINS, assert_recovers, censor, make_study, outcome_model
+from tests.causal.studies import (
+    PAST_FOLLOW_UP,
+    SHORT_CHAINS,
+    assert_recovers,
+    censor,
+    make_study,
+    outcome_model,
+)
 
 LONGER = {"n_trees": 50, "n_burn": 500, "n_draws": 150, "thin": 4}
 
@@ -65,6 +72,7 @@ COLON_REFERENCES = [
 ]
 
 
+@PAST_FOLLOW_UP
 def test_the_colon_trial_agrees_with_classical_analyses(colon):
     X, died, days = colon
     study = CausalSurvivalEffect("rx", random_state=0)
@@ -77,6 +85,7 @@ def test_the_colon_trial_agrees_with_classical_analyses(colon):
 
 
 @SHORT_CHAINS
+@PAST_FOLLOW_UP
 def test_days_and_years_give_the_same_effects(colon):
     X, died, days = colon
     study = make_study("rx", None, outcome_model=outcome_model(residuals="mixture"))

@@ -56,7 +56,8 @@ def test_groups_are_gathered_under_their_contrast(study):
 
 
 def test_many_groups_are_ranked_within_each_contrast(study):
-    result = study.effect(by="batch")
+    with pytest.warns(UserWarning, match="looks continuous"):
+        result = study.effect(by="batch")
     ax = result.plot()
     estimates = result.summary()["estimate"].to_numpy().reshape(50, 3).T
     np.testing.assert_allclose(ax.lines[0].get_xdata(), -np.sort(-estimates).ravel())
