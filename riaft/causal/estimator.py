@@ -70,8 +70,10 @@ class CausalSurvivalEffect(SavedEstimator):
         The column that holds the cluster. It reaches both models.
     outcome_model : estimator, default=None
         A `RandomInterceptAFTBART`, or a Pipeline or search that ends in one, to use in place of
-        the default. The default has ``cluster_interactions=True`` where there is a cluster,
-        ``cluster_prior="half-t"``, ``split_shares={treatment: 1 / 3}`` and ``tree_beta=1``.
+        the default. The default learns the shape of each arm's curve (``baseline="flexible"``,
+        ``strata=treatment``), guards against confounding that shrinkage leaves in
+        (``propensity_term=treatment``), and lets effects differ between clusters.
+        ``outcome_model_`` shows all its settings.
     outcome_params : dict, default=None
         Settings to lay over the default outcome model, such as ``{"n_chains": 8}``.
     propensity_model : classifier, default=None
@@ -193,7 +195,7 @@ class CausalSurvivalEffect(SavedEstimator):
             declared = inputs.column_positions(
                 frame, self.categorical_features, "categorical_features"
             )
-            target = inputs.check_target(y, len(frame))
+            target = inputs.check_target(y, len(frame), delayed_entry=True)
             labels, _ = inputs.check_treatment(frame, treatment, cluster, target)
             table = Table(inputs.snapshot(X), treatment, cluster, Arms.of(labels))
             arms, columns = table.arms.labels, preparation.Columns(frame, cluster, declared)

@@ -26,6 +26,9 @@ def default_outcome_model(
 ) -> RandomInterceptAFTBART:
     """The model that docs/simulation.md gives the evidence for."""
     return RandomInterceptAFTBART(
+        baseline="flexible",
+        strata=treatment,
+        propensity_term=treatment,
         cluster_interactions=has_cluster,
         cluster_prior="half-t",
         # Among three columns or fewer, the treatment has that share already.
@@ -122,7 +125,10 @@ def prepare_outcome_model(
     if given is None:
         has_cluster = columns.cluster is not None
         given = default_outcome_model(columns.name(treatment), columns.frame.shape[1], has_cluster)
-        given.set_params(**_check_params(params, given))
+        params = _check_params(params, given)
+        if params.get("baseline", given.baseline) != "flexible":
+            given.set_params(strata=None)
+        given.set_params(**params)
     elif params is not None:
         raise ValueError(
             "outcome_params changes the default outcome model, but an outcome_model is given too. "
