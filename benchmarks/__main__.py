@@ -20,6 +20,8 @@ NAMES = (
     "reburn",
     "cluster_prior",
     "selection",
+    "false_alarms",
+    "input_costs",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import betaln, gammaln
-from scipy.stats import rankdata
 
 from .tables import parse_numbers, read_numbers
 
@@ -85,4 +84,10 @@ def rank_correlation(first: NDArray[np.float64], second: NDArray[np.float64]) ->
     """Spearman's correlation, or 0 if either is constant."""
     if not (np.ptp(first) and np.ptp(second)):
         return 0.0
-    return float(np.corrcoef(rankdata(first), rankdata(second))[0, 1])
+    return float(np.corrcoef(_ranks(first), _ranks(second))[0, 1])
+
+
+def _ranks(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """scipy's rankdata takes longer on a short column, and there can be thousands."""
+    ordered = np.sort(values)
+    return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / 2

@@ -19,7 +19,8 @@ def bin_edges(values: NDArray[np.float64]) -> NDArray[np.floating]:
 
 def apply_edges(values: NDArray[np.float64], edges: NDArray[np.floating]) -> NDArray[np.uint8]:
     """Return bins counted from 1, with 0 for NaN. A value on an edge goes below it."""
-    with np.errstate(over="ignore"):
+    # R's missing value is a NaN that signals when it is cast.
+    with np.errstate(over="ignore", invalid="ignore"):
         rounded = values.astype(edges.dtype, copy=False)
     bins = np.searchsorted(edges, rounded).astype(np.uint8) + np.uint8(1)
     bins[np.isnan(values)] = 0

@@ -4,7 +4,7 @@ import datetime
 import itertools
 import re
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -236,24 +236,24 @@ def warn_of_rare_causes(cause: NDArray[np.int32], causes: Sequence[Label]) -> No
         )
 
 
+class Suspect(NamedTuple):
+    """What is wrong with a column, and which part of the outcome it gives away."""
+
+    kind: Literal["copy", "likeness", "identifier"]
+    part: str = ""
+
+
 def check_covariates(frame: pd.DataFrame, named: Collection[int], target: "Target | None") -> None:
     """Refuse columns that repeat the outcome, and warn of those that number the rows.
 
     `named` holds the positions of columns that the user gave a role, such as the cluster.
     """
-    rows = spread_rows(np.zeros(len(frame), bool) if target is None else target.observed)
-    identifiers, repeats, resemblances = [], [], []
-    for position, (name, column) in enumerate(frame.items()):
-        if position in named:
-            continue
-        sample = as_scores(column, rows)
-        if _numbers_the_rows(column, sample) and not _is_rescaled_time(sample, target, rows):
-            identifiers.append(name)
-        elif target is not None and _likeness(sample, target, rows):
-            everyone = np.arange(len(frame))
-            if found := _likeness(as_scores(column, everyone), target, everyone):
-                part, is_exact = found
-                (repeats if is_exact else resemblances).append(f"{show(name)} (the {part})")
+    found = suspect_columns(frame, named, target)
+    repeats, resemblances = (
+        [f"{show(frame.columns[j])} (the {s.part})" for j, s in found.items() if s.kind == kind]
+        for kind in ("copy", "likeness")
+    )
+    identifiers = [frame.columns[j] for j, suspect in found.items() if suspect.kind == "identifier"]
     if repeats:
         raise ValueError(
             f"X repeats the outcome in y: column {', '.join(repeats)}. The model would read the "
@@ -273,10 +273,30 @@ def check_covariates(frame: pd.DataFrame, named: Collection[int], target: "Targe
         )
 
 
+def suspect_columns(
+    frame: pd.DataFrame, named: Collection[int], target: "Target | None"
+) -> dict[int, Suspect]:
+    """Find the columns of `check_covariates`, by position, and say nothing."""
+    everyone = np.arange(len(frame))
+    rows = spread_rows(np.zeros(len(frame), bool) if target is None else target.observed)
+    found = {}
+    for position, (_, column) in enumerate(frame.items()):
+        if position in named:
+            continue
+        sample = as_scores(column, rows)
+        if _numbers_the_rows(column, sample) and not _is_rescaled_time(sample, target, rows):
+            found[position] = Suspect("identifier")
+        elif target is not None and _likeness(sample, target, rows):
+            suspect = _likeness(as_scores(column, everyone), target, everyone)
+            if suspect is not None:
+                found[position] = suspect
+    return found
+
+
 def _numbers_the_rows(column: pd.Series, sample: NDArray[np.float64]) -> bool:
     if column.dtype.kind not in "iuf" or len(column) < _ID_MIN_ROWS:
         return False
-    if not (np.isfinite(sample) & (sample == np.round(sample))).all():
+    if not np.isfinite(sample).all() or (sample % 1).any():
         return False
     words = _words(column.name)
     is_named = bool(_ID_WORDS.intersection(words) or _ID_NAME.fullmatch("".join(words)))
@@ -307,8 +327,8 @@ def _is_rescaled_time(
 
 def _likeness(
     scores: NDArray[np.float64], target: "Target", rows: NDArray[np.intp]
-) -> tuple[str, bool] | None:
-    """The part of the outcome that a column repeats in these rows, and whether beyond doubt."""
+) -> Suspect | None:
+    """The part of the outcome that a column repeats in these rows, exactly or nearly."""
     event, lower = np.isfinite(target.upper[rows]), target.lower[rows]
     clocks = [lower]
     if (event & (lower > 0) & (target.upper[rows] > lower)).any():
@@ -318,26 +338,26 @@ def _likeness(
     for times in clocks:
         values, time, had_event = scores[present], times[present], event[present]
         if log_chance_of_ordering(values, time) < _NO_COINCIDENCE:
-            return "time", True
+            return Suspect("copy", "time")
         # The date of enrolment tells the time of censoring, but not the time of an event.
         if had_event.sum() >= 20:
             agreement = abs(rank_correlation(values[had_event], time[had_event]))
             if agreement > 0.98:
                 agreement = min(agreement, abs(rank_correlation(values, time)))
             if agreement > 0.999 and len(np.unique(values)) >= 20:
-                return "time", True
+                return Suspect("copy", "time")
             same = values == time
             if agreement > 0.98 or (same.mean() > 0.4 and len(np.unique(time[same])) >= 20):
-                nearly = "time", False
+                nearly = Suspect("likeness", "time")
 
     statuses = [event]
     if target.cause is not None:
         statuses += [target.cause[rows] == j + 1 for j in range(len(target.causes))]
     for status in statuses:
         if log_chance_of_fixing(scores, status) < _NO_COINCIDENCE:
-            return "status", True
+            return Suspect("copy", "status")
         if _nearly_fixes(scores, status):
-            nearly = "status", False
+            nearly = Suspect("likeness", "status")
     return nearly
 
 

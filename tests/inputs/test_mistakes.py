@@ -1,8 +1,19 @@
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
+from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import make_pipeline
+from sksurv.util import Surv
 
-from riaft._inputs import check_target, check_treatment
+from riaft import PermutationSelector, interval_target, survival_target
+from riaft._inputs import as_frame, check_target, check_training, check_treatment
+from riaft.exceptions import DataWarning
+from tests.common import aft, probit, study
+from tests.inputs.registry import X, Y, messages, registry, set_up, with_values
+
+RNG = np.random.default_rng(1)
+DEAD, B = Y.dead == 1, X.arm == "B"
 
 
 def check(arms, events=True, cluster_position=1):
@@ -47,3 +58,215 @@ def test_treatment_assigned_by_cluster():
     with pytest.warns(UserWarning, match="constant within every cluster"):
         check(list("aabb"))
     assert len(check(list("aabb"), cluster_position=None)[0]) == 2
+
+
+COPIES = {
+    "months": (Y.months, "time"),
+    "days": ((Y.months * 30.4).round().astype(int), "time"),
+    "whole years": (Y.months // 12, "time"),
+    "standardised log": (-(np.log(Y.months) - 3) / 0.8, "time"),
+    "timedelta": (pd.to_timedelta(Y.months, unit="D"), "time"),
+    "text with gaps": (with_values(Y.months.astype(str), "."), "time"),
+    "by the calendar": (Y.months + RNG.uniform(-0.1, 0.1, len(Y)), "time"),
+    "bands": (
+        pd.cut(Y.months, [0, 12, 36, 99], labels=["short", "mid", "long"]).astype(str),
+        "time",
+    ),
+    "dead": (Y.dead, "status"),
+    "alive": (~DEAD, "status"),
+    "words": (np.where(DEAD, "Dead", "Alive"), "status"),
+    "status with gaps": (with_values(Y.dead + 1, None), "status"),
+    "cause": (np.where(DEAD, RNG.choice([1, 3], len(Y)), 2), "status"),
+    "age at death": ((X.age + Y.months / 12).where(DEAD), "status"),
+}
+
+
+@pytest.mark.parametrize("form", COPIES)
+def test_a_copy_of_the_outcome_is_refused(form):
+    values, part = COPIES[form]
+    with pytest.raises(ValueError, match=rf"repeats the outcome in y: column 'z' \(the {part}\)\."):
+        set_up(X.assign(z=values))
+
+
+@pytest.mark.parametrize("wrap", [pl.from_pandas, pd.DataFrame.to_numpy])
+def test_every_copy_is_named_in_any_container(wrap):
+    table = wrap(X.join(Y))
+    with pytest.raises(ValueError, match=r"\(the status\), .* \(the time\)"):
+        study(1, 2).fit(table, survival_target(Y.months, Y.dead))
+
+
+def test_copies_of_a_bound_or_of_one_cause():
+    visits = interval_target(Y.months // 6 * 6, np.where(DEAD, Y.months // 6 * 6 + 6, np.inf))
+    with pytest.raises(ValueError, match="'z'"):
+        set_up(X.assign(z=np.where(DEAD, visits["upper"], visits["lower"])), visits)
+    cause = Y.dead * RNG.choice([1, 2], len(Y))
+    target = check_target(survival_target(Y.months, cause), competing=True)
+    with pytest.raises(ValueError, match="'z'"):
+        check_training(X.assign(z=cause == 2), Y).check_columns([], target)
+
+
+def test_large_tables_are_judged_on_all_their_rows():
+    X, y = registry(5000)
+    with pytest.raises(ValueError, match="'z'"):
+        check_training(X.assign(z=y.months), y).check_columns([], check_target(y))
+
+
+def test_a_pipeline_step_may_drop_the_copy():
+    drop = ColumnTransformer(
+        [("drop", "drop", ["months"])], remainder="passthrough", verbose_feature_names_out=False
+    ).set_output(transform="pandas")
+    fitted = study(outcome_model=make_pipeline(drop, aft())).fit(X.assign(months=Y.months), Y)
+    assert fitted.predict(X.assign(months=0)).tolist() == aft().fit(X, Y).predict(X).tolist()
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        Y.months.where(RNG.random(len(Y)) < 0.6, Y.months * RNG.random(len(Y))),
+        Y.dead.where(np.arange(len(Y)) >= 5, 1 - Y.dead),
+    ],
+)
+def test_a_near_copy_gets_a_warning(values):
+    with pytest.warns(DataWarning, match="nearly repeats the outcome in y: column 'z'"):
+        set_up(X.assign(z=values))
+
+
+def test_strong_predictors_and_coincidences_are_quiet():
+    strong = np.log(Y.months) + RNG.normal(0, 0.25, len(Y))
+    assert not messages(set_up, X.assign(z=strong, rare=Y.months == Y.months.max()))
+    assert not messages(set_up, X.assign(z=Y.dead)[:12], Y[:12], cluster=None)
+
+
+def test_the_date_of_enrolment_is_quiet_when_nearly_all_are_censored():
+    enrolled = RNG.uniform(0, 60, 5000)
+    time = RNG.exponential(8000, 5000)
+    y = survival_target(np.minimum(time, 80 - enrolled), time < 80 - enrolled)
+    assert not messages(set_up, pd.DataFrame({"enrolled": enrolled}), y, cluster=None)
+
+
+@pytest.mark.parametrize("index", [X.index, X.index.astype(str), X.index // 2])
+def test_rows_sorted_on_one_side(index):
+    table, y = X.set_axis(index).sort_values("age"), Y.set_axis(index)
+    (message,) = messages(set_up, table, y)
+    assert "X and y have the same index labels in different orders" in message
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: study().fit(X[::-1], Y),
+        lambda: probit().fit(X[::-1], Y.dead),
+        lambda: aft().fit(X, Y, offset=X.age[::-1] / 100),
+        lambda: survival_target(Y.months, Y.dead[::-1]),
+    ],
+)
+def test_row_order_is_checked_once_wherever_rows_pair(call):
+    assert ["different orders" in message for message in messages(call)] == [True]
+
+
+def test_rows_shuffled_together_are_quiet():
+    rows = RNG.permutation(100)
+    selector = PermutationSelector(aft(n_chains=1, n_burn=1), n_permutations=1, alpha=0.5)
+    assert not messages(selector.fit, X.iloc[rows], Y.iloc[rows])
+    assert not messages(set_up, X[100:200].reset_index(drop=True), Y[100:200])
+
+
+@pytest.mark.parametrize(
+    "name", ["CNSR", "OSCNSR", "censored", "isAlive", "os_censor", "Event free"]
+)
+@pytest.mark.parametrize("dtype", [int, bool, str])
+def test_a_status_named_for_the_survivors(name, dtype):
+    y = pd.DataFrame({name: (1 - Y.dead).astype(dtype), "months": Y.months})
+    with pytest.warns(DataWarning, match=f"'{name}'.* as an event.*survival_target"):
+        check_target(y)
+    assert (
+        check_target(survival_target(y.months, y[name], censored=y[name].max())).observed == DEAD
+    ).all()
+
+
+@pytest.mark.parametrize("name", ["status", "cens", "not_censored", "uncensored", "dead_or_alive"])
+def test_other_names_of_the_status_are_quiet(name):
+    assert not messages(check_target, Y.rename(columns={"dead": name}))
+
+
+def test_the_censor_field_of_scikit_survival_is_quiet():
+    assert not messages(check_target, Surv.from_arrays(DEAD, Y.months, name_event="censor"))
+
+
+@pytest.mark.parametrize(
+    ("codes", "shown"),
+    [
+        ([9999], "9999"),
+        ([99] * 9, "99"),
+        ([999.9], "999.9"),
+        ([9998, 9999] * 9, "9998, 9999"),
+        ([1e5] * 9, "100000"),
+    ],
+)
+def test_a_code_among_the_times(codes, shown):
+    y = Y.assign(months=with_values(Y.months, codes, slice(len(codes))))
+    with pytest.warns(DataWarning, match=f"'months'.* is {shown} in {len(codes)} row"):
+        check_target(y)
+
+
+@pytest.mark.parametrize(
+    "months", [Y.months.where(DEAD, 365), with_values(Y.months, 700, [0]), np.arange(600) % 99 + 1]
+)
+def test_long_follow_up_is_no_code(months):
+    assert not messages(check_target, Y.assign(months=months))
+
+
+@pytest.mark.parametrize(
+    ("columns", "named"),
+    [
+        ({"code": B + 1}, "'code'"),
+        (pd.get_dummies(X.arm), "'A', 'B'"),
+        ({"drug": np.where(B, RNG.choice(["x", "y"], len(B)), "none")}, "'drug'"),
+        ({"dose": B * RNG.uniform(1, 9, len(B))}, "'dose'"),
+        ({"dose": X.age.where(B)}, "'dose'"),
+        ({"x": B & (X.age > 65), "y": B & (X.age <= 65)}, "'x', 'y'"),
+    ],
+)
+def test_columns_that_fix_the_arm(columns, named):
+    with pytest.warns(DataWarning, match=f"'arm' is repeated in X: column {named} tells"):
+        check_treatment(as_frame(X.assign(**columns)), 1, 2, check_target(Y))
+
+
+def test_a_dummy_of_one_arm_among_three():
+    frame = X.assign(arm=X.arm.where(X.site > 2, "C"), c=X.site <= 2)
+    with pytest.warns(DataWarning, match="column 'site', 'c' tells exactly who got arm 'C'"):
+        check_treatment(frame, 1, None, check_target(Y))
+
+
+def test_strong_confounding_does_not_fix_the_arm():
+    frame = X.assign(
+        z=B + RNG.normal(0, 0.3, len(B)), rare=B & (X.age > 80), who=X.index.astype(str)
+    )
+    assert not messages(check_treatment, frame, 1, 2, check_target(Y))
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("Unnamed: 0", Y.months.rank(method="first") - 1),
+        ("z", np.arange(600)),
+        ("z", 1000 + 7 * RNG.permutation(3000)[:600]),
+        ("z", np.sort(RNG.choice(10**9, 600))),
+        ("PatientID", RNG.choice(10**9, 600)),
+        ("subjid", np.arange(600) // 2),
+    ],
+)
+def test_row_numbers_and_identifiers(name, values):
+    (message,) = messages(set_up, X.assign(**{name: values}))
+    assert f"'{name}' looks like a row number or an identifier" in message
+
+
+def test_whole_measurements_are_no_identifiers():
+    wide = {"income": RNG.choice(10**6, 600, replace=False), "charlson_index": X.age // 1}
+    assert not messages(set_up, X.assign(**wide, hospital_id=X.site))
+
+
+def test_the_missing_value_of_r_is_quiet():
+    values = RNG.integers(99, size=600).astype(float)
+    values.view(np.uint64)[::9] = 0x7FF00000000007A2
+    assert not messages(study().fit, X.assign(z=values), Y)

@@ -1,0 +1,43 @@
+"""A small registry in its clean form, and what a fit makes of other forms."""
+
+import numpy as np
+import pandas as pd
+
+from riaft._utils.warnings import held_back
+from tests.common import aft
+
+
+def registry(n=600):
+    """Arm B adds 0.7 to log time. Times are whole days, given in months."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(
+        {
+            "age": rng.normal(65, 10, n).round(1),
+            "arm": rng.choice(["A", "B"], n),
+            "site": rng.integers(1, 9, n),
+        }
+    )
+    time = np.exp(rng.normal(2.8 + 0.7 * (X.arm == "B") - 0.02 * (X.age - 65), 0.7))
+    end = rng.uniform(10, 80, n)
+    months = np.ceil(np.minimum(time, end) * 32) / 32
+    return X, pd.DataFrame({"dead": (time <= end).astype(int), "months": months})
+
+
+X, Y = registry()
+
+
+def set_up(X=X, y=Y, **settings):
+    """All that a fit does before it samples."""
+    aft(**settings)._set_up(X, y, None)
+
+
+def messages(call, *arguments, **options):
+    with held_back() as warnings:
+        call(*arguments, **options)
+    return [str(warning) for warning in warnings]
+
+
+def with_values(column, value, rows=slice(0, None, 20)):
+    changed = column.astype(object)
+    changed.iloc[rows] = value
+    return changed
