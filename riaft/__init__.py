@@ -13,6 +13,7 @@ from . import causal, datasets, exceptions, metrics, plot
 from ._inputs import interval_target, survival_target
 from .aft import RandomInterceptAFTBART
 from .causal import CausalSurvivalEffect
+from .competing import CompetingRisksAFTBART
 from .probit import MultinomialProbitBART
 from .selection import PermutationSelector
 
@@ -20,6 +21,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CausalSurvivalEffect",
+    "CompetingRisksAFTBART",
     "MultinomialProbitBART",
     "PermutationSelector",
     "RandomInterceptAFTBART",

@@ -12,8 +12,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._inputs import Encoder, Rows
-from ._posterior.blocks import over_rows
+from ._inputs import Encoder, Rows, check_sample_weight, check_target, check_training
+from ._nonparametric import concordance
+from ._posterior.blocks import fill_rows
 from ._posterior.draws import Posterior
 from ._posterior.traces import Trace, diagnostics_table, to_arviz
 from ._sampling.problems import AFTProblem, ProbitProblem
@@ -127,11 +128,12 @@ class BaseBART(SavedEstimator):
     def _fill(
         self, out: NDArray[np.float64], rows: Rows, function: Callable[[Rows], NDArray[Any]]
     ) -> NDArray[np.float64]:
-        """Fill `out`, whose first axis is the row, with a function of each block of rows."""
+        return fill_rows(out, rows, function, self.n_jobs)
 
-        def fill_block(block: slice) -> None:
-            out[block] = function(rows.take(block))
 
-        for _ in over_rows(fill_block, len(rows), self.n_jobs):
-            pass
-        return out
+def concordance_score(model: Any, X: Any, y: Any, weight: Any, competing: bool = False) -> float:
+    """Of the risk scores that a survival model predicts."""
+    data = check_training(X, y, {"weight": weight})
+    risk = model.predict(data.X)
+    target = check_target(data.y, len(risk), for_fit=False, competing=competing, delayed_entry=True)
+    return concordance(target, risk, check_sample_weight(data.params["weight"], len(risk)))

@@ -10,21 +10,19 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseBART
+from ._base import BaseBART, concordance_score
 from ._inputs import (
     Encoder,
     Rows,
     Target,
     check_offset,
-    check_sample_weight,
     check_target,
     check_training,
     column_position,
     column_weights,
 )
-from ._nonparametric import concordance
 from ._posterior import per_row
-from ._posterior.blocks import allocate
+from ._posterior.blocks import allocate, over_rows
 from ._posterior.clusters import ClusterSummary
 from ._posterior.draws import AFTPosterior
 from ._posterior.predictive import Quantity
@@ -208,7 +206,11 @@ class RandomInterceptAFTBART(BaseBART):
         -------
         self
         """
-        encoder, problem, terms, target = self._set_up(X, y, offset)
+        return self._fit(*self._set_up(X, y, offset))
+
+    def _fit(
+        self, encoder: Encoder, problem: AFTProblem, terms: PropensityTerms | None, target: Target
+    ) -> Self:
         posterior = problem.posterior(*self._sample(problem), terms)
         rows, times = problem.design.rows, np.unique([target.lower, target.upper])
         clusters = ClusterSummary.of(posterior, rows, self.n_jobs) if encoder.clusters else None
@@ -239,8 +241,9 @@ class RandomInterceptAFTBART(BaseBART):
             )
 
     def _set_up(
-        self, X: Any, y: Any, offset: Any
+        self, X: Any, y: Any, offset: Any, terms: PropensityTerms | None = None
     ) -> tuple[Encoder, AFTProblem, PropensityTerms | None, Target]:
+        """`terms` may come from another model of the same table."""
         self._check_settings()
         data = check_training(X, y, {"offset": offset})
         frame = data.frame
@@ -259,11 +262,9 @@ class RandomInterceptAFTBART(BaseBART):
             categorical_features=self.categorical_features,
             random_slopes=self.random_slopes,
         )
-        rows, terms = encoder.transform(frame), None
-        options = self._options(frame, encoder)
-        if (
-            treatment := _few_levels(frame, encoder, self.propensity_term, "propensity_term")
-        ) is not None:
+        rows, options = encoder.transform(frame), self._options(frame, encoder)
+        treatment = _few_levels(frame, encoder, self.propensity_term, "propensity_term")
+        if treatment is not None and terms is None:
             seed = seed_sequence(self.random_state, "propensity_term")
             terms = fit_propensity_terms(encoder, rows, treatment, seed, self.n_jobs, self.verbose)
         rows = rows if terms is None else terms.added_to(rows, self.n_jobs)
@@ -486,10 +487,7 @@ class RandomInterceptAFTBART(BaseBART):
         -------
         float
         """
-        data = check_training(X, y, {"weight": sample_weight})
-        risk = self.predict(data.X)
-        target = check_target(data.y, len(risk), for_fit=False, delayed_entry=True)
-        return concordance(target, risk, check_sample_weight(data.params["weight"], len(risk)))
+        return concordance_score(self, X, y, sample_weight)
 
     def cluster_effects(self, level: float = 0.95, *, slope: str | None = None) -> pd.DataFrame:
         """Tabulate each cluster's effect on log time, against an average cluster.
@@ -520,6 +518,21 @@ class RandomInterceptAFTBART(BaseBART):
             draws = self._slope_draws()[:, encoder.slope_names.index(slope)]
         index = pd.Index(encoder.clusters, name=encoder.column_labels[encoder.cluster_position])
         return summarise(draws, level).assign(n=self._clusters.sizes).set_axis(index)
+
+    def _log_likelihood(self, X: Any, y: Any) -> float:
+        """The mean over rows of the log predictive density."""
+        rows = self._encode(X)
+        # An event at time zero means what it meant in training, whichever rows are scored with it.
+        target = check_target(
+            y, len(rows), for_fit=False, first_time=self._zero_bound, delayed_entry=True
+        )
+
+        def block_sum(block: slice) -> float:
+            own = target.take(block)
+            bounds = own.lower, own.upper, own.entry
+            return per_row.log_predictive_density(self._posterior, rows.take(block), *bounds).sum()
+
+        return float(sum(over_rows(block_sum, len(rows), self.n_jobs)) / len(rows))
 
     def _mean(self, X: Any, quantity: Quantity) -> Floats:
         rows = self._encode(X)

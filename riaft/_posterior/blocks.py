@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._inputs import Rows
 from .._utils.parallel import checkpoint, map_in_threads
+from .._utils.types import Floats
 
 Result = TypeVar("Result")
 Draws = NDArray[np.int64]
@@ -29,6 +31,19 @@ def over_rows(
         return iter([function(slice(0, n_rows))])
     edges = np.linspace(0, n_rows, n_blocks + n_blocks % 2 + 1).astype(int).tolist()
     return map_in_threads(function, (slice(*pair) for pair in pairwise(edges)), n_jobs)
+
+
+def fill_rows(
+    out: Floats, rows: Rows, function: Callable[[Rows], NDArray[Any]], n_jobs: int | None
+) -> Floats:
+    """Fill `out`, whose first axis is the row, with a function of each block of rows."""
+
+    def fill_block(block: slice) -> None:
+        out[block] = function(rows.take(block))
+
+    for _ in over_rows(fill_block, len(rows), n_jobs):
+        pass
+    return out
 
 
 def chunks(draws: Draws, values_per_draw: int) -> Iterator[Draws]:

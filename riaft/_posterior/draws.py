@@ -21,16 +21,11 @@ from .state import State
 from .time_scale import TimeGrid
 
 
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """Draws run chain after chain along axis 0. The parameters are those that chains save."""
-
-    forests: list[ForestDraws]
-    parameters: dict[str, NDArray[Any]]
-    n_chains: int
+class DrawSet:
+    """Draws that are picked by their index."""
 
     def __len__(self) -> int:
-        return len(self.forests[0])
+        raise NotImplementedError
 
     @property
     def all_draws(self) -> Draws:
@@ -39,6 +34,18 @@ class Posterior:
     def spaced_draws(self, count: int) -> Draws:
         """Draws spread evenly over all chains. They repeat if there are too few."""
         return ((np.arange(count) + 0.5) * len(self) / count).astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior(DrawSet):
+    """Draws run chain after chain along axis 0. The parameters are those that chains save."""
+
+    forests: list[ForestDraws]
+    parameters: dict[str, NDArray[Any]]
+    n_chains: int
+
+    def __len__(self) -> int:
+        return len(self.forests[0])
 
     def state(self, draw: int) -> State:
         parameters = {name: values[draw] for name, values in self.parameters.items()}

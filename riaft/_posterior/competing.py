@@ -1,0 +1,124 @@
+"""The joint draws of one outcome model for each competing cause."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._inputs import Rows
+from .._kernels.incidence import to_incidence
+from .._utils.types import Floats
+from .blocks import Draws, chunks
+from .draws import AFTPosterior, DrawSet
+from .predictive import Amount, Predictive, Quantity
+
+# Time lost is an area under the incidence, which takes this many even steps besides.
+_EVEN_STEPS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class CompetingPosterior(DrawSet):
+    """The causes' posteriors are independent, so any pairing of their draws is a joint draw."""
+
+    causes: list[AFTPosterior]
+    steps: Floats
+    """Increasing times, between which the causes' hazards keep nearly the same proportions."""
+
+    def __len__(self) -> int:
+        return max(map(len, self.causes))
+
+    @property
+    def n_chains(self) -> int:
+        return min(cause.n_chains for cause in self.causes)
+
+    @property
+    def origin(self) -> float:
+        return self.causes[0].origin
+
+    def with_cause(self, index: int, posterior: AFTPosterior) -> CompetingPosterior:
+        """Replace one cause's draws. Where the counts differ, the fewer are repeated evenly."""
+        return replace(self, causes=[*self.causes[:index], posterior, *self.causes[index + 1 :]])
+
+    def predictives(
+        self, versions: Sequence[Rows], central: bool = False, width: int = 1
+    ) -> Iterator[tuple[Draws, list[Competing]]]:
+        for draws in chunks(self.all_draws, len(versions[0]) * (width + 4)):
+            yield draws, self.predictive(versions, draws, central)
+
+    def predictive(
+        self, versions: Sequence[Rows], draws: Draws, central: bool = False
+    ) -> list[Competing]:
+        by_cause = [
+            cause.predictive(versions, draws * len(cause) // len(self), central)
+            for cause in self.causes
+        ]
+        return [Competing(list(parts), self.steps) for parts in zip(*by_cause, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class Competing(Predictive):
+    """Only the causes' hazards enter, so the causes need not be independent."""
+
+    causes: list[Predictive]
+    steps: Floats
+
+    def lowered(self, amount: Amount, cause: int | None = None) -> Competing:
+        """For one cause, or for all."""
+        parts = enumerate(self.causes)
+        return replace(
+            self, causes=[p.lowered(amount) if cause in (j, None) else p for j, p in parts]
+        )
+
+    def hastened(self, amount: Amount, cause: int | None = None) -> Competing:
+        """For one cause, or for all."""
+        parts = enumerate(self.causes)
+        return replace(
+            self, causes=[p.hastened(amount) if cause in (j, None) else p for j, p in parts]
+        )
+
+    def curves(self, times: Floats) -> NDArray[np.float32]:
+        return np.prod([cause.curves(times) for cause in self.causes], axis=0)
+
+    def incidence(self, times: Floats) -> NDArray[np.float32]:
+        """Each cause's risk by each time: (draws, causes, times, rows)."""
+        grid = self._grid(times)
+        return self._incidence(grid)[:, :, np.searchsorted(grid, times)].swapaxes(0, 1)
+
+    def rmst(self, horizon: float) -> Floats:
+        return horizon - self._time_lost(horizon).sum(axis=0)
+
+    def time(self, name: str) -> Floats:
+        raise ValueError(
+            f"{name!r} has no meaning under competing risks. Ask for the 'risk' of a cause, or the "
+            "'time_lost' to it, by a horizon."
+        )
+
+    def value(self, quantity: Quantity) -> Floats:
+        if quantity.cause is None or quantity.horizon is None:
+            return super().value(quantity)
+        if quantity.name == "time_lost":
+            return self._time_lost(quantity.horizon)[quantity.cause]
+        grid = self._grid(np.array([quantity.horizon]))
+        return self._incidence(grid)[quantity.cause, :, -1].astype(np.float64)
+
+    def _grid(self, times: Floats) -> Floats:
+        end, last = times.max(), self.steps[-1]
+        beyond = (
+            np.geomspace(last, end, 2 + min(int(3 * np.log(end / last)), 30)) if end > last else []
+        )
+        return np.unique(np.r_[self.steps[self.steps < end], beyond, times].clip(max=end))
+
+    def _incidence(self, grid: Floats) -> NDArray[np.float32]:
+        curves = np.stack([cause.curves(grid) for cause in self.causes])
+        to_incidence(curves)
+        return curves
+
+    def _time_lost(self, horizon: float) -> Floats:
+        """(causes, draws, rows), by the trapezoid rule."""
+        grid = self._grid(np.linspace(0, horizon, _EVEN_STEPS + 1)[1:])
+        shares = np.convolve(np.diff(grid, prepend=0), [0.5, 0.5])[1:] / (horizon or 1)
+        area = np.einsum("t,jdtr->jdr", shares.astype(np.float32), self._incidence(grid))
+        return np.multiply(area, horizon, dtype=np.float64)

@@ -1,0 +1,234 @@
+"""Competing risks: one outcome model for each cause.
+
+Saved models name this module, so it must not move.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import MetaEstimatorMixin, clone
+from sklearn.utils.validation import check_is_fitted
+
+from ._base import SavedEstimator, concordance_score
+from ._inputs import Rows, Target, check_target, check_training
+from ._posterior.blocks import allocate, fill_rows
+from ._posterior.competing import Competing, CompetingPosterior
+from ._posterior.predictive import Quantity
+from ._utils.arguments import check_times
+from ._utils.seeds import seed_sequence
+from ._utils.types import Floats
+from ._utils.warnings import silenced
+from .aft import RandomInterceptAFTBART
+from .exceptions import DataWarning
+
+# The shares of all events at which the incidence takes a step, besides the times asked for.
+_STEP_SHARES = np.r_[1 / 128, 1 / 32, np.arange(1, 11) / 10]
+
+
+class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
+    """The cumulative incidence of each of several causes, of which only the first is seen.
+
+    Each cause gets its own copy of an outcome model, in which the other causes count as censoring.
+    The risks follow from all of them together. The causes need not be independent.
+
+    Parameters
+    ----------
+    estimator : RandomInterceptAFTBART, default=None
+        The model for each cause, which also holds the cluster, `n_jobs` and `random_state`. Each
+        copy gets a random stream of its own. By default it has ``baseline="flexible"``.
+
+    Attributes
+    ----------
+    causes_ : ndarray of shape (n_causes,)
+        The labels of the causes. A `y` with one kind of event has the single label True.
+    estimators_ : list of RandomInterceptAFTBART
+        One for each cause. Their own curves describe hazards, and are not risks.
+    n_features_in_ : int
+        The number of columns of `X`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> from riaft import CompetingRisksAFTBART, RandomInterceptAFTBART
+    >>> from riaft.datasets import make_registry_survival
+    >>> data = make_registry_survival(n_rows=300, other_cause="opposed", random_state=0)
+    >>> each = RandomInterceptAFTBART("cluster", baseline="flexible", n_trees=20, random_state=0)
+    >>> model = CompetingRisksAFTBART(each).fit(data.X, data.y)
+    >>> model.predict_cumulative_incidence(data.X, [12, 36, 60]).shape
+    (300, 2, 3)
+    """
+
+    causes_: NDArray[Any]
+    estimators_: list[RandomInterceptAFTBART]
+    _steps: Floats
+
+    def __init__(self, estimator: RandomInterceptAFTBART | None = None) -> None:
+        self.estimator = estimator
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Sample the posterior of each cause.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        y : structured array
+            From `survival_target`. It may have delayed entry.
+
+        Returns
+        -------
+        self
+        """
+        template = self.estimator
+        if template is None:
+            template = RandomInterceptAFTBART(baseline="flexible")
+        if not isinstance(template, RandomInterceptAFTBART):
+            raise TypeError(
+                f"estimator must be a RandomInterceptAFTBART; got {template!r}. Put any other "
+                "steps before CompetingRisksAFTBART, in a Pipeline."
+            )
+        data = check_training(X, y)
+        target = check_target(data.y, len(data.frame), competing=True, delayed_entry=True)
+        causes = [target.for_cause(j) for j in range(len(target.causes))]
+        for label, own in zip(target.causes, causes, strict=True):
+            if not own.observed.any():
+                raise ValueError(
+                    f"No row has the cause {label!r}, so it cannot be modelled. Merge it with "
+                    "another cause or, in cross-validation, stratify the folds by cause."
+                )
+        if causes:
+            seeds = seed_sequence(template.random_state, "causes").generate_state(len(causes))
+            models = [clone(template).set_params(random_state=int(seed)) for seed in seeds]
+            _fit_causes(models, data.X, causes, replace(target, cause=None, causes=()))
+        else:
+            models = [clone(template).fit(data.X, data.y)]
+
+        ends = target.upper[target.observed]
+        fitted = {
+            "causes_": np.array(target.causes or [True], dtype=object),
+            "estimators_": models,
+            "_steps": np.unique(np.quantile(ends, _STEP_SHARES, method="higher")),
+            **{name: value for name, value in vars(models[0]).items() if name.endswith("_in_")},
+        }
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.update(fitted)
+        return self
+
+    def predict_cumulative_incidence(self, X: Any, times: ArrayLike) -> Floats:
+        """Predict the chance of each cause by each time.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        times : array-like of shape (n_times,)
+            In the unit of `y`, and in any order.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_causes, n_times)
+            The causes are in the order of `causes_`.
+        """
+        wanted, rows = check_times(times), self._encode(X)
+        shape = len(self.causes_), len(wanted)
+        return self._mean(rows, shape, lambda predictive: predictive.incidence(wanted))
+
+    def predict_survival(self, X: Any, times: ArrayLike) -> Floats:
+        """Predict the chance of no event of any cause by each time.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        times : array-like of shape (n_times,)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times)
+        """
+        wanted = check_times(times)
+        return self._mean(self._encode(X), wanted.shape, lambda each: each.curves(wanted))
+
+    def predict(self, X: Any) -> Floats:
+        """Predict risk scores: the time lost to any cause, up to the last event in training.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        rows = self._encode(X)
+        lost = Quantity("time_lost", float(self._steps[-1]))
+        return self._mean(rows, (), lambda predictive: predictive.value(lost))
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Return Harrell's concordance for the first event of any cause.
+
+        To judge the causes too, use `riaft.metrics.log_likelihood_scorer`.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        y : structured array
+            As in `fit`.
+        sample_weight : array-like of shape (n_samples,), default=None
+
+        Returns
+        -------
+        float
+        """
+        return concordance_score(self, X, y, sample_weight, competing=True)
+
+    @property
+    def _posterior(self) -> CompetingPosterior:
+        return CompetingPosterior([model._posterior for model in self.estimators_], self._steps)
+
+    def _encode(self, X: Any) -> Rows:
+        check_is_fitted(self)
+        return self.estimators_[0]._encode(X)
+
+    def _log_likelihood(self, X: Any, y: Any) -> float:
+        """The mean over rows. It is a sum over causes, whose posteriors are independent."""
+        check_is_fitted(self)
+        target = check_target(y, for_fit=False, competing=True, delayed_entry=True)
+        known = self.causes_.tolist()
+        if list(target.causes or [True]) != known:
+            raise ValueError(
+                f"y has the causes {list(target.causes)}, but the model has {known}. Build y once "
+                "with survival_target, and then select its rows."
+            )
+        return sum(
+            model._log_likelihood(X, target.for_cause(j).to_y())
+            for j, model in enumerate(self.estimators_)
+        )
+
+    def _mean(
+        self, rows: Rows, shape: tuple[int, ...], function: Callable[[Competing], NDArray[Any]]
+    ) -> Floats:
+        """Average over draws a function that gives (draws, *shape, rows)."""
+        posterior, width = self._posterior, int(np.prod(shape)) // 4
+
+        def block_mean(block: Rows) -> Floats:
+            total = np.zeros((*shape, len(block)))
+            for _, (predictive,) in posterior.predictives([block], width=width):
+                total += function(predictive).sum(axis=0, dtype=np.float64)
+            return np.moveaxis(total, -1, 0) / len(posterior)
+
+        out = allocate((len(rows), *shape), "Pass fewer rows or fewer times in each call.")
+        return fill_rows(out, rows, block_mean, self.estimators_[0].n_jobs)
+
+
+def _fit_causes(
+    models: list[RandomInterceptAFTBART], X: Any, causes: list[Target], any_cause: Target
+) -> None:
+    """One set-up checks the table against the whole outcome, and fits any propensities for all."""
+    terms = models[0]._set_up(X, any_cause.to_y(), None)[2]
+    with silenced(DataWarning):
+        for model, target in zip(models, causes, strict=True):
+            model._fit(*model._set_up(X, target.to_y(), None, terms))
