@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._inputs import check_target
-from ._posterior.blocks import over_rows
-from ._posterior.per_row import log_predictive_density
+from ._inputs import check_training
 from .aft import RandomInterceptAFTBART
 from .causal._models import innermost
+from .competing import CompetingRisksAFTBART
 
 __all__ = ["log_likelihood_scorer", "pehe"]
 
@@ -18,12 +17,13 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
     """Score a fitted model by its mean log predictive density. Pass it as ``scoring=``.
 
     An event counts by the density of its time, and a censored row by the chance of its interval.
+    A row that entered late counts given that it lived until then, and competing causes add up.
     Unlike concordance, this rewards calibration too. Higher is better. The density is for each
     unit of time, so compare only scores of the same data in the same unit.
 
     Parameters
     ----------
-    estimator : RandomInterceptAFTBART or CausalSurvivalEffect
+    estimator : RandomInterceptAFTBART, CompetingRisksAFTBART or CausalSurvivalEffect
         Or a Pipeline or search that ends in one.
     X : DataFrame or array-like of shape (n_samples, n_features)
     y : structured array, or two columns
@@ -43,25 +43,15 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
     >>> cross_val_score(model, data.X, data.y, cv=2, scoring=log_likelihood_scorer).shape
     (2,)
     """
-    route = innermost(estimator)
-    model, X = route.final, route.send(X)
-    if not isinstance(model, RandomInterceptAFTBART):
+    data, route = check_training(X, y), innermost(estimator)
+    model = route.final
+    if not isinstance(model, RandomInterceptAFTBART | CompetingRisksAFTBART):
         raise TypeError(
-            "log_likelihood_scorer needs a RandomInterceptAFTBART or a CausalSurvivalEffect, or a "
-            f"Pipeline or search that ends in one; got {type(model).__name__}."
+            "log_likelihood_scorer needs a RandomInterceptAFTBART, a CompetingRisksAFTBART or a "
+            "CausalSurvivalEffect, or a Pipeline or search that ends in one; got "
+            f"{type(model).__name__}."
         )
-    rows = model._encode(X)
-    # An event at time zero must mean what it meant in training, whichever rows are scored with it.
-    target = check_target(
-        y, len(rows), for_fit=False, first_time=model._zero_bound, delayed_entry=True
-    )
-
-    def block_sum(block: slice) -> float:
-        own = target.take(block)
-        bounds = own.lower, own.upper, own.entry
-        return log_predictive_density(model._posterior, rows.take(block), *bounds).sum()
-
-    return float(sum(over_rows(block_sum, len(rows), model.n_jobs)) / len(rows))
+    return model._log_likelihood(route.send(data.X), data.y)
 
 
 def pehe(true_effect: ArrayLike, estimated_effect: ArrayLike) -> float:
