@@ -21,6 +21,7 @@ lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter %.pyx %.pxd,$(COMPILED))
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 # The API reference is read from the source, so the site needs no build.
