@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -12,6 +14,18 @@ if TYPE_CHECKING:
 # TeX would read "%", "_" and "<" in a label as markup.
 NO_TEX: dict[str, Any] = {"usetex": False}
 
+_is_off_screen = ContextVar("is_off_screen", default=False)
+
+
+@contextmanager
+def off_screen() -> Iterator[None]:
+    """Make new figures without pyplot, so that none opens a window or shows in a notebook."""
+    token = _is_off_screen.set(True)
+    try:
+        yield
+    finally:
+        _is_off_screen.reset(token)
+
 
 def get_axes(ax: Axes | None, width: float, height: float) -> Axes:
     """Return the user's axes, or new ones in a figure of this many inches."""
@@ -20,7 +34,11 @@ def get_axes(ax: Axes | None, width: float, height: float) -> Axes:
     except ImportError as error:
         raise ImportError("Plotting needs matplotlib: pip install 'riaft[plot]'") from error
 
-    if ax is None:
+    if ax is None and _is_off_screen.get():
+        from matplotlib.figure import Figure
+
+        ax = Figure((width, height), layout="constrained").add_subplot()
+    elif ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
@@ -40,6 +58,15 @@ def literal(label: object) -> str:
 def text_width(labels: Iterable[object]) -> float:
     """Roughly the inches that the longest label takes."""
     return 0.08 * max((len(line) for label in labels for line in str(label).split("\n")), default=0)
+
+
+def points_wide(text: str, weight: str = "normal") -> float:
+    """The width of small text, in the font of the user's style."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import TextToPath
+
+    font = FontProperties(size="small", weight=weight)
+    return TextToPath().get_text_width_height_descent(text, font, ismath=False)[0]
 
 
 def label_axes(ax: Axes, x: str, y: str = "") -> None:
@@ -84,7 +111,7 @@ def add_legend(
     }
     keys = [key for key, _ in entries]
     legend = ax.legend(
-        keys, [" "] * len(keys), frameon=False, fontsize="small", ncols=n_columns, **places[where]
+        keys, [" "] * len(keys), frameon=False, fontsize="small", ncols=n_columns, handlelength=2.8, **places[where]
     )
     # The labels come afterwards, because a legend may drop those that start with an underscore.
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):

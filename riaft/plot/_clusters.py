@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from ..aft import RandomInterceptAFTBART
 from ._canvas import write
 from ._forest import MOST_NAMED, draw_forest, draw_ranked
@@ -52,15 +54,19 @@ def cluster_effects(
             f"cluster_effects needs a survival model; got {type(final).__name__}. Its cluster "
             "effects are in diagnostics(), and riaft.plot.traces draws them."
         )
-    table = final.cluster_effects(level, slope=slope)
-    table = table.sort_values("estimate", ascending=False, kind="stable")
-    labels, subject = [str(label) for label in table.index], table.index.name
-    subject = subject if isinstance(subject, str) else "Cluster"
     quantity = "Effect on log survival time"
     if slope is not None:
         quantity = f"Slope of {slope}, less the mean slope"
+    return draw_clusters(final.cluster_effects(level, slope=slope), quantity, level, ax)
+
+
+def draw_clusters(table: pd.DataFrame, quantity: str, level: float, ax: Axes | None) -> Axes:
+    table = table.sort_values("estimate", ascending=False, kind="stable")
+    labels, subject = [str(label) for label in table.index], table.index.name
+    subject = subject if isinstance(subject, str) else "Cluster"
     if len(table) > MOST_NAMED:
         return draw_ranked(table, labels, [], quantity, level, ax, subject=subject)
-    ax = draw_forest(table, labels, [], quantity, level, ax)
+    counts = "Patients", [f"{size:,}" for size in table["n"]]
+    ax = draw_forest(table, labels, [], quantity, level, ax, counts=counts)
     write(ax, subject, (0, 1), "axes fraction", (-4, 2), ha="right", va="bottom", weight="bold")
     return ax

@@ -1,89 +1,147 @@
-"""Survival curves, one for each arm."""
+"""The model's curves: for each arm, their differences, and the causes' risks stacked."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._posterior.summaries import interval
-from ._canvas import add_legend, area_key, get_axes, label_axes, line_key, text_width
-from ._style import GREY, series_style
-from ._wording import name_interval
+from .._utils.types import Floats
+from ._canvas import add_legend, area_key, get_axes, label_axes, line_key, set_title, text_width
+from ._forest import NO_EFFECT
+from ._style import GREY, area_style, curve_style
+from ._time_axes import (
+    FEW_CURVES,
+    band_shade,
+    draw_band,
+    finish_time_axes,
+    scale_probability,
+    steps_until,
+    time_axes,
+    write_numbers_at_risk,
+)
+from ._wording import name_contrasts, name_interval, name_probability
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-    from ..causal import SurvivalCurves
+    from ..causal import CurveDifferences, SurvivalCurves
 
-# The legend of more arms than this would cover the curves.
-FEW_ARMS = 5
-
-_FEW_TIMES = 10
-# As a share of the diagonal of the axes.
-_MARK_SPACING = 0.17
-_SOLID: dict[str, Any] = {"linewidth": 1.6, "markersize": 4.5}
-_DASHED = {"linewidth": 0.9, "linestyle": (0, (4, 2)), "markersize": 4, "markerfacecolor": "white"}
+_OBSERVED: dict[str, Any] = {"linewidth": 0.7, "alpha": 0.75, "zorder": 1.5}
+_MOST_PANELS = 24
 
 
-def draw_curves(result: SurvivalCurves, level: float, kaplan_meier: bool, ax: Axes | None) -> Axes:
-    times, first = np.unique(result.times, return_index=True)
-    draws, arms = result.draws[:, :, first], result.treatments
-    lower, upper = interval(draws, level)
-    observed = result.kaplan_meier if kaplan_meier else None
-    ax = survival_axes(ax, arms)
-
-    keys: list[tuple[Artist, object]] = []
-    shade = 0.2 if len(arms) <= FEW_ARMS else 0.08
-    for index, arm in enumerate(arms):
-        style = series_style(index)
-        colour = style["color"]
-        if len(times) == 1:
-            ax.vlines(times, lower[index], upper[index], colour, linewidth=6, alpha=shade)
-        else:
-            ax.fill_between(times, lower[index], upper[index], color=colour, alpha=shade, lw=0)
-        marked = _marks(index / len(arms)) if len(times) > _FEW_TIMES else None
-        ax.plot(times, draws[:, index].mean(axis=0), markevery=marked, **style, **_SOLID)
-        keys.append((line_key(**style, **_SOLID), arm))
-        if observed is not None:
+def draw_curves(
+    result: SurvivalCurves,
+    level: float,
+    kaplan_meier: bool,
+    simultaneous: bool,
+    at_risk: bool,
+    stacked: bool,
+    ax: Axes | None,
+) -> Axes:
+    names, styles = _name_and_style(result.treatments, result.groups)
+    if stacked:
+        return _draw_stacked(result, names, ax)
+    with_counts = at_risk and result._follow_up is not None and len(names) <= FEW_CURVES
+    ax, end = time_axes(ax, names, with_counts), result.times.max()
+    keys = _draw_posterior(ax, result, names, styles, level, simultaneous)
+    if kaplan_meier and (observed := result.kaplan_meier) is not None:
+        column = "survival" if result.cause is None else "risk"
+        for arm, style in zip(result.treatments, styles, strict=True):
             own = observed[observed["treatment"] == arm]
-            draw_steps(ax, own, times[-1], (index + 0.5) / len(arms), style | _DASHED)
-    keys.append((area_key(color=GREY, alpha=0.25, linewidth=0), name_interval(level)))
-    if observed is not None:
-        keys.append((line_key(color=GREY, marker="o", **_DASHED), "Kaplan–Meier, as treated"))
-    finish_survival_axes(ax, keys, len(arms), times[-1])
+            steps = steps_until(end, own["time"], own[column])
+            ax.plot(*steps, drawstyle="steps-post", color=style["color"], **_OBSERVED)
+        method = "Kaplan–Meier" if result.cause is None else "Aalen–Johansen"
+        keys.append((line_key(color=GREY, **_OBSERVED), f"{method}, as treated"))
+    scale_probability(ax, is_risk=result.cause is not None)
+    finish_time_axes(ax, keys, len(names), end, name_probability(result.cause, result.causes))
+    if with_counts:
+        write_numbers_at_risk(ax, names, lambda times: result.at_risk(times)["at_risk"])
     return ax
 
 
-def survival_axes(ax: Axes | None, arms: Sequence[Any], extra_height: float = 0) -> Axes:
-    if len(arms) <= FEW_ARMS:
-        return get_axes(ax, 6.4, 4.2 + extra_height)
-    return get_axes(ax, 6.4 + max(2, text_width(arms)), max(4.2, 1.4 + 0.2 * len(arms)))
+def draw_differences(
+    result: CurveDifferences, level: float, simultaneous: bool, ax: Axes | None
+) -> Axes:
+    table = result.contrasts
+    groups = pd.Index(table.iloc[:, 0]) if table.shape[1] > 2 else None
+    names, styles = _name_and_style(name_contrasts(table), groups)
+    ax = time_axes(ax, names)
+    keys = _draw_posterior(ax, result, names, styles, level, simultaneous)
+    ax.axhline(0, **NO_EFFECT | {"linestyle": "solid"})
+    finish_time_axes(ax, keys, len(names), result.times.max(), result._label)
+    return ax
 
 
-def finish_survival_axes(
-    ax: Axes, keys: Sequence[tuple[Artist, object]], n_arms: int, end: float
-) -> None:
-    ax.set_xlim(0, 1.02 * end or 1)
-    ax.set_ylim(0, 1.02)
-    label_axes(ax, "Time", "Probability of survival")
-    add_legend(ax, keys, "inside" if n_arms <= FEW_ARMS else "right")
+def _name_and_style(
+    labels: list[Any], groups: pd.Index | None
+) -> tuple[list[str], list[dict[str, Any]]]:
+    """Within groups, the colour tells the arm or contrast, and the dashes tell the group."""
+    if groups is None:
+        return list(map(str, labels)), list(map(curve_style, range(len(labels))))
+    size = len(labels) // groups.nunique(dropna=False)
+    names = [f"{one}, {groups.name} = {group}" for one, group in zip(labels, groups, strict=True)]
+    return names, [curve_style(index % size, index // size) for index in range(len(labels))]
 
 
-def draw_steps(
-    ax: Axes, curve: pd.DataFrame, end: float, phase: float, style: dict[str, Any]
-) -> None:
-    """Draw a Kaplan–Meier curve up to `end`, or to the end of its follow-up if that is sooner."""
-    known = curve["time"].to_numpy()
-    last = min(end, known[-1])
-    times = np.r_[known[known <= last], last]
-    survival = curve["survival"].to_numpy()[known <= last]
-    ax.plot(times, np.r_[survival, survival[-1]], ds="steps-post", markevery=_marks(phase), **style)
+def _draw_posterior(
+    ax: Axes,
+    result: SurvivalCurves | CurveDifferences,
+    names: list[str],
+    styles: list[dict[str, Any]],
+    level: float,
+    simultaneous: bool,
+) -> list[tuple[Artist, object]]:
+    times, first = np.unique(result.times, return_index=True)
+    table = result.summary(level, simultaneous=simultaneous)[["estimate", "lower", "upper"]]
+    figures = table.to_numpy().reshape(len(names), -1, 3)[:, first].swapaxes(1, 2)
+    keys: list[tuple[Artist, object]] = []
+    for name, style, (estimate, *band) in zip(names, styles, figures, strict=True):
+        draw_band(ax, times, band, style["color"], band_shade(len(names)))
+        ax.plot(times, estimate, marker="_" if len(times) == 1 else "", **style)
+        keys.append((line_key(**style), name))
+    kind = f"{100 * level:g}% simultaneous band" if simultaneous else name_interval(level)
+    return [*keys, (area_key(color=GREY, alpha=0.25, linewidth=0), kind)]
 
 
-def _marks(phase: float) -> tuple[float, float]:
-    """Each curve has its own phase, so that markers stay apart where curves meet."""
-    return _MARK_SPACING * (0.4 + phase), _MARK_SPACING
+def _draw_stacked(result: SurvivalCurves, names: list[str], ax: Axes | None) -> Axes:
+    """A panel for each curve, with the causes' risks piled up. The space above is survival."""
+    if result.incidence is None or result.causes is None:
+        raise ValueError(
+            "stacked=True piles up the risks of competing causes, but y has one kind of event. "
+            "Build y with riaft.survival_target to name several."
+        )
+    times, first = np.unique(result.times, return_index=True)
+    if len(times) < 2 or len(names) > _MOST_PANELS:
+        raise ValueError(
+            f"A stacked plot needs at least 2 times and holds at most {_MOST_PANELS} panels; "
+            f"these curves have {len(times)} and {len(names)}."
+        )
+    risks: Floats = result.incidence.mean(axis=0)[:, :, first]
+    n_arms = len(dict.fromkeys(result.treatments))
+    n_columns = min(n_arms, 4)
+    n_rows = -(-len(names) // n_columns)
+    width = 0.8 + n_columns * max(2.8 if n_columns < 3 else 2, 1.15 * text_width(names))
+    ax = get_axes(ax, width, 1 + 2.7 * n_rows)
+    ax.set_axis_off()
+    styles = [area_style(index) for index in range(len(result.causes))]
+    for index, (name, own) in enumerate(zip(names, risks, strict=True)):
+        row, column = divmod(index, n_columns)
+        box = (column / n_columns, 1 - (row + 1) / n_rows, 0.91 / n_columns, 0.87 / n_rows)
+        panel = get_axes(ax.inset_axes(box), 0, 0)
+        edges = np.cumsum(np.vstack([np.zeros(len(times)), own]), axis=0)
+        for low, high, style in zip(edges[:-1], edges[1:], styles, strict=True):
+            panel.fill_between(times, low, high, **style)
+        panel.set(xlim=(0, times[-1]), ylim=(0, 1))
+        panel.locator_params(axis="x", nbins=4)
+        is_lowest = index + n_columns >= len(names)
+        panel.tick_params(labelleft=column == 0, labelbottom=is_lowest)
+        label_axes(panel, "Time" if is_lowest else "", "" if column else "Cumulative incidence")
+        set_title(panel, name)
+    keys = [(area_key(**style), cause) for style, cause in zip(styles, result.causes, strict=True)]
+    keys.append((area_key(facecolor="none", edgecolor=GREY, linewidth=0.6), "No event yet"))
+    add_legend(ax, keys, "above", n_columns=min(len(keys), 4))
+    return ax

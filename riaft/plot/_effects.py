@@ -1,9 +1,9 @@
-"""Forest plots of treatment effects."""
+"""Forest plots of the arms' figures and of treatment effects."""
 
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,37 +11,112 @@ import pandas as pd
 from .._posterior.summaries import summarise
 from ._canvas import set_title
 from ._forest import MOST_NAMED, draw_forest, draw_ranked
-from ._wording import name_contrasts, name_estimand
+from ._wording import name_contrasts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..causal import Effects, Subgroups
+    from ..causal import Effects, Outcomes, Subgroups
 
 _RULE_WIDTH = 48
 
 
-def draw_effects(result: Effects, level: float, ax: Axes | None) -> Axes:
-    table, is_ratio = result.summary(level), result.estimand == "time_ratio"
-    quantity = name_estimand(result.estimand, result.horizon)
-    if len(result.contrasts.columns) == 2:
-        before = None if result.unadjusted is None else result.unadjusted.summary(level)
-        labels = name_contrasts(table)
-        return draw_forest(
-            table, labels, [], quantity, level, ax, is_ratio=is_ratio, unadjusted=before
-        )
+def draw_outcomes(result: Outcomes, level: float, ax: Axes | None) -> Axes:
+    table = result.summary(level)
+    arms = [str(arm) for arm in table["treatment"]]
+    horizons, groups, by = _horizons_and_groups(result.arms.iloc[:, :-1], result.horizon)
+    counts = ("Events/patients", _events(table)) if "events" in table else _sizes(table)
+    if len(set(groups)) > MOST_NAMED:
+        return _draw(result, table, groups, [arms, horizons], level, ax, by=by, has_null=False)
+    blocks = [horizons, _named(by, groups)]
+    return _draw(result, table, arms, blocks, level, ax, counts=counts, has_null=False)
 
-    # The table runs group by group, but the eye compares groups within one contrast.
-    n_pairs = len(table.drop_duplicates(["treatment", "reference"]))
-    table = table.iloc[np.arange(len(table)).reshape(-1, n_pairs).T.ravel()]
-    blocks, by = name_contrasts(table), str(table.columns[0])
-    groups = [str(group) for group in table.iloc[:, 0]]
-    if len(table) > MOST_NAMED * n_pairs:
-        return draw_ranked(
-            table, groups, blocks, quantity, level, ax, subject=by, is_ratio=is_ratio
+
+def draw_effects(result: Effects, level: float, differences: bool, ax: Axes | None) -> Axes:
+    if differences:
+        return _draw_group_differences(result, level, ax)
+    table, counts = result.summary(level), result.counts
+    contrasts = name_contrasts(table)
+    horizons, groups, by = _horizons_and_groups(result.contrasts.iloc[:, :-2], result.horizon)
+    options: dict[str, Any] = {"is_ratio": result._is_ratio}
+    if len(set(groups)) > MOST_NAMED:
+        return _draw(result, table, groups, [contrasts, horizons], level, ax, by=by, **options)
+    if result.unadjusted is not None:
+        options["uncorrected"] = result.unadjusted.summary(level)
+    elif counts is None:
+        options["counts"] = _sizes(table)
+    else:
+        sides = zip(_events(counts), _events(counts, "reference_"), strict=True)
+        options["counts"] = "Events/patients", [f"{one} vs {other}" for one, other in sides]
+    # The eye compares the groups, or else the horizons, within one contrast.
+    labels, *blocks = [names for names in (_named(by, groups), horizons, contrasts) if names]
+    return _draw(result, table, labels, blocks[::-1], level, ax, **options)
+
+
+def _draw_group_differences(result: Effects, level: float, ax: Axes | None) -> Axes:
+    table = result.differences(level)
+    pairs = zip(table["group"], table["reference_group"], strict=True)
+    labels = [f"{one} vs {other}" for one, other in pairs]
+    if len(set(labels)) > MOST_NAMED:
+        raise ValueError(
+            f"The groups make {len(set(labels)):,} pairs, but a figure names up to {MOST_NAMED}. "
+            "Use fewer groups, or read the table from differences()."
         )
-    labels = [f"{by} = {group}" for group in groups]
-    return draw_forest(table, labels, blocks, quantity, level, ax, is_ratio=is_ratio)
+    is_several = isinstance(result.horizon, tuple)
+    horizons = [f"time {time:g}" for time in table["horizon"]] if is_several else []
+    blocks, is_ratio = [name_contrasts(table), horizons], result._is_ratio
+    ax = _draw(result, table, labels, blocks, level, ax, is_ratio=is_ratio)
+    operation = "over" if is_ratio else "minus"
+    set_title(ax, f"By {result._by}: one group {operation} another")
+    return ax
+
+
+def _horizons_and_groups(leading: pd.DataFrame, horizon: Any) -> tuple[list[str], list[str], str]:
+    """Each row's horizon and group in words, or no words if there are none; and what groups."""
+    is_several = isinstance(horizon, tuple)
+    horizons = [f"time {time:g}" for time in leading.iloc[:, 0]] if is_several else []
+    if leading.shape[1] == is_several:
+        return horizons, [], ""
+    return horizons, [str(group) for group in leading.iloc[:, -1]], str(leading.columns[-1])
+
+
+def _named(by: str, groups: list[str]) -> list[str]:
+    return [f"{by} = {group}" for group in groups]
+
+
+def _events(table: pd.DataFrame, side: str = "") -> list[str]:
+    counts = table[[f"{side}events", f"{side}patients"]].to_numpy(int)
+    return [f"{events:,}/{patients:,}" for events, patients in counts]
+
+
+def _sizes(table: pd.DataFrame) -> tuple[str, list[str]]:
+    return "Patients", [f"{size:,}" for size in table["n"]]
+
+
+def _draw(
+    result: Outcomes | Effects,
+    table: pd.DataFrame,
+    labels: list[str],
+    blocks: list[list[str]],
+    level: float,
+    ax: Axes | None,
+    by: str | None = None,
+    **options: Any,
+) -> Axes:
+    """Gather the rows under headings made of `blocks`. With `by`, they are too many to name."""
+    headings = [", ".join(parts) for parts in zip(*filter(None, blocks), strict=True)]
+    order = np.arange(len(table))
+    if headings:
+        order = np.argsort(pd.factorize(pd.Series(headings))[0], kind="stable")
+        headings = [headings[row] for row in order]
+    if "counts" in options:
+        options["counts"] = options["counts"][0], [options["counts"][1][row] for row in order]
+    if "uncorrected" in options:
+        options["uncorrected"] = options["uncorrected"].iloc[order]
+    rows = table.iloc[order], [labels[row] for row in order], headings
+    if by is not None:
+        return draw_ranked(*rows, result._label, level, ax, subject=by, **options)
+    return draw_forest(*rows, result._label, level, ax, **options)
 
 
 def draw_subgroups(result: Subgroups, level: float, ax: Axes | None) -> Axes:
@@ -61,10 +136,10 @@ def draw_subgroups(result: Subgroups, level: float, ax: Axes | None) -> Axes:
         table,
         labels,
         name_contrasts(table),
-        name_estimand(result.estimand, result.horizon),
+        result._label,
         level,
         ax,
-        is_ratio=result.estimand == "time_ratio",
+        is_ratio=result._is_ratio,
         totals=table["is_overall"].to_numpy(),
     )
     set_title(ax, "Exploratory subgroups")

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._utils.types import Floats
-from ._canvas import add_legend, get_axes, label_axes, line_key, text_width, use_ratio_axis, write
+from ._canvas import add_legend, get_axes, label_axes, line_key, points_wide, text_width, use_ratio_axis, write
 from ._rows import RowLayout
 from ._style import BLUE, GREY, LIGHT_GREY
 from ._wording import estimates_in_words, name_interval
@@ -19,9 +19,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_NAMED = 40
+NO_EFFECT: dict[str, Any] = {"color": "black", "linewidth": 0.7, "linestyle": (0, (4, 3)), "zorder": 1}
 
 _ESTIMATE = {"color": BLUE, "marker": "o", "markersize": 5}
-_UNADJUSTED = {"color": GREY, "marker": "s", "markersize": 4.5, "markerfacecolor": "white"}
+_UNCORRECTED = {"color": GREY, "marker": "s", "markersize": 4.5, "markerfacecolor": "white"}
 
 
 def draw_forest(
@@ -33,16 +34,24 @@ def draw_forest(
     ax: Axes | None,
     *,
     is_ratio: bool = False,
-    unadjusted: pd.DataFrame | None = None,
+    has_null: bool = True,
+    uncorrected: pd.DataFrame | None = None,
+    counts: tuple[str, Sequence[str]] | None = None,
     totals: NDArray[np.bool_] | None = None,
 ) -> Axes:
-    """Name each row on the left, and give its numbers on the right. Totals get a diamond."""
+    """Name each row on the left, and give its numbers on the right. Totals get a diamond.
+
+    `counts` is a further column of text, after its heading.
+    """
     layout = RowLayout.of(labels, blocks)
     series = [(table, 0.0, _ESTIMATE)]
-    if unadjusted is not None:
-        series = [(unadjusted, -0.18, _UNADJUSTED), (table, 0.18, _ESTIMATE)]
+    if uncorrected is not None:
+        series = [(uncorrected, -0.18, _UNCORRECTED), (table, 0.18, _ESTIMATE)]
     words = estimates_in_words(pd.concat([part for part, _, _ in series]))
+    header = f"Estimate ({100 * level:g}% CrI)"
     width = layout.width + 3.8 + text_width(words)
+    if counts is not None:
+        width += text_width([counts[0], *counts[1]]) - 0.3
     ax = get_axes(ax, width, 0.9 + layout.height * len(series))
 
     for part, shift, style in series:
@@ -50,15 +59,17 @@ def draw_forest(
     if totals is not None:
         ax.plot(table["estimate"][totals], layout.positions[totals], "D", color="black")
     places = np.concatenate([layout.positions + shift for _, shift, _ in series])
-    for index, (place, text) in enumerate(zip(places, words, strict=True)):
-        colour = GREY if index < len(words) - len(table) else "black"
-        write(ax, text, (1, place), ("axes fraction", "data"), (6, 0), color=colour)
-    header = f"Estimate ({100 * level:g}% CrI)"
-    write(ax, header, (1, 1), "axes fraction", (6, 2), va="bottom", fontweight="bold")
-    if unadjusted is not None:
-        keys = [(line_key(**_UNADJUSTED), "Unadjusted"), (line_key(**_ESTIMATE), "Adjusted")]
-        add_legend(ax, keys, "above", n_columns=2)
-    _finish(ax, layout, quantity, "", is_ratio)
+    _write_column(ax, header, words, places, 6, n_grey=len(words) - len(table))
+    if counts is not None:
+        indent = 20 + max(points_wide(header, "bold"), *map(points_wide, words))
+        _write_column(ax, *counts, layout.positions, indent)
+    if uncorrected is not None:
+        keys = [
+            (line_key(**_UNCORRECTED), "No unmeasured confounding"),
+            (line_key(**_ESTIMATE), "With the stated confounding"),
+        ]
+        add_legend(ax, keys, "above")
+    _finish(ax, layout, quantity, "", is_ratio, has_null)
     return ax
 
 
@@ -72,6 +83,7 @@ def draw_ranked(
     *,
     subject: str,
     is_ratio: bool = False,
+    has_null: bool = True,
 ) -> Axes:
     """Sort each of the equal blocks by its estimates, and name only its highest and lowest row."""
     layout = RowLayout.of(labels, blocks, named=False)
@@ -84,7 +96,7 @@ def draw_ranked(
     table = table.assign(label=names).iloc[order.ravel()].assign(place=layout.positions)
 
     null = float(is_ratio)
-    clear = (table["lower"] > null) | (table["upper"] < null)
+    clear = (table["lower"] > null) | (table["upper"] < null) | (not has_null)
     # Crowded lines just touch: thinner ones fade, and thicker ones hide their neighbours.
     thickness = min(1.2, 1.2 * 72 * layout.height / layout.positions[-1])
     for rows, colour in ((table[~clear], LIGHT_GREY), (table[clear], BLUE)):
@@ -100,10 +112,19 @@ def draw_ranked(
         (line_key(color=BLUE), f"{name_interval(level)} excludes {null:g}"),
         (line_key(color=LIGHT_GREY), f"Includes {null:g}"),
     ]
-    add_legend(ax, keys, "above", n_columns=2)
+    add_legend(ax, keys if has_null else [(keys[0][0], name_interval(level))], "above", n_columns=2)
     ax.margins(x=0.2)
-    _finish(ax, layout, quantity, f"{subject} ({size:,}, ranked by estimate)", is_ratio)
+    _finish(ax, layout, quantity, f"{subject} ({size:,}, ranked by estimate)", is_ratio, has_null)
     return ax
+
+
+def _write_column(
+    ax: Axes, header: str, cells: Sequence[str], places: Floats, indent: float, n_grey: int = 0
+) -> None:
+    for index, (place, text) in enumerate(zip(places, cells, strict=True)):
+        colour = GREY if index < n_grey else "black"
+        write(ax, text, (1, place), ("axes fraction", "data"), (indent, 0), color=colour)
+    write(ax, header, (1, 1), "axes fraction", (indent, 2), va="bottom", fontweight="bold")
 
 
 def _draw_intervals(ax: Axes, table: pd.DataFrame, places: Floats, style: dict[str, Any]) -> None:
@@ -111,10 +132,10 @@ def _draw_intervals(ax: Axes, table: pd.DataFrame, places: Floats, style: dict[s
     ax.plot(table["estimate"], places, linestyle="none", **style)
 
 
-def _finish(ax: Axes, layout: RowLayout, x_label: str, y_label: str, is_ratio: bool) -> None:
-    null = float(is_ratio)
-    ax.axvline(null, color="black", linewidth=0.7, linestyle=(0, (4, 3)), zorder=1)
-    ax.update_datalim([(null, 0)])
+def _finish(ax: Axes, layout: RowLayout, x_label: str, y_label: str, is_ratio: bool, has_null: bool) -> None:
+    if has_null:
+        ax.axvline(float(is_ratio), **NO_EFFECT)
+        ax.update_datalim([(float(is_ratio), 0)])
     ax.autoscale(axis="x")
     if is_ratio:
         use_ratio_axis(ax)

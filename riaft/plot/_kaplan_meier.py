@@ -1,37 +1,53 @@
-"""Unadjusted survival by arm, straight from the data."""
+"""The curves that were observed, with no model."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .._inputs import check_target, code_labels
-from .._nonparametric import kaplan_meier_by_arm
-from .._utils.types import Floats
-from ._canvas import line_key, write
-from ._curves import FEW_ARMS, draw_steps, finish_survival_axes, survival_axes
-from ._style import series_style
+from .._nonparametric import numbers_at_risk, observed_curve
+from .._utils.arguments import check_between
+from ..causal._estimand import cause_index
+from ._canvas import line_key
+from ._style import curve_style
+from ._time_axes import (
+    FEW_CURVES,
+    band_shade,
+    draw_band,
+    finish_time_axes,
+    scale_probability,
+    steps_until,
+    time_axes,
+    write_numbers_at_risk,
+)
+from ._wording import name_probability
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 _MOST_ARMS = 70
-_COUNT = "_at_risk"
 
 
-def kaplan_meier(treatment: Any, y: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw the Kaplan–Meier curve of each arm, and for up to five arms the numbers at risk.
+def kaplan_meier(
+    treatment: Any, y: Any, *, cause: Any = None, level: float | None = 0.95, ax: Axes | None = None
+) -> Axes:
+    """Draw each arm's Kaplan–Meier curve, and for up to six arms its band and numbers at risk.
 
-    The curves are not adjusted for anything, so their gaps need not be effects. Markers tell
-    the arms apart; they are not censoring marks.
+    The curves are crude: they allow for no covariate, so their gaps need not be effects. A row
+    that entered late counts only from its entry. Interval-censored times get Turnbull's estimate.
 
     Parameters
     ----------
     treatment : array-like of shape (n_samples,)
         Each row's arm, or any other grouping.
     y : structured array, or two columns
-        Status and time, as from ``sksurv.util.Surv``.
+        As from `survival_target`, `interval_target` or ``sksurv.util.Surv``.
+    cause : label, default=None
+        Under competing risks, draw this cause's Aalen–Johansen cumulative incidence. By default,
+        the curves are for survival free of every cause.
+    level : float or None, default=0.95
+        That of the pointwise confidence bands. None leaves them out.
     ax : matplotlib Axes, default=None
         By default, those of a new figure.
 
@@ -51,7 +67,7 @@ def kaplan_meier(treatment: Any, y: Any, *, ax: Axes | None = None) -> Axes:
     if isinstance(treatment, str):
         raise TypeError(f"treatment must be the column itself, such as X[{treatment!r}].")
     labels, codes = code_labels(treatment, "treatment")
-    arms, target = labels.tolist(), check_target(y, for_fit=False)
+    arms, target = labels.tolist(), check_target(y, for_fit=False, competing=True, delayed_entry=True)
     if len(codes) != len(target):
         raise ValueError(f"treatment has {len(codes)} rows, but y has {len(target)}.")
     if not 0 < len(arms) <= _MOST_ARMS:
@@ -59,37 +75,23 @@ def kaplan_meier(treatment: Any, y: Any, *, ax: Axes | None = None) -> Axes:
             f"treatment has {len(arms)} different values, but a figure holds from 1 to "
             f"{_MOST_ARMS} curves. Group a continuous column first, for example with pandas.cut."
         )
-    curves = kaplan_meier_by_arm(target, range(len(arms)), codes)
-    _, time = target.as_right_censored()
+    if level is not None:
+        check_between("level", level, 0, 1)
+    rows, index = [codes == code for code in range(len(arms))], cause_index(cause, target)
+    curves = [observed_curve(target, own, cause=index) for own in rows]
+    end, is_few = max(curve.times[-1] for curve in curves), len(arms) <= FEW_CURVES
 
-    ax = survival_axes(ax, arms, extra_height=0.2 * (len(arms) + 1))
-    keys = []
-    for code, arm in enumerate(arms):
-        style = series_style(code) | {"linewidth": 1.3, "markersize": 4.5}
-        draw_steps(ax, curves[curves["treatment"] == code], time.max(), code / len(arms), style)
+    ax = time_axes(ax, arms, with_counts=True)
+    keys: list[tuple[Artist, object]] = []
+    for code, (arm, curve) in enumerate(zip(arms, curves, strict=True)):
+        style = curve_style(code) | {"linewidth": 1.4}
+        ax.plot(*steps_until(end, curve.times, curve.values), drawstyle="steps-post", **style)
         keys.append((line_key(**style), arm))
-    finish_survival_axes(ax, keys, len(arms), time.max())
-    if len(arms) <= FEW_ARMS:
-        _write_numbers_at_risk(ax, arms, [time[codes == code] for code in range(len(arms))])
+        if is_few and level is not None:
+            times, *band = steps_until(end, curve.times, *curve.band(level))
+            draw_band(ax, times, band, style["color"], band_shade(len(arms)), step="post")
+    scale_probability(ax, is_risk=cause is not None)
+    finish_time_axes(ax, keys, len(arms), end, name_probability(cause, target.causes))
+    if is_few:
+        write_numbers_at_risk(ax, arms, lambda at: [numbers_at_risk(target, at, r) for r in rows])
     return ax
-
-
-def _write_numbers_at_risk(ax: Axes, arms: list[Any], times: list[Floats]) -> None:
-    offsets = -53 - 13 * np.arange(len(arms))
-    write(ax, "At risk", (0, 0), "axes fraction", (-24, -40), ha="right", fontweight="bold")
-    for arm, below in zip(arms, offsets, strict=True):
-        write(ax, str(arm), (0, 0), "axes fraction", (-24, below), ha="right")
-
-    def write_counts(_: Axes) -> None:
-        for text in [text for text in ax.texts if text.get_label() == _COUNT]:
-            text.remove()
-        low, high = ax.get_xlim()
-        for tick in [tick for tick in ax.get_xticks() if max(low, 0) <= tick <= high]:
-            for own, below in zip(times, offsets, strict=True):
-                count, place = f"{np.sum(own >= tick):,}", ("data", "axes fraction")
-                write(ax, count, (tick, 0), place, (0, below), ha="center", label=_COUNT)
-
-    # The ticks then depend on the limits alone, and the numbers follow them when those change.
-    ax.locator_params(axis="x", nbins=7)
-    ax.callbacks.connect("xlim_changed", write_counts)
-    write_counts(ax)

@@ -1,4 +1,4 @@
-"""An effect over the plane of its two confounding values."""
+"""An effect over the plane of its two confounding values, and the benchmarks for them."""
 
 from __future__ import annotations
 
@@ -8,48 +8,57 @@ import numpy as np
 import pandas as pd
 
 from .._utils.types import Floats
-from ._canvas import add_legend, area_key, get_axes, label_axes, line_key, set_title
-from ._style import GREY, VERMILION
-from ._wording import name_contrasts, name_estimand, number
+from ..causal import ConfoundingBenchmarks, TippingPoint
+from ._canvas import add_legend, area_key, get_axes, label_axes, line_key, set_title, write
+from ._rows import RowLayout
+from ._style import BLUE, GREY, VERMILION
+from ._wording import name_contrasts, number
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-    from ..causal import TippingPoint
-
 _SHADE = "#C6E2F3"
+_UNITS = {"sigma": "in units of σ", "log_time": "in log time"}
+_BENCHMARK: dict[str, Any] = {"color": "white", "mec": "black", "markersize": 7, "linestyle": "none"}
+_BENCHMARK_MARKERS = "^svP<X>*"
 _ORIGIN: dict[str, Any] = {"marker": "o", "color": "black", "linestyle": "none"}
 _TIP: dict[str, Any] = {"marker": "D", "color": VERMILION, "mec": "black", "linestyle": "none"}
 
 
-def draw_tipping_point(result: TippingPoint, ax: Axes | None) -> Axes:
+def draw_tipping_point(result: TippingPoint, benchmarks: ConfoundingBenchmarks | None, ax: Axes | None) -> Axes:
+    marks = None if benchmarks is None else _matching(benchmarks, result)
     grid = result.grid.pivot(index="c_reference", columns="c_treatment")
     x, y = grid["estimate"].columns.to_numpy(), grid.index.to_numpy()
     estimate, lower, upper = (grid[name].to_numpy() for name in ("estimate", "lower", "upper"))
-    is_ratio, table = result.estimand == "time_ratio", result.summary()
+    is_ratio, table = result._is_ratio, result.summary()
     null = float(is_ratio)
     if is_ratio:
         lower, upper = np.log(lower), np.log(upper)
-    ax = get_axes(ax, 7.2, 4.9)
+    ax = get_axes(ax, 7.6, 4.9)
 
     # This is within ±1 just where the interval holds no effect. Being smooth, it gives straight
     # edges even to a band that is narrower than a cell of the grid.
     distance = (upper + lower) / np.maximum(upper - lower, np.finfo(float).eps)
     ax.contourf(x, y, distance, levels=[-1, 1], colors=[_SHADE])
     _draw_contours(ax, x, y, estimate, is_ratio)
-    keys: list[tuple[Artist, object]] = [(line_key(color=GREY, linewidth=0.7), "Adjusted estimate")]
+    keys: list[tuple[Artist, object]] = [(line_key(color=GREY, linewidth=0.7), "Corrected estimate")]
     if estimate.min() < null < estimate.max():
         ax.contour(x, y, estimate, levels=[null], colors="black", linewidths=1.5)
         keys.append((line_key(color="black", linewidth=1.5), f"Estimate of {null:g}"))
     keys.append((area_key(color=_SHADE), f"{100 * result.level:g}% interval includes {null:g}"))
     keys += _mark_points(ax, table)
+    if marks is not None:
+        # Of the two corners where the values have opposite signs, one moves the effect to none.
+        toward = np.sign(null - table["estimate"].iloc[0])
+        side = 1 if toward * (estimate[0, -1] - estimate[-1, 0]) >= 0 else -1
+        keys += _mark_benchmarks(ax, marks, x[-1], side)
     add_legend(ax, keys, "right")
 
     a, b = table["treatment"].iloc[0], table["reference"].iloc[0]
-    unit = "in units of σ" if result.unit == "sigma" else "in log time"
+    unit = _UNITS[result.unit]
     label_axes(ax, f"c({a}, {b}), {unit}", f"c({b}, {a}), {unit}")
-    set_title(ax, f"{name_estimand(result.estimand, result.horizon)}, {name_contrasts(table)[0]}")
+    set_title(ax, f"{result._label}, {name_contrasts(table)[0]}")
     ax.spines[:].set_visible(True)
     ax.locator_params(nbins=7)
     return ax
@@ -72,8 +81,62 @@ def _draw_contours(ax: Axes, x: Floats, y: Floats, estimate: Floats, is_ratio: b
 def _mark_points(ax: Axes, table: pd.DataFrame) -> list[tuple[Artist, object]]:
     size, x, y = table[["tipping_point", "c_treatment", "c_reference"]].to_numpy()[0]
     ax.plot(0, 0, **_ORIGIN)
-    keys: list[tuple[Artist, object]] = [(line_key(**_ORIGIN), "No confounding")]
+    keys: list[tuple[Artist, object]] = [(line_key(**_ORIGIN), "No unmeasured confounding")]
     if np.isnan(size):
         return [*keys, (line_key(linestyle="none"), "No tipping point in this range")]
     ax.plot(x, y, **_TIP)
     return [*keys, (line_key(**_TIP), f"Tipping point: {size:.2g}")]
+
+
+def _matching(benchmarks: ConfoundingBenchmarks, result: TippingPoint) -> pd.DataFrame:
+    """The benchmarks for this effect's two arms, in either order."""
+    if not isinstance(benchmarks, ConfoundingBenchmarks):
+        raise TypeError(
+            "benchmarks must be the result of confounding_benchmarks(); got "
+            f"{type(benchmarks).__name__}."
+        )
+    for name in ("estimand", "horizon", "contrast", "cause", "unit"):
+        if (given := getattr(benchmarks, name)) != (own := getattr(result, name)):
+            raise ValueError(
+                f"The benchmarks have {name}={given!r}, but the tipping point has {own!r}. Ask "
+                "for both with the same arguments."
+            )
+    table, (a, b) = benchmarks.summary(), result.summary()[["treatment", "reference"]].iloc[0]
+    own = table[table["treatment"].isin([a, b]) & table["reference"].isin([a, b])]
+    if own.empty:
+        raise ValueError(f"The benchmarks do not compare {a!r} with {b!r}. Change their reference.")
+    return own
+
+
+def _mark_benchmarks(ax: Axes, table: pd.DataFrame, limit: float, side: float) -> list[tuple[Artist, object]]:
+    """An unmeasured confounder could push either way, so each is drawn on the side that matters."""
+    keys: list[tuple[Artist, object]] = []
+    for index, row in enumerate(table.itertuples()):
+        style = _BENCHMARK | {"marker": _BENCHMARK_MARKERS[index % len(_BENCHMARK_MARKERS)]}
+        label = f"As strong as {row.column}: {row.strength:.2g}"
+        if row.strength <= limit:
+            ax.plot(side * row.strength, -side * row.strength, **style)
+            keys.append((line_key(**style), label))
+        else:
+            beyond = f"{label}, off the plot" if row.strength > limit else f"{row.column}: no match"
+            keys.append((line_key(linestyle="none"), beyond))
+    return keys
+
+
+def draw_benchmarks(result: ConfoundingBenchmarks, ax: Axes | None) -> Axes:
+    table = result.summary()
+    table = table.assign(block=name_contrasts(table))
+    table = table.assign(order=pd.factorize(table["block"])[0])
+    table = table.sort_values(["order", "strength"], ascending=[True, False])
+    layout = RowLayout.of(list(table["column"]), list(table["block"]))
+    ax = get_axes(ax, layout.width + 5.4, 1.1 + layout.height)
+    ax.barh(layout.positions, table["strength"].fillna(0), 0.6, color=BLUE)
+    for place, strength in zip(layout.positions, table["strength"], strict=True):
+        text = "no match" if np.isnan(strength) else f"{strength:.2g}"
+        write(ax, text, (np.nan_to_num(strength), place), "data", (4, 0))
+    ax.margins(x=0.12)
+    ax.set_xlim(left=0)
+    layout.apply(ax)
+    label_axes(ax, f"Strength as a confounder, {_UNITS[result.unit]}")
+    set_title(ax, result._label)
+    return ax

@@ -1,20 +1,18 @@
-"""How estimands, contrasts and numbers read in a figure."""
+"""How curves, contrasts and numbers read in a figure."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-_ESTIMANDS = {
-    "log_time": "Difference in log survival time",
-    "time_ratio": "Survival time ratio",
-    "median_time": "Difference in median survival time",
-    "mean_time": "Difference in mean survival time",
-    "survival": "Difference in survival at time {:g}",
-    "rmst": "Difference in RMST to time {:g}",
-}
 
 
-def name_estimand(estimand: str, horizon: float | None) -> str:
-    return _ESTIMANDS[estimand].format(horizon)
+def name_probability(cause: Any, causes: Sequence[Any] | None) -> str:
+    """What a curve shows."""
+    if cause is None:
+        return "Probability of no event of any cause" if causes else "Probability of survival"
+    return f"Cumulative incidence of {cause if isinstance(cause, str) else f'cause {cause}'}"
 
 
 def name_contrasts(table: pd.DataFrame) -> list[str]:
