@@ -27,7 +27,7 @@ _TIP: dict[str, Any] = {"marker": "D", "color": VERMILION, "mec": "black", "line
 
 
 def draw_tipping_point(result: TippingPoint, benchmarks: ConfoundingBenchmarks | None, ax: Axes | None) -> Axes:
-    marks = None if benchmarks is None else _matching(benchmarks, result)
+    marks = None if benchmarks is None else matching_benchmarks(benchmarks, result)
     grid = result.grid.pivot(index="c_reference", columns="c_treatment")
     x, y = grid["estimate"].columns.to_numpy(), grid.index.to_numpy()
     estimate, lower, upper = (grid[name].to_numpy() for name in ("estimate", "lower", "upper"))
@@ -88,7 +88,7 @@ def _mark_points(ax: Axes, table: pd.DataFrame) -> list[tuple[Artist, object]]:
     return [*keys, (line_key(**_TIP), f"Tipping point: {size:.2g}")]
 
 
-def _matching(benchmarks: ConfoundingBenchmarks, result: TippingPoint) -> pd.DataFrame:
+def matching_benchmarks(benchmarks: ConfoundingBenchmarks, result: TippingPoint) -> pd.DataFrame:
     """The benchmarks for this effect's two arms, in either order."""
     if not isinstance(benchmarks, ConfoundingBenchmarks):
         raise TypeError(

@@ -29,13 +29,16 @@ def number(value: float, form: str = "g") -> str:
     return f"−{text[1:]}" if text.startswith("-") else text
 
 
-def estimates_in_words(table: pd.DataFrame) -> list[str]:
-    """Such as "1.46 (1.31 to 1.62)", with the decimals that the narrowest interval calls for."""
+def estimates_in_words(table: pd.DataFrame, decimals: int | None = None) -> list[str]:
+    """Such as "1.46 (1.31 to 1.62)", with the decimals that the narrowest interval calls for.
+
+    Any `decimals` given hold unless that interval would then shrink to a few steps.
+    """
     widths = table["upper"] - table["lower"]
     narrowest = widths[widths > 0].min() if (widths > 0).any() else 0.1
-    decimals = max(0, int(np.ceil(-np.log10(narrowest / 5))))
-    if decimals == 1 and narrowest < 2:
-        decimals = 2
+    needed = max(0, int(np.ceil(-np.log10(narrowest / 5))))
+    usual = 2 if needed == 1 and narrowest < 2 else 0
+    decimals = max(needed, usual if decimals is None else decimals)
     words = []
     for row in table[["estimate", "lower", "upper"]].to_numpy():
         form = ".3g" if decimals > 5 or abs(row).max() >= 1e6 else f".{decimals}f"
