@@ -12,7 +12,10 @@ from ._traces import traces
 
 __all__ = ["cluster_effects", "kaplan_meier", "traces"]
 
+_draw.register(_results.ConfoundingBenchmarks, _tipping.draw_benchmarks)
+_draw.register(_results.CurveDifferences, _curves.draw_differences)
 _draw.register(_results.Effects, _effects.draw_effects)
+_draw.register(_results.Outcomes, _effects.draw_outcomes)
 _draw.register(_results.Overlap, _overlap.draw_overlap)
 _draw.register(_results.Subgroups, _effects.draw_subgroups)
 _draw.register(_results.SurvivalCurves, _curves.draw_curves)

@@ -111,7 +111,13 @@ def add_legend(
     }
     keys = [key for key, _ in entries]
     legend = ax.legend(
-        keys, [" "] * len(keys), frameon=False, fontsize="small", ncols=n_columns, handlelength=2.8, **places[where]
+        keys,
+        [" "] * len(keys),
+        frameon=False,
+        fontsize="small",
+        ncols=n_columns,
+        handlelength=2.8,
+        **places[where],
     )
     # The labels come afterwards, because a legend may drop those that start with an underscore.
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):

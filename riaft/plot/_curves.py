@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
     from ..causal import CurveDifferences, SurvivalCurves
 
-_OBSERVED: dict[str, Any] = {"linewidth": 0.7, "alpha": 0.75, "zorder": 1.5}
+_OBSERVED: dict[str, Any] = {"linewidth": 0.7, "zorder": 1.5}
 _MOST_PANELS = 24
 
 
@@ -50,12 +50,14 @@ def draw_curves(
     keys = _draw_posterior(ax, result, names, styles, level, simultaneous)
     if kaplan_meier and (observed := result.kaplan_meier) is not None:
         column = "survival" if result.cause is None else "risk"
+        # Among many curves these fade, so that the model's can still be followed.
+        thin = _OBSERVED | {"alpha": 0.75 if len(names) < 4 else 0.4}
         for arm, style in zip(result.treatments, styles, strict=True):
             own = observed[observed["treatment"] == arm]
             steps = steps_until(end, own["time"], own[column])
-            ax.plot(*steps, drawstyle="steps-post", color=style["color"], **_OBSERVED)
+            ax.plot(*steps, drawstyle="steps-post", color=style["color"], **thin)
         method = "Kaplan–Meier" if result.cause is None else "Aalen–Johansen"
-        keys.append((line_key(color=GREY, **_OBSERVED), f"{method}, as treated"))
+        keys.append((line_key(color=GREY, **thin), f"{method}, as treated"))
     scale_probability(ax, is_risk=result.cause is not None)
     finish_time_axes(ax, keys, len(names), end, name_probability(result.cause, result.causes))
     if with_counts:
@@ -70,7 +72,8 @@ def draw_differences(
     groups = pd.Index(table.iloc[:, 0]) if table.shape[1] > 2 else None
     names, styles = _name_and_style(name_contrasts(table), groups)
     ax = time_axes(ax, names)
-    keys = _draw_posterior(ax, result, names, styles, level, simultaneous)
+    # These bands overlap, and it matters where each crosses zero, so they get an outline.
+    keys = _draw_posterior(ax, result, names, styles, level, simultaneous, linewidth=0.6)
     ax.axhline(0, **NO_EFFECT | {"linestyle": "solid"})
     finish_time_axes(ax, keys, len(names), result.times.max(), result._label)
     return ax
@@ -94,13 +97,14 @@ def _draw_posterior(
     styles: list[dict[str, Any]],
     level: float,
     simultaneous: bool,
+    **outline: Any,
 ) -> list[tuple[Artist, object]]:
     times, first = np.unique(result.times, return_index=True)
     table = result.summary(level, simultaneous=simultaneous)[["estimate", "lower", "upper"]]
     figures = table.to_numpy().reshape(len(names), -1, 3)[:, first].swapaxes(1, 2)
     keys: list[tuple[Artist, object]] = []
     for name, style, (estimate, *band) in zip(names, styles, figures, strict=True):
-        draw_band(ax, times, band, style["color"], band_shade(len(names)))
+        draw_band(ax, times, band, style["color"], band_shade(len(names)), **outline)
         ax.plot(times, estimate, marker="_" if len(times) == 1 else "", **style)
         keys.append((line_key(**style), name))
     kind = f"{100 * level:g}% simultaneous band" if simultaneous else name_interval(level)

@@ -107,7 +107,7 @@ def _draw(
     headings = [", ".join(parts) for parts in zip(*filter(None, blocks), strict=True)]
     order = np.arange(len(table))
     if headings:
-        order = np.argsort(pd.factorize(pd.Series(headings))[0], kind="stable")
+        order = np.lexsort([pd.factorize(pd.Series(part))[0] for part in blocks[::-1] if part])
         headings = [headings[row] for row in order]
     if "counts" in options:
         options["counts"] = options["counts"][0], [options["counts"][1][row] for row in order]

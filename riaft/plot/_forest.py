@@ -10,7 +10,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._utils.types import Floats
-from ._canvas import add_legend, get_axes, label_axes, line_key, points_wide, text_width, use_ratio_axis, write
+from ._canvas import (
+    add_legend,
+    get_axes,
+    label_axes,
+    line_key,
+    points_wide,
+    text_width,
+    use_ratio_axis,
+    write,
+)
 from ._rows import RowLayout
 from ._style import BLUE, GREY, LIGHT_GREY
 from ._wording import estimates_in_words, name_interval
@@ -19,7 +28,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_NAMED = 40
-NO_EFFECT: dict[str, Any] = {"color": "black", "linewidth": 0.7, "linestyle": (0, (4, 3)), "zorder": 1}
+NO_EFFECT: dict[str, Any] = {
+    "color": "black",
+    "linewidth": 0.7,
+    "linestyle": (0, (4, 3)),
+    "zorder": 1,
+}
 
 _ESTIMATE = {"color": BLUE, "marker": "o", "markersize": 5}
 _UNCORRECTED = {"color": GREY, "marker": "s", "markersize": 4.5, "markerfacecolor": "white"}
@@ -132,7 +146,9 @@ def _draw_intervals(ax: Axes, table: pd.DataFrame, places: Floats, style: dict[s
     ax.plot(table["estimate"], places, linestyle="none", **style)
 
 
-def _finish(ax: Axes, layout: RowLayout, x_label: str, y_label: str, is_ratio: bool, has_null: bool) -> None:
+def _finish(
+    ax: Axes, layout: RowLayout, x_label: str, y_label: str, is_ratio: bool, has_null: bool
+) -> None:
     if has_null:
         ax.axvline(float(is_ratio), **NO_EFFECT)
         ax.update_datalim([(float(is_ratio), 0)])

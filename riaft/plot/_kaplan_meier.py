@@ -8,8 +8,8 @@ from .._inputs import check_target, code_labels
 from .._nonparametric import numbers_at_risk, observed_curve
 from .._utils.arguments import check_between
 from ..causal._estimand import cause_index
-from ._canvas import line_key
-from ._style import curve_style
+from ._canvas import line_key, write
+from ._style import GREY, curve_style
 from ._time_axes import (
     FEW_CURVES,
     band_shade,
@@ -67,7 +67,10 @@ def kaplan_meier(
     if isinstance(treatment, str):
         raise TypeError(f"treatment must be the column itself, such as X[{treatment!r}].")
     labels, codes = code_labels(treatment, "treatment")
-    arms, target = labels.tolist(), check_target(y, for_fit=False, competing=True, delayed_entry=True)
+    arms, target = (
+        labels.tolist(),
+        check_target(y, for_fit=False, competing=True, delayed_entry=True),
+    )
     if len(codes) != len(target):
         raise ValueError(f"treatment has {len(codes)} rows, but y has {len(target)}.")
     if not 0 < len(arms) <= _MOST_ARMS:
@@ -92,6 +95,9 @@ def kaplan_meier(
             draw_band(ax, times, band, style["color"], band_shade(len(arms)), step="post")
     scale_probability(ax, is_risk=cause is not None)
     finish_time_axes(ax, keys, len(arms), end, name_probability(cause, target.causes))
+    if is_few and level is not None:
+        note = f"Shaded: {100 * level:g}% confidence intervals"
+        write(ax, note, (1, 1), "axes fraction", (0, 2), ha="right", va="bottom", color=GREY)
     if is_few:
         write_numbers_at_risk(ax, arms, lambda at: [numbers_at_risk(target, at, r) for r in rows])
     return ax

@@ -32,7 +32,7 @@ def time_axes(ax: Axes | None, names: Sequence[object], with_counts: bool = Fals
 
 def band_shade(n_curves: int) -> float:
     """The more bands can overlap, the fainter each is."""
-    return float(np.clip(0.44 / n_curves, 0.05, 0.2))
+    return float(np.clip(0.4 / n_curves, 0.05, 0.2))
 
 
 def finish_time_axes(
@@ -93,4 +93,5 @@ def draw_band(ax: Axes, times: Floats, band: Any, colour: str, shade: float, **s
     if len(times) == 1:
         ax.vlines(times, *band, colour, linewidth=6, alpha=shade)
     else:
-        ax.fill_between(times, *band, color=colour, alpha=shade, linewidth=0, **style)
+        paint = {"facecolor": (colour, shade), "edgecolor": (colour, 0.5), "linewidth": 0}
+        ax.fill_between(times, *band, **paint | style)

@@ -20,13 +20,20 @@ if TYPE_CHECKING:
 
 _SHADE = "#C6E2F3"
 _UNITS = {"sigma": "in units of σ", "log_time": "in log time"}
-_BENCHMARK: dict[str, Any] = {"color": "white", "mec": "black", "markersize": 7, "linestyle": "none"}
+_BENCHMARK: dict[str, Any] = {
+    "color": "white",
+    "mec": "black",
+    "markersize": 7,
+    "linestyle": "none",
+}
 _BENCHMARK_MARKERS = "^svP<X>*"
 _ORIGIN: dict[str, Any] = {"marker": "o", "color": "black", "linestyle": "none"}
 _TIP: dict[str, Any] = {"marker": "D", "color": VERMILION, "mec": "black", "linestyle": "none"}
 
 
-def draw_tipping_point(result: TippingPoint, benchmarks: ConfoundingBenchmarks | None, ax: Axes | None) -> Axes:
+def draw_tipping_point(
+    result: TippingPoint, benchmarks: ConfoundingBenchmarks | None, ax: Axes | None
+) -> Axes:
     marks = None if benchmarks is None else matching_benchmarks(benchmarks, result)
     grid = result.grid.pivot(index="c_reference", columns="c_treatment")
     x, y = grid["estimate"].columns.to_numpy(), grid.index.to_numpy()
@@ -42,7 +49,9 @@ def draw_tipping_point(result: TippingPoint, benchmarks: ConfoundingBenchmarks |
     distance = (upper + lower) / np.maximum(upper - lower, np.finfo(float).eps)
     ax.contourf(x, y, distance, levels=[-1, 1], colors=[_SHADE])
     _draw_contours(ax, x, y, estimate, is_ratio)
-    keys: list[tuple[Artist, object]] = [(line_key(color=GREY, linewidth=0.7), "Corrected estimate")]
+    keys: list[tuple[Artist, object]] = [
+        (line_key(color=GREY, linewidth=0.7), "Corrected estimate")
+    ]
     if estimate.min() < null < estimate.max():
         ax.contour(x, y, estimate, levels=[null], colors="black", linewidths=1.5)
         keys.append((line_key(color="black", linewidth=1.5), f"Estimate of {null:g}"))
@@ -108,7 +117,9 @@ def matching_benchmarks(benchmarks: ConfoundingBenchmarks, result: TippingPoint)
     return own
 
 
-def _mark_benchmarks(ax: Axes, table: pd.DataFrame, limit: float, side: float) -> list[tuple[Artist, object]]:
+def _mark_benchmarks(
+    ax: Axes, table: pd.DataFrame, limit: float, side: float
+) -> list[tuple[Artist, object]]:
     """An unmeasured confounder could push either way, so each is drawn on the side that matters."""
     keys: list[tuple[Artist, object]] = []
     for index, row in enumerate(table.itertuples()):

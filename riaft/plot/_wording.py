@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 
-
 def name_probability(cause: Any, causes: Sequence[Any] | None) -> str:
     """What a curve shows."""
     if cause is None:
@@ -37,7 +36,7 @@ def estimates_in_words(table: pd.DataFrame, decimals: int | None = None) -> list
     widths = table["upper"] - table["lower"]
     narrowest = widths[widths > 0].min() if (widths > 0).any() else 0.1
     needed = max(0, int(np.ceil(-np.log10(narrowest / 5))))
-    usual = 2 if needed == 1 and narrowest < 2 else 0
+    usual = 2 if narrowest < 2 else int(narrowest < 20)
     decimals = max(needed, usual if decimals is None else decimals)
     words = []
     for row in table[["estimate", "lower", "upper"]].to_numpy():

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -21,15 +22,22 @@ A, B, C = ARMS
 CONTRASTS = [f"{A} vs {B}", f"{A} vs {C}", f"{B} vs {C}"]
 
 
-def test_forest_shows_the_table_at_the_level_asked(study):
+def events(data, arm, horizon, rows=True):
+    X, y = data
+    own = y[(X["arm"] == arm) & rows]
+    return f"{np.sum(own['event'] & (own['time'] <= horizon))}/{len(own)}"
+
+
+def test_forest_shows_the_table_at_the_level_asked(study, data):
     result = study.effect("rmst", 12)
     ax = result.plot(0.8)
     places = assert_forest(ax, result.summary(0.8))
     assert row_names(ax, places) == CONTRASTS
     assert [text.xy[1] for text in ax.texts[:3]] == list(places)
     words = [*estimates_in_words(result.summary(0.8)), "Estimate (80% CrI)"]
-    assert [typed(text) for text in ax.texts] == words
-    assert ax.get_xlabel() == "Difference in RMST to time 12"
+    counts = [f"{events(data, a, 12)} vs {events(data, b, 12)}" for a, b in combinations(ARMS, 2)]
+    assert [typed(text) for text in ax.texts] == [*words, *counts, "Events/patients"]
+    assert ax.get_xlabel() == "Difference in restricted mean survival time up to time 12"
     assert ax.get_xlim()[0] < 0 == ax.lines[-1].get_xdata()[0]
 
 
@@ -65,14 +73,14 @@ def test_many_groups_are_ranked_within_each_contrast(study):
     assert sum(len(spans(lines)) for lines in ax.collections) == 150
 
 
-def test_adjusted_effects_stand_under_the_unadjusted(study):
+def test_corrected_effects_stand_under_those_with_no_confounding(study):
     result = study.sensitivity({(A, B): (0.2, 0.8)}, method="analytic")
     ax = result.plot()
     before = assert_forest(ax, result.unadjusted.summary(), series=0)
     after = assert_forest(ax, result.summary(), series=1)
     assert (before < after).all()
     assert row_names(ax, np.round((before + after) / 2)) == CONTRASTS
-    assert legend(ax) == ["Unadjusted", "Adjusted"]
+    assert legend(ax) == ["No unmeasured confounding", "With the stated confounding"]
     markers = [line.get_marker() for line in ax.lines[:2]]
     assert [key.get_marker() for key in ax.get_legend().legend_handles] == markers
     assert markers[0] != markers[1]
@@ -119,3 +127,35 @@ def test_subgroups_are_followed_by_the_overall_effect(study):
 def test_numbers_have_the_decimals_that_their_interval_needs(row, words):
     table = pd.DataFrame([row], columns=["estimate", "lower", "upper"], dtype=float)
     assert estimates_in_words(table) == [words]
+
+
+def test_each_arm_has_its_own_figure_under_each_horizon(study, data):
+    result = study.outcomes("risk", [4, 8])
+    ax = result.plot()
+    assert row_names(ax, assert_forest(ax, result.summary())) == ARMS * 2
+    assert headings(ax) == ["time 4", "time 8"]
+    counts = [events(data, arm, horizon) for horizon in (4, 8) for arm in ARMS]
+    assert [typed(text) for text in ax.texts[-7:-1]] == counts
+    assert len(ax.lines) == 1, "An arm's own figure has no line of no effect."
+
+
+def test_counts_follow_their_rows_among_horizons_and_groups(study, data):
+    result = study.effect("risk", [4, 8], by="$band$", reference=C)
+    ax = result.plot()
+    blocks = result.summary().groupby(["treatment", "horizon"])
+    table = pd.concat([blocks.get_group((arm, time)) for arm in (A, B) for time in (4, 8)])
+    assert_forest(ax, table)
+    assert headings(ax) == [f"{arm} vs {C}, time {time}" for arm in (A, B) for time in (4, 8)]
+    counts = [
+        " vs ".join(events(data, a, time, data[0]["$band$"] == band) for a in (arm, C))
+        for arm, time, band in table[["treatment", "horizon", "$band$"]].to_numpy()
+    ]
+    assert [typed(text) for text in ax.texts[-9:-1]] == counts
+
+
+@pytest.mark.parametrize(("contrast", "scale"), [("difference", "linear"), ("ratio", "log")])
+def test_differences_between_groups(study, contrast, scale):
+    result = study.effect("risk", 8, by="$band$", contrast=contrast)
+    ax = result.plot(0.8, differences=True)
+    assert row_names(ax, assert_forest(ax, result.differences(0.8))) == ["$5-$9 vs _low"] * 3
+    assert (headings(ax), ax.get_xscale()) == (CONTRASTS, scale)

@@ -22,6 +22,8 @@ LABELS = {
     "sensitivity": [f"{A} vs {C}"],
     "subgroups": [f"{A} vs {B}"],
     "curves": ARMS,
+    "differences": [f"{A} vs {B}"],
+    "outcomes": ARMS,
     "overlap": [f"Probability of {A}", f"Received {B}", f"Received {C}"],
     "tipping": [f"c({A}, {B}), in log time", f"Difference in log survival time, {A} vs {B}"],
     "selection": ["_$site$", "$band$"],
@@ -39,6 +41,8 @@ def results(study):
         "sensitivity": study.sensitivity({(A, B): 0.2}, method="analytic"),
         "subgroups": study.subgroups(reference=B),
         "curves": study.survival_curves([0, 5, 10]),
+        "differences": study.survival_curves([0, 5, 10]).differences(),
+        "outcomes": study.outcomes("risk", 10),
         "overlap": study.overlap(),
         "tipping": study.tipping_point(A, B),
     }
@@ -68,7 +72,7 @@ def test_it_draws_labels_as_typed_on_the_axes_given_and_touches_nothing_else(
     assert set(LABELS[name]) <= set(rendered(ax))
 
 
-@pytest.mark.parametrize("name", ["sensitivity", "kaplan_meier"])
+@pytest.mark.parametrize("name", ["effects", "sensitivity", "curves", "kaplan_meier"])
 def test_text_outside_the_axes_stays_on_a_new_figure(plots, name):
     figure = plots[name](ax=None).figure
     figure.draw_without_rendering()

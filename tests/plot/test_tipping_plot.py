@@ -41,3 +41,24 @@ def test_a_range_without_a_tipping_point_says_so(study):
         ax = study.tipping_point(A, B, limit=0.01).plot()
     assert legend(ax)[-1] == "No tipping point in this range"
     assert [line.get_xydata().tolist() for line in ax.lines] == [[[0, 0]]]
+
+
+def test_benchmarks_are_marked_on_the_way_to_the_tipping_point(study):
+    benchmarks = study.confounding_benchmarks([["x", "$band$"]], reference=A)
+    strength = benchmarks.summary().set_index("treatment")["strength"]
+    for pair in (A, B), (B, A):
+        result = study.tipping_point(*pair)
+        ax = result.plot(benchmarks=benchmarks)
+        tip, mark = (line.get_xydata()[0] for line in ax.lines[-2:])
+        np.testing.assert_allclose(mark, np.sign(tip) * strength[B])
+        assert legend(ax)[-1] == f"As strong as x, $band$: {strength[B]:.2g}"
+    bars = benchmarks.plot().patches
+    np.testing.assert_allclose([bar.get_width() for bar in bars], strength)
+
+    with pytest.warns(UserWarning, match="No confounding up to"):
+        narrow = study.tipping_point(A, B, limit=strength[B] / 2)
+    assert legend(narrow.plot(benchmarks=benchmarks))[-1].endswith("off the plot")
+    with pytest.raises(ValueError, match="unit='log_time', but the tipping point has 'sigma'"):
+        study.tipping_point(A, B, unit="sigma").plot(benchmarks=benchmarks)
+    with pytest.raises(ValueError, match="do not compare"):
+        study.tipping_point(B, ARMS[2]).plot(benchmarks=benchmarks)

@@ -160,7 +160,14 @@ class SurvivalCurves(Result):
         return _long_table(self._curves, times).assign(at_risk=np.ravel(counts))
 
     def plot(
-        self, level: float = 0.95, *, kaplan_meier: bool = True, ax: Axes | None = None
+        self,
+        level: float = 0.95,
+        *,
+        kaplan_meier: bool = True,
+        simultaneous: bool = False,
+        at_risk: bool = True,
+        stacked: bool = False,
+        ax: Axes | None = None,
     ) -> Axes:
         """Draw the curves with their bands.
 
@@ -169,13 +176,20 @@ class SurvivalCurves(Result):
         level : float, default=0.95
         kaplan_meier : bool, default=True
             Overlay the crude curves, where there are any.
+        simultaneous : bool, default=False
+            Draw bands that hold whole curves, as in `summary`.
+        at_risk : bool, default=True
+            Write the numbers at risk below the axis, for up to six curves of the training rows.
+        stacked : bool, default=False
+            Under competing risks, draw instead a panel for each curve, with the risks of all causes
+            piled up. The panels are the ``child_axes``.
         ax : matplotlib Axes, default=None
 
         Returns
         -------
         matplotlib Axes
         """
-        return draw(self, level, kaplan_meier, ax)
+        return draw(self, level, kaplan_meier, simultaneous, at_risk, stacked, ax)
 
     @property
     def _curves(self) -> pd.DataFrame:

@@ -212,19 +212,23 @@ class Effects(ContrastResult):
             tables.append(table.join(_summarise_effects(draws, self._is_ratio, level)))
         return pd.concat(tables, ignore_index=True)
 
-    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+    def plot(
+        self, level: float = 0.95, *, differences: bool = False, ax: Axes | None = None
+    ) -> Axes:
         """Draw a forest plot. After `sensitivity`, it shows the effects with and without it.
 
         Parameters
         ----------
         level : float, default=0.95
+        differences : bool, default=False
+            Draw instead the `differences` between the groups of ``by=``.
         ax : matplotlib Axes, default=None
 
         Returns
         -------
         matplotlib Axes
         """
-        return draw(self, level, ax)
+        return draw(self, level, differences, ax)
 
     @property
     def _by(self) -> Any:

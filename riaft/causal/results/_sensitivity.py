@@ -50,18 +50,22 @@ class TippingPoint(ContrastResult):
         """
         return self._table.copy()
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
+    def plot(
+        self, *, benchmarks: ConfoundingBenchmarks | None = None, ax: Axes | None = None
+    ) -> Axes:
         """Draw contours of the corrected effect, and where its interval reaches no effect.
 
         Parameters
         ----------
+        benchmarks : ConfoundingBenchmarks, default=None
+            For the same effect. Each is marked at its strength, on the way to the tipping point.
         ax : matplotlib Axes, default=None
 
         Returns
         -------
         matplotlib Axes
         """
-        return draw(self, ax)
+        return draw(self, benchmarks, ax)
 
     def _header(self) -> list[str]:
         return [
