@@ -70,7 +70,9 @@ def log_chance_of_ordering(scores: NDArray[np.float64], times: NDArray[np.float6
         return 0.0
     n_orders = np.log(2)
     if len(levels) <= _FEW_LEVELS:
-        scores, n_orders = (np.bincount(codes, times) / counts)[codes], gammaln(len(levels) + 1)
+        # Levels with one mean time must stay apart.
+        places = np.argsort(np.argsort(np.bincount(codes, times) / counts))
+        scores, n_orders = places[codes].astype(np.float64), gammaln(len(levels) + 1)
     if not any((np.diff(times[np.lexsort((times, s))]) >= 0).all() for s in (scores, -scores)):
         return 0.0
     _, steps, ties = np.unique(times, return_inverse=True, return_counts=True)
@@ -78,6 +80,26 @@ def log_chance_of_ordering(scores: NDArray[np.float64], times: NDArray[np.float6
     # The hypergeometric chance of this table of scores by times, given its margins.
     margins = gammaln(counts + 1).sum() + gammaln(ties + 1).sum()
     return float(n_orders + margins - gammaln(len(times) + 1) - gammaln(cells + 1).sum())
+
+
+def differences_that_follow(
+    columns: dict[int, NDArray[np.float64]], times: NDArray[np.float64]
+) -> list[tuple[int, int]]:
+    """The pairs of complete columns whose difference is never negative, and close to the times.
+
+    Close means a correlation of over 0.95, which neither column has alone.
+    """
+    keys = [key for key, values in columns.items() if (np.abs(values) < 1e100).all()]
+    if len(keys) < 2 or len(times) < 30:
+        return []
+    covariance = np.cov([times, *(columns[key] for key in keys)])
+    with_time, among = covariance[0, 1:], covariance[1:, 1:]
+    variance, bar = np.diag(among), 0.95**2 * covariance[0, 0]
+    gain = with_time[:, None] - with_time
+    follows = (gain > 0) & (gain**2 > bar * (variance[:, None] + variance - 2 * among))
+    alone = with_time**2 > bar * variance
+    pairs = [(keys[i], keys[j]) for i, j in np.argwhere(follows & ~alone & ~alone[:, None])]
+    return [(end, start) for end, start in pairs if (columns[end] >= columns[start]).all()]
 
 
 def rank_correlation(first: NDArray[np.float64], second: NDArray[np.float64]) -> float:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._utils.warnings import warn
 from .association import (
     as_scores,
+    differences_that_follow,
     log_chance_of_fixing,
     log_chance_of_ordering,
     rank_correlation,
@@ -47,6 +48,8 @@ _ID_NAME = re.compile(
     r"(pat|pt|p|patient|u?subj|subject|person|case|study|record)(id|no|nr|number)"
 )
 _ID_MIN_ROWS = 30
+# Every pair of these columns is tried, so their number needs a limit.
+_MOST_CLOCKS = 300
 
 _FEW_EVENTS = 10
 _SURVIVOR_WORDS = {
@@ -279,7 +282,8 @@ def suspect_columns(
     """Find the columns of `check_covariates`, by position, and say nothing."""
     everyone = np.arange(len(frame))
     rows = spread_rows(np.zeros(len(frame), bool) if target is None else target.observed)
-    found = {}
+    found: dict[int, Suspect] = {}
+    clocks: dict[int, NDArray[np.float64]] = {}
     for position, (_, column) in enumerate(frame.items()):
         if position in named:
             continue
@@ -290,13 +294,20 @@ def suspect_columns(
             suspect = _likeness(as_scores(column, everyone), target, everyone)
             if suspect is not None:
                 found[position] = suspect
+        if position not in found and column.dtype.kind in "iuf" and len(clocks) < _MOST_CLOCKS:
+            clocks[position] = sample
+    if target is not None:
+        # Such as the ages, or the day numbers, at diagnosis and at the last contact.
+        event = target.observed[rows]
+        samples = {position: sample[event] for position, sample in clocks.items()}
+        for end, start in differences_that_follow(samples, target.lower[rows[event]]):
+            found[end] = Suspect("likeness", f"time, counted from {show(frame.columns[start])}")
     return found
 
 
 def _numbers_the_rows(column: pd.Series, sample: NDArray[np.float64]) -> bool:
-    if column.dtype.kind not in "iuf" or len(column) < _ID_MIN_ROWS:
-        return False
-    if not np.isfinite(sample).all() or (sample % 1).any():
+    sample = sample[np.isfinite(sample)]
+    if column.dtype.kind in "bmM" or len(sample) < _ID_MIN_ROWS or (sample % 1).any():
         return False
     words = _words(column.name)
     is_named = bool(_ID_WORDS.intersection(words) or _ID_NAME.fullmatch("".join(words)))
@@ -306,8 +317,9 @@ def _numbers_the_rows(column: pd.Series, sample: NDArray[np.float64]) -> bool:
     if len(np.unique(sample)) < least_share * len(sample):
         return False
     values = read_numbers(column)[0]
+    values = values[np.isfinite(values)]
     distinct = np.unique(values)
-    if len(distinct) < least_share * len(values) or not np.isfinite(distinct).all():
+    if len(values) < 0.9 * len(column) or len(distinct) < least_share * len(values):
         return False
     steps = np.diff(values)
     if is_named or (steps > 0).all() or (steps < 0).all():
@@ -320,9 +332,10 @@ def _numbers_the_rows(column: pd.Series, sample: NDArray[np.float64]) -> bool:
 def _is_rescaled_time(
     scores: NDArray[np.float64], target: "Target | None", rows: NDArray[np.intp]
 ) -> bool:
-    if target is None or not np.ptp(target.lower[rows]):
+    present = np.isfinite(scores)
+    if target is None or not np.ptp(times := target.lower[rows[present]]):
         return False
-    return bool(abs(np.corrcoef(scores, target.lower[rows])[0, 1]) > 1 - 1e-6)
+    return bool(abs(np.corrcoef(scores[present], times)[0, 1]) > 1 - 1e-6)
 
 
 def _likeness(
@@ -356,7 +369,7 @@ def _likeness(
     for status in statuses:
         if log_chance_of_fixing(scores, status) < _NO_COINCIDENCE:
             return Suspect("copy", "status")
-        if _nearly_fixes(scores, status):
+        if _nearly_fixes(scores, status) or _nearly_fixes(scores[present], status[present]):
             nearly = Suspect("likeness", "status")
     return nearly
 

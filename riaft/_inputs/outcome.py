@@ -113,7 +113,9 @@ def _events_among(labels: list[Label]) -> NDArray[np.bool_] | None:
 
 def _code_status(column: pd.Series, subject: str, fix: str) -> tuple[pd.Index, NDArray[np.int32]]:
     labels, codes = factorize(column)
-    blank = [isinstance(label, str) and fold(label) in BLANK_MARKS for label in labels]
+    blank = [
+        fold(label) in BLANK_MARKS or label in (np.inf, -np.inf) for label in plain_labels(labels)
+    ]
     refuse_rows(np.array([*blank, True])[codes], f"{subject} is missing", fix)
     return labels, codes
 

@@ -345,7 +345,7 @@ def _refuse_unsupported(target: Target, competing: bool, delayed_entry: bool) ->
         )
     if target.entry is not None and not delayed_entry:
         raise ValueError(
-            f"y has delayed entry in {count_rows(np.count_nonzero(target.entry))}, which this "
+            f"y has delayed entry in {count_rows(int(np.sum(target.entry > 0)))}, which this "
             "cannot take into account. Leaving entry= out would overstate survival, so use only "
             "the rows that entered at time zero."
         )

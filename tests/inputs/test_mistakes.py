@@ -123,6 +123,8 @@ def test_a_pipeline_step_may_drop_the_copy():
     "values",
     [
         Y.months.where(RNG.random(len(Y)) < 0.6, Y.months * RNG.random(len(Y))),
+        Y.dead.mask(X.index % 2 == 0),
+        X.age + Y.months / 12,
         Y.dead.where(np.arange(len(Y)) >= 5, 1 - Y.dead),
     ],
 )
@@ -135,6 +137,11 @@ def test_strong_predictors_and_coincidences_are_quiet():
     strong = np.log(Y.months) + RNG.normal(0, 0.25, len(Y))
     assert not messages(set_up, X.assign(z=strong, rare=Y.months == Y.months.max()))
     assert not messages(set_up, X.assign(z=Y.dead)[:12], Y[:12], cluster=None)
+
+
+def test_levels_that_share_their_times_are_quiet():
+    twice = pd.concat([X.assign(eye="left"), X.assign(eye="right")])
+    assert not messages(set_up, twice, pd.concat([Y, Y]))
 
 
 def test_the_date_of_enrolment_is_quiet_when_nearly_all_are_censored():
@@ -253,12 +260,17 @@ def test_strong_confounding_does_not_fix_the_arm():
         ("z", 1000 + 7 * RNG.permutation(3000)[:600]),
         ("z", np.sort(RNG.choice(10**9, 600))),
         ("PatientID", RNG.choice(10**9, 600)),
+        ("z", with_values(pd.Series(range(600)), None, [4])),
         ("subjid", np.arange(600) // 2),
     ],
 )
 def test_row_numbers_and_identifiers(name, values):
     (message,) = messages(set_up, X.assign(**{name: values}))
     assert f"'{name}' looks like a row number or an identifier" in message
+
+
+def test_an_identifier_in_text():
+    assert "row number" in messages(set_up, X.assign(z=X.index.astype(str)))[0]
 
 
 def test_whole_measurements_are_no_identifiers():

@@ -211,6 +211,7 @@ def test_causes_and_entry_are_refused_unless_asked_for():
         (EVENT, {"entry": [0, -1, 0]}, "entry time is negative"),
         (EVENT, {"entry": [0, 0]}, "entry has 2"),
         (["a", None, "b"], {"censored": "a"}, r"missing in 1 row \(position 1\)"),
+        ([0, INF, 1], {}, "missing in 1 row"),
         (["a", ".", "b"], {"censored": "a"}, "missing in 1 row"),
         (["Dead", "Alive", "Dead"], {}, "label 0 never occurs.*'Alive', 'Dead'"),
         ([1, 2, 2], {}, "label 0 never occurs"),
