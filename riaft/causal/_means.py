@@ -130,10 +130,19 @@ class Counterfactuals:
         width = -(-reading.n_values // 8)
         return self.posterior.predictives(self.versions, reading.is_central, width)
 
-    def means(self, reading: Reading, adjust: Adjust | None = None) -> Floats:
-        """(draws, arms, values)"""
-        everyone = np.zeros((1, len(self)), np.intp)
-        return next(self.group_means(reading, everyone, 1, adjust))[:, :, 0]
+    def means(
+        self, reading: Reading, adjust: Adjust | None = None, parts: Positions | None = None
+    ) -> Floats:
+        """(draws, arms, values)
+
+        `parts` has a code for each position, and `adjust` then gets the rows of one code at a time.
+        That changes only the speed: one shift for all rows is much the quicker.
+        """
+        codes = np.zeros(len(self), np.intp) if parts is None else parts[self.positions]
+        sets = (self.take(codes == code) for code in np.unique(codes))
+        each = [rows._sums(reading, np.zeros(len(rows), np.intp), 1, adjust) for rows in sets]
+        sums, totals = (np.sum(terms, axis=0)[0] for terms in zip(*each, strict=True))
+        return sums / totals[:, None, None]
 
     def group_means(
         self,

@@ -223,9 +223,10 @@ def _describe(
         words += ", less those with almost no chance of an arm that is compared"
     elif support is not None:
         words += f", less those without common support by the {support} rule"
-    if (entry := study.target.entry) is not None and entry.any():
-        words += (
-            ". Follow-up began late for some, so the study holds only those who lived to enter it: "
-            f"the figures are for patients like them, followed from time {entry.min():g}"
-        )
+    if (entry := study.target.entry) is not None:
+        words += ". Some entered late, so these are patients who lived long enough to enter"
+        if study.model.learns_time_scale and entry.min() > 0:
+            words += (
+                f", and the figures assume no event before the first entry, at time {entry.min():g}"
+            )
     return f"{words}."

@@ -54,7 +54,7 @@ def adjusted_effects(
             mix = chances.draws(positions, draws, n_values)
             return map(shift.apply, predictives, confounding.correction(positions, draws, mix))
 
-        means = rows.means(estimand, adjust)
+        means = rows.means(estimand, adjust, study.training.received)
     else:
         means = _refit_means(study, rows, estimand, confounding, shift, among, plan, for_refits)
     draws = contrast_means(study, [means[:, :, None]] * len(pairs), estimand, pairs)
@@ -148,4 +148,4 @@ def _run(
     rows = replace(shared.rows, posterior=posterior)
     if rows.bootstrap is not None:
         rows = replace(rows, bootstrap=replace(rows.bootstrap, seed=rows.bootstrap.seed + run))
-    return rows.means(shared.estimand, None if shift.is_linear else adjust)
+    return rows.means(shared.estimand, None if shift.is_linear else adjust, received)
