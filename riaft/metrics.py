@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._inputs import check_training
 from .aft import RandomInterceptAFTBART
-from .causal._models import innermost
+from .causal._models import OutcomeModel, innermost
 from .competing import CompetingRisksAFTBART
 
 __all__ = ["log_likelihood_scorer", "pehe"]
@@ -51,7 +51,7 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
             "CausalSurvivalEffect, or a Pipeline or search that ends in one; got "
             f"{type(model).__name__}."
         )
-    return model._log_likelihood(route.send(data.X), data.y)
+    return OutcomeModel(model).log_likelihood(route.send(data.X), data.y)
 
 
 def pehe(true_effect: ArrayLike, estimated_effect: ArrayLike) -> float:

@@ -28,7 +28,7 @@ def _from_format_1(state: State) -> State:
     if "unique_times_" in state:
         state = state | {"_zero_bound": float(state["unique_times_"][0])}
     if "_X" in state:
-        state = state | {"_fit_warnings": []}
+        state = state | {"_fit_warnings": [], "_unused": ()}
     # A study's table was pickled by its own library, so it is a frame already.
     return state | {"_tables": {}}
 

@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._inputs import Rows, Target, as_frame, as_measured, with_column, without_column
+from .._inputs import Rows, Target, as_frame, as_measured, take_columns, with_column
 from .._inputs.columns import check_same_columns
 from .._inputs.labels import factorize_complete, match_labels, plain_label
 from .._inputs.messages import listing, show
+from .._inputs.mistakes import suspect_columns
+from .._inputs.tables import foreign_frame
 from .._utils.parallel import Verbose
-from .._utils.warnings import each_warning_once
+from .._utils.warnings import each_warning_once, silenced
 from ._models import OutcomeModel, Propensities
 
 Kept = TypeVar("Kept")
@@ -88,11 +90,6 @@ class Table:
     def index(self) -> pd.Index:
         return self.X.index if isinstance(self.X, pd.DataFrame) else self.frame.index
 
-    @property
-    def covariates(self) -> Any:
-        """What the propensity model sees: all but the treatment."""
-        return without_column(self.X, self.treatment)
-
     @cached_property
     def received(self) -> NDArray[np.intp]:
         """Each row's index into the arms."""
@@ -105,6 +102,20 @@ class Table:
             return None
         return factorize_complete(self.frame.iloc[:, self.cluster], "cluster")[1]
 
+    def shuffled(self, positions: list[int], order: NDArray[np.intp]) -> Any:
+        """A copy of X, in the same container, with some columns in another order of rows."""
+        if isinstance(self.X, pd.DataFrame):
+            frame = self.X.copy()
+            for position in positions:
+                frame.isetitem(position, frame.iloc[order, position].array)
+            return frame
+        if (table := foreign_frame(self.X)) is not None:
+            columns = [table[table.columns[position]][order] for position in positions]
+            return table.with_columns(*columns).to_native()
+        array = np.array(self.X)
+        array[:, positions] = array[np.ix_(order, positions)]
+        return array
+
     def under_each_arm(self) -> Iterator[Any]:
         return (with_column(self.X, self.treatment, arm) for arm in self.arms.labels)
 
@@ -115,6 +126,8 @@ class Cohort(Table):
 
     model: OutcomeModel
     n_jobs: int | None
+    unused: tuple[int, ...] = ()
+    """The positions of columns that are no covariates. See `dropped_suspects`."""
     _kept: dict[str, Any] = field(default_factory=dict, init=False)
 
     def keep(self, name: str, make: Callable[[], Kept]) -> Kept:
@@ -142,6 +155,28 @@ class Cohort(Table):
         roles = [self.treatment] if self.cluster is None else [self.treatment, self.cluster]
         positions = [j for j, label in enumerate(self.frame.columns) if label in declared]
         return as_measured(self.frame, [*positions, *roles])
+
+    @property
+    def covariates(self) -> Any:
+        """What the propensity model sees."""
+        others = np.delete(np.arange(self.frame.shape[1]), [self.treatment, *self.unused])
+        return take_columns(self.X, others)
+
+    def dropped_suspects(self, target: Target) -> tuple[int, ...]:
+        """The columns that repeat the outcome or number the rows, and that the model's steps drop.
+        Nothing else should take them for covariates either."""
+        if not self.model.has_steps:
+            return ()
+        roles = [self.treatment] if self.cluster is None else [self.treatment, self.cluster]
+        order = np.random.default_rng(0).permutation(len(self))
+        with silenced():
+            return tuple(
+                position
+                for position in suspect_columns(self.frame, roles, target)
+                if np.array_equal(
+                    self.model.encode(self.shuffled([position], order)).bins, self.as_treated.bins
+                )
+            )
 
     def other(self, X: Any) -> Cohort:
         """Other rows with the same columns, or these rows for None."""

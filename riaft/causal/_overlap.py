@@ -13,6 +13,7 @@ from .._utils.types import Floats
 from .._utils.warnings import warn
 from ..exceptions import OverlapWarning
 from ._cohort import Cohort, Study
+from ._covariate_rules import describe_rows
 from ._estimand import Estimand
 from ._means import Counterfactuals
 
@@ -74,17 +75,36 @@ def warn_of_poor_overlap(training: Cohort, cohort: Cohort, weights: Floats) -> N
     screen = training.keep("screen", lambda: _Screen(training))
     unlikely = screen.unlikely if cohort is training else screen.apply(cohort.versions[0])
     shares = (weights * unlikely).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
-    if parts := [
-        f"about {shares[arm]:.0%} of the rows had almost no chance of arm {show(label)}"
-        for arm, label in enumerate(training.arms.labels)
-        if shares[arm] >= _MANY
-    ]:
-        warn(
-            f"The arms overlap poorly: {', and '.join(parts)}. For such rows the effect is an "
-            "extrapolation from other kinds of patient. See overlap(), and use "
-            "support='propensity' or weights='overlap' to leave them out.",
-            OverlapWarning,
-        )
+    arms = np.flatnonzero(shares >= _MANY)
+    if not len(arms):
+        return
+    parts = [
+        f"About {shares[arm]:.0%} of the rows had almost no chance of arm "
+        f"{show(training.arms.labels[arm])}{_example(training, screen, arm)}."
+        for arm in arms
+    ]
+    warn(
+        f"The arms overlap poorly. {' '.join(parts)} For such rows the effect is an extrapolation "
+        "from other kinds of patient. See overlap(), and use support='propensity' or "
+        "weights='overlap' to leave them out.",
+        OverlapWarning,
+    )
+
+
+def _example(training: Cohort, screen: _Screen, arm: int) -> str:
+    """The one condition on a column that best marks those rows, if one does."""
+
+    def find() -> str:
+        everyone, response = np.arange(len(training)), screen.unlikely[arm].astype(float)
+        rule, rows = describe_rows(training, everyone, response, 1, int(_MANY * len(training)) + 1)[
+            0
+        ]
+        n_got = np.sum(training.received[rows] == arm)
+        if n_got >= screen.limits[arm] * len(rows):
+            return ""
+        return f": of the {len(rows):,} patients in the study with {rule}, {n_got or 'none'} had it"
+
+    return training.keep(f"example of arm {arm}", find)
 
 
 class _Screen:

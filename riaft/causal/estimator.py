@@ -6,6 +6,7 @@ Saved studies name this module, so it must not move.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
@@ -93,7 +94,8 @@ class CausalSurvivalEffect(SavedEstimator):
     Attributes
     ----------
     outcome_model_ : estimator
-        The fitted clone of `outcome_model`.
+        The fitted clone of `outcome_model`. If `y` has several causes, a `CompetingRisksAFTBART`
+        stands in the place of the `RandomInterceptAFTBART`, with a copy of it for each.
     propensity_model_ : classifier
         The fitted clone of `propensity_model`. Reading it fits it, if nothing has yet.
     treatments_ : ndarray
@@ -122,6 +124,7 @@ class CausalSurvivalEffect(SavedEstimator):
     _target: inputs.Target
     _treatment: int
     _cluster: int | None
+    _unused: tuple[int, ...]
     _seed: int
     _propensity_model: Any
     _propensity_is_fitted: bool
@@ -177,6 +180,7 @@ class CausalSurvivalEffect(SavedEstimator):
             Covariates, the treatment and the cluster.
         y : structured array, or two columns
             Status and time, as from ``sksurv.util.Surv``, or bounds from `interval_target`.
+            `survival_target` adds competing causes and delayed entry.
         **params
             Passed to the outcome model's ``fit``, such as ``groups`` for a search.
 
@@ -195,14 +199,16 @@ class CausalSurvivalEffect(SavedEstimator):
             declared = inputs.column_positions(
                 frame, self.categorical_features, "categorical_features"
             )
-            target = inputs.check_target(y, len(frame), delayed_entry=True)
+            target = inputs.check_target(y, len(frame), competing=True, delayed_entry=True)
             labels, _ = inputs.check_treatment(frame, treatment, cluster, target)
             table = Table(inputs.snapshot(X), treatment, cluster, Arms.of(labels))
             arms, columns = table.arms.labels, preparation.Columns(frame, cluster, declared)
-            outcome = preparation.prepare_outcome_model(*given, columns, treatment, inherited)
+            outcome = preparation.prepare_outcome_model(
+                *given, columns, treatment, target, inherited
+            )
             preparation.refuse_offset(outcome, params)
             propensity = preparation.prepare_propensity_model(
-                self.propensity_model, outcome, columns, treatment, arms, inherited
+                self.propensity_model, outcome, columns, [treatment], arms, inherited
             )
             if not params and (versions := rehearse(outcome, X, y, table.under_each_arm())):
                 check_arrival(versions, arms, table.clusters)
@@ -210,6 +216,11 @@ class CausalSurvivalEffect(SavedEstimator):
             model = OutcomeModel(outcome)
             training = Cohort(table.X, treatment, cluster, table.arms, model, self.n_jobs)
             check_arrival(training.versions, arms, training.clusters)
+            if self.propensity_model is None and (unused := training.dropped_suspects(target)):
+                training = replace(training, unused=unused)
+                propensity = preparation.prepare_propensity_model(
+                    None, outcome, columns, [treatment, *unused], arms, inherited
+                )
 
         names = feature_names(list(frame.columns))
         fitted = {
@@ -221,6 +232,7 @@ class CausalSurvivalEffect(SavedEstimator):
             "_target": target,
             "_treatment": treatment,
             "_cluster": cluster,
+            "_unused": training.unused,
             "_seed": inherited.random_state,
             "_propensity_model": propensity,
             "_propensity_is_fitted": False,
@@ -248,7 +260,7 @@ class CausalSurvivalEffect(SavedEstimator):
         return self._propensity_model
 
     def predict(self, X: Any) -> Floats:
-        """Predict risk scores under the arms in `X`: minus the expected log time.
+        """Predict risk scores under the arms in `X`: higher means an earlier event.
 
         Parameters
         ----------
@@ -671,7 +683,7 @@ class CausalSurvivalEffect(SavedEstimator):
         ):
             columns, arms = (self._treatment, self._cluster), Arms.of(self.treatments_)
             training = _TRAINING[self] = Cohort(
-                self._X, *columns, arms, OutcomeModel(fitted), self.n_jobs
+                self._X, *columns, arms, OutcomeModel(fitted), self.n_jobs, self._unused
             )
         return Study(
             training, self._target, self._seed, self.verbose, lambda: self.propensity_model_

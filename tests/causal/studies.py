@@ -37,6 +37,18 @@ def make_study(treatment="arm", cluster="site", **settings):
     return CausalSurvivalEffect(treatment, cluster, **models | {"random_state": 0} | settings)
 
 
+def default_study(cluster="cluster", **settings):
+    """The default outcome model with short chains, for the tables of `riaft.datasets`."""
+    short = {"n_trees": 30, "n_chains": 2, "n_burn": 300, "n_draws": 50, "thin": 3}
+    return CausalSurvivalEffect(
+        "treatment",
+        cluster,
+        outcome_params=short | settings,
+        propensity_model=propensity_model(),
+        random_state=0,
+    )
+
+
 def censor(log_time, rng):
     limit = rng.normal(log_time.mean() + 1.5, 1, len(log_time))
     return Surv.from_arrays(log_time <= limit, np.exp(np.minimum(log_time, limit)))
@@ -84,7 +96,7 @@ def assert_close(actual, expected):
 
 
 def assert_recovers(summary, truth):
-    np.testing.assert_array_less(abs(summary["estimate"] - truth), 4 * summary["sd"])
+    np.testing.assert_array_less(abs(summary["estimate"] - np.asarray(truth)), 4 * summary["sd"])
 
 
 def pairs_of(table):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from riaft._posterior.summaries import convergence
-from riaft.causal._subgroups import features_of, find_rules
+from riaft.causal._covariate_rules import features_of, find_rules
 from tests.causal.studies import (
     PAIRS,
     SHORT_CHAINS,

@@ -13,6 +13,7 @@ from sklearn.pipeline import Pipeline
 from ..._base import BaseBART
 from ..._inputs import Encoder, Rows
 from ..._utils.warnings import silenced
+from ...competing import CompetingRisksAFTBART
 from .wrappers import reach
 
 
@@ -21,11 +22,14 @@ def rehearse(model: Any, X: Any, y: Any, tables: Iterable[Any]) -> list[Rows] | 
 
     A search can change its steps, and a selector samples itself, so for these it gives None.
     """
-    if not (isinstance(model, Pipeline) and isinstance(model[-1], BaseBART) and len(model) > 1):
+    if not (isinstance(model, Pipeline) and len(model) > 1):
+        return None
+    final = model[-1].estimator if isinstance(model[-1], CompetingRisksAFTBART) else model[-1]
+    if not isinstance(final, BaseBART):
         return None
     if any(isinstance(value, BaseBART) for value in model[:-1].get_params().values()):
         return None
-    final, steps = model[-1], clone(model).set_params(**{model.steps[-1][0]: "passthrough"})
+    steps = clone(model).set_params(**{model.steps[-1][0]: "passthrough"})
     # The real fit gives the same warnings.
     with silenced():
         encoder = Encoder.fit(

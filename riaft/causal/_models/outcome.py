@@ -14,10 +14,13 @@ from sklearn.pipeline import make_pipeline
 
 from ..._inputs import Rows, Target, column_positions
 from ..._posterior.blocks import Draws, chunks
+from ..._posterior.competing import Competing, CompetingPosterior
+from ..._posterior.draws import AFTPosterior
 from ..._posterior.state import State
 from ..._sampling.refits import Refitter
 from ..._sampling.runner import Schedule
 from ..._utils.parallel import Monitor
+from ...aft import RandomInterceptAFTBART
 from .wrappers import unwrap
 
 
@@ -54,11 +57,42 @@ class Thinned:
 
 
 @dataclass(frozen=True, eq=False)
+class _OneCauseRefitted:
+    """Each draw of a refitted cause, paired with a draw of the first fit for the others."""
+
+    joint: CompetingPosterior
+    cause: int
+    refitted: AFTPosterior
+    partners: Draws
+    n_chains = 1
+
+    def __len__(self) -> int:
+        return len(self.refitted)
+
+    def predictives(
+        self, versions: Sequence[Rows], central: bool = False, width: int = 1
+    ) -> Iterator[tuple[Draws, list[Any]]]:
+        for draws in chunks(self.refitted.all_draws, len(versions[0]) * (width + 4)):
+            by_cause = [
+                self.refitted.predictive(versions, draws)
+                if cause == self.cause
+                else first.predictive(versions, self.partners[draws])
+                for cause, first in enumerate(self.joint.causes)
+            ]
+            yield (
+                draws,
+                [Competing(list(one), self.joint.steps) for one in zip(*by_cause, strict=True)],
+            )
+
+
+@dataclass(frozen=True, eq=False)
 class Refits:
-    """A run of refits, each from where the last ended. It is cheap to send to a worker."""
+    """A run of refits, each from where the last ended."""
 
     refitter: Refitter
     schedules: list[Schedule]
+    among_causes: tuple[CompetingPosterior, int] | None
+    """Under competing risks, the first fit and the cause that is refitted."""
 
     @property
     def n_iterations(self) -> int:
@@ -73,7 +107,12 @@ class Refits:
         monitor: Monitor,
     ) -> Posterior:
         """The draws of all refits, in turn: one refit for each row of `offsets`."""
-        return self.refitter.run(offsets, on_log_time, start, self.schedules, seed, monitor)
+        refitted = self.refitter.run(offsets, on_log_time, start, self.schedules, seed, monitor)
+        if self.among_causes is None:
+            return refitted
+        joint, cause = self.among_causes
+        order = np.random.default_rng(seed).permutation(len(joint))
+        return _OneCauseRefitted(joint, cause, refitted, np.resize(order, len(refitted)))
 
 
 class OutcomeModel:
@@ -82,18 +121,21 @@ class OutcomeModel:
     def __init__(self, fitted: Any) -> None:
         self._route = unwrap(fitted)
         self.final = self._route.final
-        self.posterior: Posterior = self.final._posterior
+        self.models: list[RandomInterceptAFTBART] = getattr(self.final, "estimators_", [self.final])
+        """One for each cause."""
+        self._posteriors = [model._posterior for model in self.models]
+        self.posterior: Posterior = (self.final if self.models[1:] else self.models[0])._posterior
 
     def is_view_of(self, fitted: Any) -> bool:
-        return unwrap(fitted).final._posterior is self.posterior
+        return OutcomeModel(fitted)._posteriors == self._posteriors
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The constructor arguments of the model that was sampled."""
-        return self.final.get_params(deep=False)
+        """The constructor arguments of the model that was sampled, or of the first cause's."""
+        return self.models[0].get_params(deep=False)
 
     def sigma(self, cause: int | None = None) -> float:
-        return self.final.sigma_
+        return self.models[cause or 0].sigma_
 
     @property
     def learns_time_scale(self) -> bool:
@@ -102,6 +144,10 @@ class OutcomeModel:
 
     def encode(self, X: Any) -> Rows:
         return self.final._encode(self._route.send(X))
+
+    def log_likelihood(self, X: Any, y: Any) -> float:
+        """The mean log predictive density."""
+        return self.final._log_likelihood(self._route.send(X), y)
 
     def categorical_columns(self, frame: pd.DataFrame) -> list[Any]:
         """The labels of the columns of X that were declared to have no order."""
@@ -129,7 +175,8 @@ class OutcomeModel:
         cause: int | None,
     ) -> tuple[Refits, list[State]]:
         """Plan runs of `n_refits` refits each on the training rows, and give each run its start."""
-        model = self.final
+        model = self.models[cause or 0]
+        target = target if cause is None else target.for_cause(cause)
         if self._route.is_frozen and model.cluster is not None:
             sizes = np.bincount(rows.cluster, minlength=len(model._encoder.clusters) + 1)
             if sizes[0] or not sizes[1:].all():
@@ -141,4 +188,7 @@ class OutcomeModel:
         # Keep at least as many draws in all as the first fit has. The burn-ins space them out.
         n_draws = max(2, -(-len(posterior) // (n_runs * n_refits)))
         starts = [posterior.state(draw) for draw in posterior.spaced_draws(n_runs)]
-        return Refits(refitter, refitter.schedules(n_refits, n_reburn, n_draws)), starts
+        among_causes = None if cause is None else (self.final._posterior, cause)
+        return Refits(
+            refitter, refitter.schedules(n_refits, n_reburn, n_draws), among_causes
+        ), starts

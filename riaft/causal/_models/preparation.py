@@ -6,23 +6,26 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline
 
 from ..._base import BaseBART
-from ..._inputs import column_position, column_positions, without_column
+from ..._inputs import Target, column_position, column_positions, take_columns
 from ..._inputs.messages import listing
 from ..._utils.seeds import seed_sequence
 from ..._utils.warnings import warn
 from ...aft import RandomInterceptAFTBART
+from ...competing import CompetingRisksAFTBART
 from ...probit import MultinomialProbitBART
 from .propensity import class_order
 from .wrappers import THRESHOLDS, Route, candidates, is_placeholder, routes, unwrap
 
 
 def default_outcome_model(
-    treatment: Any, n_columns: int, has_cluster: bool
+    treatment: Any, n_columns: int, has_cluster: bool, delayed_entry: bool = False
 ) -> RandomInterceptAFTBART:
     """The model that docs/simulation.md gives the evidence for."""
     return RandomInterceptAFTBART(
@@ -31,6 +34,8 @@ def default_outcome_model(
         propensity_term=treatment,
         cluster_interactions=has_cluster,
         cluster_prior="half-t",
+        # The sampler takes late entry only with normal errors.
+        residuals="normal" if delayed_entry else "mixture",
         # Among three columns or fewer, the treatment has that share already.
         split_shares={treatment: 1 / 3} if n_columns > 3 else None,
         tree_beta=1.0,
@@ -51,11 +56,12 @@ class Columns:
         is_clear = isinstance(label, str) or label not in range(self.frame.shape[1])
         return label if is_clear else position
 
-    def without(self, position: int) -> Columns:
+    def without(self, positions: Sequence[int]) -> Columns:
+        kept = [j for j in range(self.frame.shape[1]) if j not in positions]
         return Columns(
-            without_column(self.frame.iloc[:0], position),
-            None if self.cluster is None else self.cluster - (self.cluster > position),
-            [j - (j > position) for j in self.categorical if j != position],
+            take_columns(self.frame.iloc[:0], np.array(kept, np.intp)),
+            None if self.cluster is None else kept.index(self.cluster),
+            [kept.index(j) for j in self.categorical if j in kept],
         )
 
     def declared_on(self, model: Any) -> list[int]:
@@ -73,6 +79,10 @@ class Inherited:
     def apply(self, model: Any, role: str) -> Any:
         """Return a copy in which every part that was left unseeded has a stream of its own."""
         model = clone(model)
+        for route in routes(model):
+            if isinstance(route.final, CompetingRisksAFTBART) and not route.is_frozen:
+                # Its own default, spelled out so that it can take settings.
+                route.final.set_params(estimator=RandomInterceptAFTBART(baseline="flexible"))
         for route in routes(model):
             final = route.final
             if route.is_frozen or is_placeholder(final):
@@ -105,7 +115,7 @@ def find_cluster(cluster: Any, model: Any, params: Any, frame: pd.DataFrame) -> 
         cluster = params.get("cluster")
     if cluster is None:
         route = unwrap(model, fitted=False)
-        cluster = getattr(route.final, "cluster", None)
+        cluster = getattr(getattr(route.final, "estimator", route.final), "cluster", None)
         if route.steps and isinstance(cluster, str) and cluster not in frame.columns:
             cluster = cluster.rpartition("__")[2]
         if route.steps and not (isinstance(cluster, str) and cluster in frame.columns):
@@ -120,11 +130,13 @@ def find_cluster(cluster: Any, model: Any, params: Any, frame: pd.DataFrame) -> 
 
 
 def prepare_outcome_model(
-    given: Any, params: Any, columns: Columns, treatment: int, inherited: Inherited
+    given: Any, params: Any, columns: Columns, treatment: int, target: Target, inherited: Inherited
 ) -> Any:
     if given is None:
         has_cluster = columns.cluster is not None
-        given = default_outcome_model(columns.name(treatment), columns.frame.shape[1], has_cluster)
+        given = default_outcome_model(
+            columns.name(treatment), columns.frame.shape[1], has_cluster, target.entry is not None
+        )
         params = _check_params(params, given)
         if params.get("baseline", given.baseline) != "flexible":
             given.set_params(strata=None)
@@ -135,28 +147,47 @@ def prepare_outcome_model(
             "Make the settings on that model, or leave it out."
         )
     finals = [route.final for route in routes(given) if not is_placeholder(route.final)]
-    if not (finals and all(isinstance(final, RandomInterceptAFTBART) for final in finals)):
+    if not (
+        finals
+        and all(
+            isinstance(final, RandomInterceptAFTBART | CompetingRisksAFTBART) for final in finals
+        )
+    ):
         raise TypeError(
-            "outcome_model must be a RandomInterceptAFTBART, or a Pipeline or search that ends "
-            f"in one; got {given!r}."
+            "outcome_model must be a RandomInterceptAFTBART or a CompetingRisksAFTBART, or a "
+            f"Pipeline or search that ends in one; got {given!r}."
         )
     model = inherited.apply(given, "outcome_model")
     for route in routes(model):
         # Arms have no order, even when they are numbered. Steps may have encoded them, though.
         unordered = columns.categorical if route.steps else [*columns.categorical, treatment]
         _pass_columns(route, replace(columns, categorical=unordered), "outcome_model")
-    return model
+    return model if target.cause is None else _for_each_cause(model)
+
+
+def _for_each_cause(model: Any) -> Any:
+    if all(route.takes_causes or is_placeholder(route.final) for route in routes(model)):
+        return model
+    if isinstance(model, RandomInterceptAFTBART):
+        return CompetingRisksAFTBART(model)
+    if isinstance(model, Pipeline):
+        return model.set_params(**{model.steps[-1][0]: _for_each_cause(model[-1])})
+    raise TypeError(
+        f"y has several causes, but the {type(model).__name__} in outcome_model holds a model of "
+        "one. Put CompetingRisksAFTBART(model) in its place. A search then names the model's "
+        "settings as in 'estimator__k'."
+    )
 
 
 def prepare_propensity_model(
     given: Any,
     outcome_model: Any,
     columns: Columns,
-    treatment: int,
+    hidden: Sequence[int],
     arms: Sequence[Any],
     inherited: Inherited,
 ) -> Any:
-    """`columns` still have the treatment, which this model does not see."""
+    """`hidden` are the positions of the columns that it does not see, such as the treatment."""
     if given is None:
         given, outcome = MultinomialProbitBART(), unwrap(outcome_model, fitted=False)
         if isinstance(outcome.final, BaseBART) and not outcome.steps:
@@ -176,7 +207,7 @@ def prepare_propensity_model(
                 f"A decision threshold needs two classes, but there are {len(arms)} arms. It does "
                 "not change the chances either, so pass the classifier itself as propensity_model."
             )
-        _pass_columns(route, columns.without(treatment), "propensity_model")
+        _pass_columns(route, columns.without(hidden), "propensity_model")
     return model
 
 

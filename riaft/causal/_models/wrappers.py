@@ -10,6 +10,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 from sksurv import metrics
 
+from ...competing import CompetingRisksAFTBART
+
 THRESHOLDS = (FixedThresholdClassifier, TunedThresholdClassifierCV)
 # These change only `score`, or the class that `predict` picks.
 _TRANSPARENT = (
@@ -34,6 +36,10 @@ class Route(NamedTuple):
         """Whether `final` is the user's own fitted object, which must not be changed."""
         return any(isinstance(wrapper, FrozenEstimator) for wrapper in self.wrappers)
 
+    @property
+    def takes_causes(self) -> bool:
+        return any(isinstance(part, CompetingRisksAFTBART) for part in [*self.wrappers, self.final])
+
     def send(self, X: Any) -> Any:
         for step in self.steps:
             X = step.transform(X)
@@ -48,6 +54,8 @@ def is_search(model: Any) -> bool:
 
 
 def unwrap(model: Any, fitted: bool = True) -> Route:
+    """Until it is fitted, a model of competing risks is a wrapper, whose `estimator` holds the
+    settings. Once fitted, it is the final model."""
     steps: list[Any] = []
     wrappers: list[Any] = []
     while True:
@@ -56,6 +64,10 @@ def unwrap(model: Any, fitted: bool = True) -> Route:
         elif isinstance(model, Pipeline):
             steps += [step for _, step in model.steps[:-1] if not is_placeholder(step)]
             inner = model.steps[-1][1]
+        elif (
+            isinstance(model, CompetingRisksAFTBART) and not fitted and model.estimator is not None
+        ):
+            inner = model.estimator
         elif not (is_search(model) or isinstance(model, _TRANSPARENT)):
             return Route(steps, model, wrappers)
         elif is_search(model) and not model.refit:

@@ -11,7 +11,6 @@ from scipy.optimize import brentq
 
 from ..._inputs import column_positions
 from ..._inputs.messages import show
-from ..._inputs.tables import foreign_frame
 from ..._utils.seeds import seed_sequence
 from ..._utils.types import Floats
 from ..._utils.warnings import each_warning_once, silenced
@@ -82,25 +81,11 @@ def _without(
 ) -> Floats:
     """The effects from a fit in which some columns are shuffled. That hides them from the model as
     dropping them would, and every step and setting that names them still works."""
-    X = _shuffled(study.training.X, positions, order)
+    X = study.training.shuffled(positions, order)
     with silenced(DataWarning):
         cohort = replace(study.training, X=X, model=study.model.fitted_to(X, study.target.to_y()))
         reduced = replace(study, training=cohort)
         return effect_draws(reduced, Population.choose(reduced), estimand, pairs)
-
-
-def _shuffled(X: Any, positions: list[int], order: Any) -> Any:
-    """A copy in the same container."""
-    if isinstance(X, pd.DataFrame):
-        X = X.copy()
-        for position in positions:
-            X.isetitem(position, X.iloc[order, position].array)
-        return X
-    if (table := foreign_frame(X)) is not None:
-        return table.with_columns(*(table[table.columns[j]][order] for j in positions)).to_native()
-    X = np.array(X)
-    X[:, positions] = X[np.ix_(order, positions)]
-    return X
 
 
 def _equivalent(surface: Surface, bias: float) -> float:

@@ -22,7 +22,8 @@ from .._population import Population
 from ..results import TippingPoint
 from .confounding import Shift
 
-_GRID, _ROUGH_ROWS, _ROUGH_DRAWS = 41, 2000, 40
+_GRID, _KNOTS = 41, 15
+_ROUGH_ROWS, _ROUGH_DRAWS = 2000, 40
 # From next to nothing, up to more than anyone would believe.
 SIZES = 0.01 * 2.0 ** np.arange(11)
 WIDE_KNOTS = np.r_[-SIZES[::-1], 0, SIZES]
@@ -116,7 +117,10 @@ def find_tipping_point(
             rough = population.rows.at_most(_ROUGH_ROWS).thinned(_ROUGH_DRAWS)
             limit = _default_limit(Surface(study, rough, estimand, pair, shift, WIDE_KNOTS), draws)
         values = np.linspace(-limit, limit, _GRID)
-        surface = Surface(study, population.rows, estimand, pair, shift, values)
+        # At one time, a learned curve has corners. Areas under it, and means, are smooth.
+        has_corners = estimand.name in ("survival", "risk", "average_hazard") and shift.on_log_time
+        knots = values if has_corners else np.linspace(-limit, limit, _KNOTS)
+        surface = Surface(study, population.rows, estimand, pair, shift, knots)
     sign = surface.direction(-side, limit)
 
     def margin(size: float) -> float:
