@@ -20,6 +20,7 @@ NAMES = (
     "reburn",
     "cluster_prior",
     "selection",
+    "fit_check",
     "false_alarms",
     "input_costs",
 )

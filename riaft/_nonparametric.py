@@ -250,13 +250,20 @@ def _turnbull(lower: Floats, upper: Floats, weights: Floats) -> StepCurve:
     mass = np.zeros((len(times), counts.shape[1]))
     mass[ends[innermost] - 1] = 1 / innermost.sum()
     bounds = _summing(start, len(times) + 1) - _summing(stop, len(times) + 1)
-    for _ in range(2000):
-        risk = np.cumsum(np.vstack([np.zeros(counts.shape[1]), mass]), axis=0)
-        gain = np.cumsum(bounds @ ratio(counts, risk[stop] - risk[start]), axis=0)[:-1]
-        mass *= np.maximum(gain, 0)
-        # At the maximum, no cell would gain.
-        if gain[:, 0].max() < 1 + 1e-4:
-            break
-    survival = np.cumsum(mass[::-1], axis=0)[::-1]
-    survival /= survival[0]
-    return StepCurve(times, survival[:, 0], survival[:, 1:].std(axis=1, ddof=1))
+
+    def improve(mass: Floats, counts: Floats, most_steps: int) -> Floats:
+        """Take steps of the EM algorithm, in place, and return the survival at each time."""
+        for _ in range(most_steps):
+            risk = np.cumsum(np.vstack([np.zeros(mass.shape[1]), mass]), axis=0)
+            chance = np.maximum(risk[stop] - risk[start], 1e-12)
+            gain = np.cumsum(bounds @ (counts / chance), axis=0)[:-1]
+            mass *= np.maximum(gain, 0)
+            # At the maximum, no cell would gain.
+            if gain[:, 0].max() < 1 + 1e-4:
+                break
+        survival = np.cumsum(mass[::-1], axis=0)[::-1]
+        return survival / survival[0]
+
+    # The errors need less precision than the estimate, and cost far more.
+    errors = improve(mass, counts, 300)[:, 1:].std(axis=1, ddof=1)
+    return StepCurve(times, improve(mass[:, :1], counts[:, :1], 3000)[:, 0], errors)

@@ -11,14 +11,26 @@ from benchmarks.study.estimands import questions
 from benchmarks.study.rivals.dr_additive import dr_additive
 from benchmarks.study.rivals.gam import gam
 from benchmarks.study.rivals.ipw_cox import ipw_cox
-from riaft import CausalSurvivalEffect, RandomInterceptAFTBART
+from riaft import CausalSurvivalEffect, MultinomialProbitBART, RandomInterceptAFTBART
 from riaft.exceptions import FitWarning
 
 # Thousands of fits cannot always afford the default chains.
 SHORT_CHAINS = {"n_chains": 2, "n_burn": 500, "n_draws": 125, "thin": 5}
 
+Ask = Callable[[CausalSurvivalEffect, dict[str, Any]], pd.DataFrame]
 
-def effects(data: Bunch, seed: int, **settings: Any) -> pd.DataFrame:
+
+def _model(study: CausalSurvivalEffect, asked: dict[str, Any]) -> pd.DataFrame:
+    return study.effect(**asked).summary()
+
+
+def _corrected(study: CausalSurvivalEffect, asked: dict[str, Any]) -> pd.DataFrame:
+    if asked["horizon"] is None:
+        return pd.DataFrame()
+    return study.compare_methods(**asked).summary().query("method == 'doubly robust'")
+
+
+def effects(data: Bunch, seed: int, ask: Ask = _model, **settings: Any) -> pd.DataFrame:
     """Fit a study with these settings, and ask it the design's questions."""
     study = CausalSurvivalEffect(
         "treatment", "cluster", random_state=seed, verbose=False, **settings
@@ -27,8 +39,7 @@ def effects(data: Bunch, seed: int, **settings: Any) -> pd.DataFrame:
         warnings.simplefilter("always")
         study.fit(data.X, data.y)
         tables = [
-            study.effect(**asked).summary().assign(estimand=name)
-            for name, asked in questions(data).items()
+            ask(study, asked).assign(estimand=name) for name, asked in questions(data).items()
         ]
     warned = any(issubclass(warning.category, FitWarning) for warning in caught)
     return pd.concat(tables, ignore_index=True).assign(fit_warning=warned)
@@ -44,10 +55,17 @@ def default_short(data: Bunch, seed: int) -> pd.DataFrame:
     return effects(data, seed, outcome_params=SHORT_CHAINS)
 
 
+def doubly_robust(data: Bunch, seed: int) -> pd.DataFrame:
+    """The doubly robust correction of `default_short`. It has no estimate of log time."""
+    propensity = MultinomialProbitBART(**SHORT_CHAINS)
+    return effects(data, seed, _corrected, outcome_params=SHORT_CHAINS, propensity_model=propensity)
+
+
 METHODS: dict[str, Callable[[Bunch, int], pd.DataFrame]] = {
     "default": effects,
     "default-short": default_short,
     "paper": paper,
+    "doubly-robust": doubly_robust,
     "riGAPH": gam,
     "DR-riAH": dr_additive,
     "IPW-riCox": ipw_cox,

@@ -10,7 +10,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from benchmarks.study.designs import DESIGNS, PAPER
+from benchmarks.study.designs import DESIGNS, ENTRY, PAPER
 from benchmarks.study.estimands import with_truth
 from benchmarks.study.methods import METHODS, RIVALS, WEIGHTED
 from benchmarks.study.rivals.weights import propensities
@@ -56,8 +56,10 @@ def _path(design: str, method: str, seed: int, folder: Path) -> Path:
 
 
 def _missing(design: str, methods: Sequence[str], seed: int, folder: Path) -> list[str]:
-    # The rivals are written for the paper's covariates, arms and estimands.
+    # The rivals are written for the paper's covariates, arms and estimands, and the doubly robust
+    # method refuses delayed entry.
     suited = [method for method in methods if design in PAPER or method not in RIVALS]
+    suited = [method for method in suited if design not in ENTRY or method != "doubly-robust"]
     return [method for method in suited if not _path(design, method, seed, folder).exists()]
 
 

@@ -2,9 +2,12 @@
 
 from .estimator import CausalSurvivalEffect
 from .results import (
+    Balance,
     ConfoundingBenchmarks,
     CurveDifferences,
     Effects,
+    FitCheck,
+    MethodComparison,
     Outcomes,
     Overlap,
     Subgroups,
@@ -13,10 +16,13 @@ from .results import (
 )
 
 __all__ = [
+    "Balance",
     "CausalSurvivalEffect",
     "ConfoundingBenchmarks",
     "CurveDifferences",
     "Effects",
+    "FitCheck",
+    "MethodComparison",
     "Outcomes",
     "Overlap",
     "Subgroups",

@@ -31,6 +31,9 @@ from .._utils.parallel import Verbose
 from .._utils.seeds import draw_seed
 from .._utils.types import Floats
 from .._utils.warnings import each_warning_once
+from ._checks.balance import check_balance
+from ._checks.fit import check_fit, warn_of_misfit
+from ._checks.methods import check_comparable, compare_methods
 from ._cohort import Arms, Cohort, Study, Table
 from ._curves import mean_curves
 from ._effects import arm_outcomes, average_effects, individual_effects
@@ -44,8 +47,11 @@ from ._sensitivity.confounding import Shift
 from ._sensitivity.tipping import find_tipping_point
 from ._subgroups import find_subgroups
 from .results import (
+    Balance,
     ConfoundingBenchmarks,
     Effects,
+    FitCheck,
+    MethodComparison,
     Outcomes,
     Overlap,
     Subgroups,
@@ -174,6 +180,8 @@ class CausalSurvivalEffect(SavedEstimator):
     def fit(self, X: Any, y: Any, **params: Any) -> Self:
         """Fit the outcome model, and keep a copy of the data to average over.
 
+        It gives a `FitWarning` if the model clearly misses the observed survival: see `check_fit`.
+
         Parameters
         ----------
         X : DataFrame or array-like of shape (n_samples, n_features)
@@ -221,6 +229,7 @@ class CausalSurvivalEffect(SavedEstimator):
                 propensity = preparation.prepare_propensity_model(
                     None, outcome, columns, [treatment, *unused], arms, inherited
                 )
+            warn_of_misfit(training, target)
 
         names = feature_names(list(frame.columns))
         fitted = {
@@ -521,6 +530,80 @@ class CausalSurvivalEffect(SavedEstimator):
             pd.Series(self.treatments_[training.received], training.index, name="received"),
             convergence=chances.convergence,
         )
+
+    def check_fit(self) -> FitCheck:
+        """Set each arm's observed survival beside what the model expects of those same patients.
+
+        The model's curve is built from the patients at risk at each time, as Kaplan–Meier's is, so
+        censoring and late entry affect both alike. With competing causes, each cause's risk is
+        checked. A good fit says nothing about unmeasured confounding.
+
+        Returns
+        -------
+        FitCheck
+        """
+        study = self._study()
+        return check_fit(study.training, study.target)
+
+    def balance(self, *, weights: Any = None) -> Balance:
+        """Describe each arm's covariates, and their differences before and after weighting.
+
+        Each patient is weighted by the inverse of the chance of the arm received. The first call
+        fits the propensity model.
+
+        Parameters
+        ----------
+        weights : array-like of shape (n_samples,) or "overlap", default=None
+            The population that each arm is weighted to stand for, as in `effect`. By default, all
+            the patients.
+
+        Returns
+        -------
+        Balance
+        """
+        study = self._study()
+        return check_balance(study, Population.choose(study, weights=weights))
+
+    def compare_methods(
+        self,
+        estimand: str,
+        horizon: ArrayLike,
+        *,
+        reference: Any = None,
+        support: str | None = None,
+        contrast: str | None = None,
+        cause: Any = None,
+        weights: Any = None,
+    ) -> MethodComparison:
+        """Estimate the same effects by three other methods, beside the model's.
+
+        "crude" compares the arms' Kaplan–Meier or Aalen–Johansen curves, and "weighted" those
+        curves after the weighting of `balance`. "doubly robust" corrects the model by its weighted
+        errors. It is right if either the outcome model is, or both the propensity model and a Cox
+        model of censoring are. The first call fits the propensity model.
+
+        Parameters
+        ----------
+        estimand : {"survival", "risk", "rmst", "time_lost"}
+        horizon, reference, support, contrast, cause, weights
+            As in `effect`. The crude method ignores `support` and `weights`.
+
+        Returns
+        -------
+        MethodComparison
+
+        Raises
+        ------
+        ValueError
+            If the study has delayed entry, or left- or interval-censored times.
+        """
+        study = self._study()
+        check_comparable(study.target, estimand)
+        wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
+        pairs = study.arms.pairs(reference)
+        rows = Population.choose(study, weights=weights, support=support)
+        rows.warn_of_poor_overlap(study, pairs)
+        return compare_methods(study, rows, wanted, pairs)
 
     def sensitivity(
         self,

@@ -5,7 +5,7 @@ Drawing needs matplotlib, which comes with ``pip install 'riaft[plot]'``.
 
 from ..causal import results as _results
 from ..causal.results._base import draw as _draw
-from . import _curves, _effects, _overlap, _tipping
+from . import _balance, _curves, _effects, _fit, _methods, _overlap, _tipping
 from ._clusters import cluster_effects
 from ._kaplan_meier import kaplan_meier
 from ._traces import traces
@@ -14,6 +14,9 @@ __all__ = ["cluster_effects", "kaplan_meier", "traces"]
 
 _draw.register(_results.ConfoundingBenchmarks, _tipping.draw_benchmarks)
 _draw.register(_results.CurveDifferences, _curves.draw_differences)
+_draw.register(_results.Balance, _balance.draw_balance)
+_draw.register(_results.FitCheck, _fit.draw_fit_check)
+_draw.register(_results.MethodComparison, _methods.draw_methods)
 _draw.register(_results.Effects, _effects.draw_effects)
 _draw.register(_results.Outcomes, _effects.draw_outcomes)
 _draw.register(_results.Overlap, _overlap.draw_overlap)

@@ -4,15 +4,19 @@ Their constructors are not public. Pickles name this package, so it must not mov
 is added needs a default, which older pickles then fall back on.
 """
 
+from ._checks import Balance, FitCheck, MethodComparison
 from ._curves import CurveDifferences, SurvivalCurves
 from ._effects import Effects, Outcomes, Subgroups
 from ._overlap import Overlap
 from ._sensitivity import ConfoundingBenchmarks, TippingPoint
 
 __all__ = [
+    "Balance",
     "ConfoundingBenchmarks",
     "CurveDifferences",
     "Effects",
+    "FitCheck",
+    "MethodComparison",
     "Outcomes",
     "Overlap",
     "Subgroups",

@@ -1,0 +1,214 @@
+"""Estimate the same effects by other methods: crude, weighted, and doubly robust."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..._inputs import Target
+from ..._nonparametric import FollowUp, RiskSets, ratio
+from ..._posterior.blocks import chunks
+from ..._utils.seeds import seed_sequence
+from ..._utils.types import Floats
+from .._cohort import Pairs, Study
+from .._effects import average_effects
+from .._estimand import Estimand
+from .._means import Bootstrap, Counterfactuals, Survival
+from .._models import Thinned
+from .._population import Population
+from ..results import MethodComparison
+from .balance import arm_weights, covariate_terms, wanted_weights
+from .censoring import LEAST_FOLLOWED, Censoring, corrected_outcomes, fit_censoring
+
+ESTIMANDS = ("survival", "risk", "rmst", "time_lost")
+_DRAWS, _DRAWS_FOR_CURVES, _STEPS = 500, 32, 16
+
+
+def check_comparable(target: Target, estimand: Any) -> None:
+    if not (isinstance(estimand, str) and estimand in ESTIMANDS):
+        raise ValueError(
+            f"compare_methods takes the estimands {', '.join(map(repr, ESTIMANDS))}, which the "
+            f"other methods can read from curves up to a horizon; got {estimand!r}."
+        )
+    if not target.is_right_censored_only:
+        raise ValueError(
+            "The weighted and doubly robust methods need exact or right-censored times, but some "
+            "of these are only known to lie in an interval. check_fit and balance still work."
+        )
+    if target.entry is not None:
+        raise ValueError(
+            "The weighted and doubly robust methods do not allow for delayed entry: they would "
+            "need a model of who lives to enter the study. check_fit and balance still work."
+        )
+
+
+def compare_methods(
+    study: Study, population: Population, estimand: Estimand, pairs: Pairs
+) -> MethodComparison:
+    model = average_effects(study, population, estimand, pairs)
+    others = _OtherMethods(study, estimand)
+    crude = others.from_curves(np.ones(len(study.training)))
+    # A support rule gives each pair of arms rows of its own.
+    figures, floored = [], []
+    for pair in pairs if population.supported is not None else pairs[:1]:
+        wanted = wanted_weights(population, pair)
+        if not wanted.any():
+            figures.append((np.nan * crude,) * 2)
+            continue
+        weights, is_floored = arm_weights(study, wanted)
+        weighted = others.from_curves(weights)
+        # Past an arm's follow-up, the doubly robust figure would only repeat the model's.
+        figures.append((weighted, others.doubly_robust(wanted, weights) + 0 * weighted))
+        floored.append(is_floored[wanted > 0].mean())
+
+    def contrasts(by_pair: list[Floats]) -> Floats:
+        by_pair = by_pair * (len(pairs) // len(by_pair))
+        effects = [
+            estimand.contrast(own[:, a], own[:, b])
+            for own, (a, b) in zip(by_pair, pairs, strict=True)
+        ]
+        return np.stack(effects, axis=2).reshape(_DRAWS, -1)
+
+    weighted, robust = (list(own) for own in zip(*figures, strict=True))
+    draws = {"crude": [crude], "weighted": weighted, "doubly robust": robust}
+    return MethodComparison(
+        {name: contrasts(own) for name, own in draws.items()} | {"model": model.draws},
+        model.contrasts,
+        population=population.whom,
+        share_floored=float(max(floored, default=0)),
+        share_unfollowed=others.share_unfollowed(),
+        **estimand.asked,
+    )
+
+
+class _OtherMethods:
+    """Each gives the arms' figures as (draws, arms, horizons), by a Bayesian bootstrap of rows."""
+
+    def __init__(self, study: Study, estimand: Estimand) -> None:
+        training = study.training
+        self.study, self.estimand, self.horizons = study, estimand, estimand.horizons
+        self.counts_time = estimand.name in ("rmst", "time_lost")
+        self.members = [np.flatnonzero(training.received == a) for a in range(len(study.arms))]
+        self.follow_up = FollowUp.of(study.target)
+        seed = int(seed_sequence(study.seed, "bootstrap").generate_state(1)[0])
+        self.bootstrap = Bootstrap(np.arange(len(training)), seed)
+        self.censoring: list[Censoring] = fit_censoring(
+            self.follow_up, _design(study), self.members, self.horizons.max()
+        )
+
+    def share_unfollowed(self) -> float:
+        last = self.horizons.max()
+        return float(
+            np.mean(np.concatenate([c.followed(last) for c in self.censoring]) < LEAST_FOLLOWED)
+        )
+
+    def from_curves(self, weights: Floats) -> Floats:
+        """Read the figures from weighted Kaplan–Meier or Aalen–Johansen curves."""
+        losses = np.full((_DRAWS, len(self.members), len(self.horizons)), np.nan)
+        for arm, rows in enumerate(self.members):
+            rows = rows[weights[rows] > 0]
+            if not len(rows):
+                continue
+            own = self.follow_up.take(rows)
+            sets = RiskSets(own)
+            worth = self._worth(sets.times[:, None], self.horizons)
+            for draws in chunks(np.arange(_DRAWS), len(rows)):
+                resampled = (self.bootstrap.weights(draws, rows) * weights[rows]).T
+                risk = sets.risk(resampled, self.estimand.cause_index)
+                losses[draws, arm] = np.diff(risk, axis=0, prepend=0).T @ worth
+            if (own.status[own.exit == sets.times[-1]] == 0).any():
+                losses[:, arm, self.horizons > sets.times[-1]] = np.nan
+        return self._figures(losses)
+
+    def doubly_robust(self, wanted: Floats, weights: Floats) -> Floats:
+        """The model's figure, plus the weighted mean of its errors among those who got the arm.
+
+        Each posterior draw gets its own bootstrap weights, which gives the interval.
+        """
+        rows = Counterfactuals.of(self.study.training)
+        # Posterior draws repeat if there are too few.
+        rows = replace(rows, posterior=Thinned(rows.posterior, _DRAWS), bootstrap=self.bootstrap)
+        figures = replace(rows, weights=wanted).take(wanted > 0).means(self.estimand)
+        figures = self.estimand.figures(figures)
+        for arm, members in enumerate(self.members):
+            if not weights[members].any():
+                continue
+            own = replace(rows, weights=weights).under(arm).take(members)
+            fitted = self.estimand.figures(own.means(self.estimand))[:, 0]
+            corrected = self._figures(self._corrected_losses(arm, weights[members]))
+            for draws in chunks(np.arange(_DRAWS), len(members)):
+                resampled = self.bootstrap.weights(draws, members) * weights[members]
+                seen = resampled @ corrected / resampled.sum(axis=1, keepdims=True)
+                figures[draws, arm] += seen - fitted[draws]
+        return figures
+
+    def _corrected_losses(self, arm: int, weights: Floats) -> Floats:
+        """Each row's risk or time lost, corrected for censoring: (rows of the arm, horizons)."""
+        members, cause = self.members[arm], self.estimand.cause_index
+        own, last = self.follow_up.take(members), self.horizons.max()
+        shares = np.linspace(0, 1, _STEPS + 1)
+        inside = np.r_[own.exit[own.exit < last], last]
+        times = np.unique(np.r_[self.horizons, last * shares, np.quantile(inside, shares)])
+        survival, risk = self._mean_curves(arm, times)
+        is_counted = own.status > 0 if cause is None else own.status == cause + 1
+        losses = []
+        for horizon in self.horizons:
+            end = np.searchsorted(times, horizon) + 1
+            worth = self._worth((times[1:end] + times[: end - 1]) / 2, horizon)
+            to_come = np.zeros((end, len(members)))
+            to_come[:-1] = np.cumsum((np.diff(risk[:end], axis=0) * worth[:, None])[::-1], 0)[::-1]
+            most = self._worth(times[:end, None], horizon)
+            expected = ratio(to_come, survival[:end]).clip(0, most)
+            outcome = is_counted * self._worth(own.exit, horizon)
+            losses.append(
+                corrected_outcomes(
+                    own, self.censoring[arm], weights, times[:end], outcome, expected
+                )
+            )
+        return np.column_stack(losses)
+
+    def _mean_curves(self, arm: int, times: Floats) -> NDArray[np.float32]:
+        """Survival and the risk that is asked of, for the arm's own rows: (2, times, rows)."""
+        cause = self.estimand.cause_index
+
+        def of_block(block: Counterfactuals) -> NDArray[np.float32]:
+            total = np.zeros((2, len(times), len(block)), np.float32)
+            for _, (predictive,) in block.predictives(Survival(times)):
+                survival = predictive.curves(times)
+                risk = 1 - survival if cause is None else predictive.incidence(times)[:, cause]
+                total += [survival.sum(axis=0), risk.sum(axis=0)]
+            return total / np.float32(len(block.posterior))
+
+        rows = Counterfactuals.of(self.study.training).thinned(_DRAWS_FOR_CURVES)
+        blocks = rows.under(arm).take(self.members[arm]).in_blocks(of_block)
+        return np.concatenate(list(blocks), axis=2)
+
+    def _worth(self, time: Floats, horizon: Floats | float) -> Floats:
+        """What an event at a time adds to the risk, or to the time lost."""
+        return np.maximum(horizon - time, 0) if self.counts_time else 1.0 * (time <= horizon)
+
+    def _figures(self, losses: Floats) -> Floats:
+        if self.estimand.name in ("risk", "time_lost"):
+            return losses
+        return (self.horizons if self.counts_time else 1) - losses
+
+
+def _design(study: Study) -> sparse.csr_array:
+    """The columns of the censoring model: standardised measurements, levels and clusters."""
+    training = study.training
+    columns = [sparse.csc_array((len(training), 0))]
+    for term in covariate_terms(training):
+        values = term.values.astype(np.float64)
+        if term.level is None:
+            known = pd.Series(values)
+            values = ((known - known.mean()) / known.std()).fillna(0).clip(-4, 4).to_numpy()
+        columns.append(sparse.csc_array(values[:, None]))
+    if training.clusters is not None:
+        places = np.arange(len(training)), training.clusters
+        columns.append(sparse.csc_array((np.ones(len(training)), places)))
+    return sparse.hstack(columns, format="csr")

@@ -1,0 +1,251 @@
+"""The results of `check_fit`, `balance` and `compare_methods`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._posterior.summaries import summarise
+from ..._utils.types import Floats
+from ._base import ContrastResult, Result, draw
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitCheck(Result):
+    """Each arm's observed survival, beside what the model expects of those same patients.
+
+    With competing causes, the values are each cause's risk.
+
+    Attributes
+    ----------
+    curves : DataFrame
+        For each ``treatment``, and ``cause`` if there are several, about 30 rows. At each ``time``
+        they hold the number ``at_risk``, the ``observed`` value, the ``model``'s, and the
+        ``lower`` and ``upper`` ends of the range that would hold the observed value 95% of the
+        time if the model were right. ``score`` is the gap in standard deviations, and ``misfit``
+        marks a gap that is too large for chance and is not trivial.
+    method : str
+        The estimator of the observed values: "Kaplan–Meier", "Aalen–Johansen" or "Turnbull".
+    """
+
+    curves: pd.DataFrame
+    method: str
+    _steps: pd.DataFrame
+
+    @property
+    def misfit(self) -> bool:
+        """Whether the model clearly misses any curve. If so, ``fit`` has warned."""
+        return bool(self.curves["misfit"].any())
+
+    def summary(self) -> pd.DataFrame:
+        """Tabulate each curve at its clearest gap.
+
+        Returns
+        -------
+        DataFrame
+            One row of `curves` for each arm and cause.
+        """
+        ranked = self.curves.sort_values(["misfit", "score"], ascending=False, kind="stable")
+        clearest = ranked.drop_duplicates(list(ranked.filter(["treatment", "cause"])))
+        return clearest.sort_index().drop(columns="score").reset_index(drop=True)
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the observed curves over the model's bands, in one panel for each arm and cause.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        matplotlib Axes
+            It holds the labels and the legend. The panels are its ``child_axes``.
+        """
+        return draw(self, ax)
+
+    def _header(self) -> list[str]:
+        what = "risk of each cause" if "cause" in self.curves else "survival"
+        return [
+            f"Observed {what} ({self.method}) beside the model's for the same patients, at each "
+            "curve's clearest gap, with a 95% predictive range.",
+            "The model clearly misses the curves marked as a misfit."
+            if self.misfit
+            else "No gap is both beyond chance and large enough to matter.",
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Balance(Result):
+    """The covariates of each arm, and their standardised differences before and after weighting.
+
+    A measurement has the level None. Dates are given in years, and durations in days.
+
+    Attributes
+    ----------
+    by_arm : DataFrame
+        For each ``covariate``, ``level`` and ``treatment``: the numbers of ``patients`` and of
+        ``missing`` values, and the ``mean``, ``sd`` and ``weighted_mean``. A level's mean is its
+        share of the arm.
+    differences : DataFrame
+        For each ``covariate``, ``level``, ``treatment`` and ``reference``: the difference in means
+        ``before`` and ``after`` weighting, over the two arms' pooled standard deviation.
+    effective_patients : Series
+        The number of equally weighted patients that each weighted arm is worth.
+    share_floored : float
+        The share of patients whose chance of their own arm was so small that it was raised.
+    """
+
+    by_arm: pd.DataFrame
+    differences: pd.DataFrame
+    effective_patients: pd.Series
+    share_floored: float
+
+    def summary(self) -> pd.DataFrame:
+        """Write Table 1.
+
+        Returns
+        -------
+        DataFrame
+            One row for each measurement or level. Each arm has a column of text: the mean and
+            standard deviation, or the count and percentage. ``missing`` counts over all arms.
+            ``smd_before`` and ``smd_after`` are the largest standardised differences between any
+            two arms, without their signs.
+        """
+        n_arms = len(self.effective_patients)
+        first = self.by_arm.iloc[::n_arms].reset_index(drop=True)
+        table = first[["covariate"]].assign(
+            level=["" if level is None else str(level) for level in first["level"]]
+        )
+        for arm in range(n_arms):
+            own = self.by_arm.iloc[arm::n_arms]
+            if len(own):
+                name = f"{own['treatment'].iloc[0]} (n={own['patients'].iloc[0]:,})"
+                table.insert(2 + arm, name, list(map(_cell, own.itertuples())), True)
+        table["missing"] = self.by_arm["missing"].to_numpy(int).reshape(-1, n_arms).sum(axis=1)
+        for when in ("before", "after"):
+            sizes = self.differences[when].abs().to_numpy(float)
+            table[f"smd_{when}"] = np.fmax.reduce(sizes.reshape(-1, n_arms * (n_arms - 1) // 2), 1)
+        return table
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw a Love plot of the standardised differences, or of the 40 largest.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return draw(self, ax)
+
+    def _header(self) -> list[str]:
+        return [
+            "Mean (SD) or count (%) in each arm, and the largest standardised difference between "
+            "two arms, before and after weighting by the inverse of the chance of each arm. "
+            "Below 0.1 is usually taken as balanced.",
+            self.population,
+            _floor_in_words(self.share_floored),
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MethodComparison(ContrastResult):
+    """The same effects by four methods: "crude", "weighted", "doubly robust" and "model".
+
+    Attributes
+    ----------
+    draws : dict
+        For each method, an array of shape (n_draws, n_contrasts): posterior draws for the model,
+        and Bayesian bootstrap draws for the others.
+    contrasts : DataFrame
+        One row for each column of the draws.
+    estimand : str
+    horizon : float or tuple of float
+    contrast : {"difference", "ratio"}
+    cause : label or None
+    share_floored : float
+        The share of patients whose chance of their own arm was so small that it was raised.
+    share_unfollowed : float
+        The share of patients with less than a 5% chance of being followed to the last horizon, as
+        for recent patients when follow-up ends on a fixed date.
+    """
+
+    draws: dict[str, Floats]
+    contrasts: pd.DataFrame
+    estimand: str
+    horizon: float | tuple[float, ...] | None
+    share_floored: float
+    share_unfollowed: float
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the effects.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The mass of the equal-tailed interval.
+
+        Returns
+        -------
+        DataFrame
+            One row for each contrast and method. A method that has no answer, as past the end of
+            an arm's follow-up, has NaN.
+        """
+        tables = [
+            pd.concat([self.contrasts.assign(method=method), summarise(draws, level)], axis=1)
+            for method, draws in self.draws.items()
+        ]
+        return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+
+    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+        """Draw a forest plot, with the methods under each contrast.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return draw(self, level, ax)
+
+    def _header(self) -> list[str]:
+        unfollowed = (
+            f"{self.share_unfollowed:.1%} of the patients had almost no chance of being followed "
+            "to the horizon, so the others stand in for them."
+        )
+        return [
+            self._title,
+            self.population,
+            "The crude rows compare the arms as they are, with no adjustment or weights. The 95% "
+            "intervals are credible ones for the model, and from a bootstrap for the others.",
+            _floor_in_words(self.share_floored),
+            unfollowed if self.share_unfollowed else "",
+        ]
+
+
+def _floor_in_words(share: float) -> str:
+    amount = f"{share:.1%}" if share >= 0.001 else "Under 0.1%"
+    return f"{amount} of the weights were so large that they were capped." if share else ""
+
+
+def _cell(row: Any) -> str:
+    if row.level is not None:
+        return f"{round(row.mean * row.patients):,} ({row.mean:.1%})"
+    if np.isnan(row.mean):
+        return ""
+    size = row.sd or abs(row.mean) or 1
+    if not 1e-4 <= size < 1e7:
+        return f"{row.mean:.3g} ({row.sd:.3g})"
+    decimals = max(0, 1 - int(np.floor(np.log10(size / 3))))
+    return f"{row.mean:z.{decimals}f} ({row.sd:.{decimals}f})"
