@@ -77,7 +77,9 @@ def test_the_colon_trial_agrees_with_classical_analyses(colon):
     X, died, days = colon
     study = CausalSurvivalEffect("rx", random_state=0)
     study.fit(X, Surv.from_arrays(died, days))
-    assert X.columns[study.outcome_model_.feature_importances_.argmax()] == "rx"
+    # No prior knows this: over four positive nodes do worse, under any arm, than fewer do.
+    by_nodes = study.outcomes("survival", 1826, by="node4").summary().groupby("node4")["estimate"]
+    assert by_nodes.max()[1] < by_nodes.min()[0]
     for estimand, horizon, reference, standard_error in COLON_REFERENCES:
         table = study.effect(estimand, horizon, reference="Obs").summary()
         assert table["treatment"].tolist() == ["Lev", "Lev+5FU"]
