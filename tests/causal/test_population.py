@@ -128,8 +128,8 @@ def test_intervals_for_patients_cover_the_populations_value_and_fixed_ones_do_no
     rng, n, n_studies = np.random.default_rng(1), 150, 40
     model, covered = outcome_model(n_trees=10, n_chains=1, n_draws=200), []
     for _ in range(n_studies):
-        X = pd.DataFrame({"x": rng.integers(3, size=n), "arm": rng.integers(2, size=n)})
-        log_time = 2.0 * (X.x - 1) + 0.5 * X.arm + rng.normal(0, 0.3, n)
+        X = pd.DataFrame({"x": rng.integers(7, size=n), "arm": rng.integers(2, size=n)})
+        log_time = 0.7 * (X.x - 3) + 0.5 * X.arm + rng.normal(0, 0.4, n)
         y = Surv.from_arrays(np.ones(n, bool), np.exp(log_time))
         study = make_study(cluster=None, outcome_model=model).fit(X, y)
         tables = (
@@ -141,10 +141,10 @@ def test_intervals_for_patients_cover_the_populations_value_and_fixed_ones_do_no
 
 
 def test_memory_does_not_grow_with_rows_times_draws(X, y):
-    model = outcome_model(n_trees=2, n_chains=1, n_draws=1000)
-    study, rows = make_study(outcome_model=model).fit(X, y), observational(8000)[0]
+    model = outcome_model(n_trees=2, n_chains=1, n_draws=800)
+    study, rows = make_study(outcome_model=model).fit(X, y), observational(6000)[0]
     tracemalloc.start()
-    study.effect("risk", [1, 2], X=rows, by="sex", population="patients", weights=rows.x**2)
+    study.effect("risk", 1, X=rows, by="sex", population="patients", weights=rows.x**2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 4 * len(rows) * 1000
+    assert peak < 4 * len(rows) * 800

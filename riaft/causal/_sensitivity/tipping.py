@@ -117,8 +117,8 @@ def find_tipping_point(
             rough = population.rows.at_most(_ROUGH_ROWS).thinned(_ROUGH_DRAWS)
             limit = _default_limit(Surface(study, rough, estimand, pair, shift, WIDE_KNOTS), draws)
         values = np.linspace(-limit, limit, _GRID)
-        # At one time, a learned curve has corners. Areas under it, and means, are smooth.
-        has_corners = estimand.name in ("survival", "risk", "average_hazard") and shift.on_log_time
+        # At one time, a curve can be steep or have corners. Areas under it, and means, are smooth.
+        has_corners = estimand.name in ("survival", "risk", "average_hazard")
         knots = values if has_corners else np.linspace(-limit, limit, _KNOTS)
         surface = Surface(study, population.rows, estimand, pair, shift, knots)
     sign = surface.direction(-side, limit)

@@ -1,5 +1,7 @@
 """What reaches the two models, through searches, frozen models and other wrappers."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +16,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sksurv.metrics import as_integrated_brier_score_scorer
 
-from riaft import CausalSurvivalEffect, MultinomialProbitBART, plot
+from riaft import CausalSurvivalEffect, MultinomialProbitBART
 from riaft._inputs import Encoder
 from riaft.metrics import log_likelihood_scorer
 from tests.causal.studies import SHORT_CHAINS, make_study, outcome_model, propensity_model
@@ -86,13 +88,11 @@ def test_categorical_features_reach_both_models(X, y, kind):
     assert (outcome.categorical_features, study.propensity_model_.categorical_features) == names
 
 
-@pytest.mark.parametrize(
-    "search", [GridSearchCV, lambda *a, cv: RandomizedSearchCV(*a, n_iter=2, cv=cv)]
-)
+@pytest.mark.parametrize("search", [GridSearchCV, partial(RandomizedSearchCV, n_iter=2)])
 @pytest.mark.parametrize("first", [outcome_model(), "passthrough"], ids=["model", "placeholder"])
 def test_settings_reach_the_models_that_a_search_swaps_in(X, y, plain, search, first):
     options = [outcome_model(k=1000), outcome_model()]
-    model = search(Pipeline([("m", first)]), {"m": options}, cv=2)
+    model = search(Pipeline([("m", first)]), {"m": options}, cv=2, scoring=log_likelihood_scorer)
     study = make_study(outcome_model=model).fit(X, y)
     np.testing.assert_array_equal(study.effect().draws, plain.effect().draws)
     assert [option.cluster for option in options] == [None, None]
@@ -128,9 +128,9 @@ def test_frozen_models_keep_their_posteriors_and_are_not_changed(X, y, plain, se
         results = [s.sensitivity({("a", "b"): 1}, method=method, **REFITS) for s in (study, plain)]
         np.testing.assert_array_equal(results[0].draws, results[1].draws)
     assert (repr(outcome), repr(propensity)) == before
-    ax = plot.cluster_effects(frozen["outcome_model"])
-    assert len(ax.get_yticks()) == 6
-    pytest.importorskip("matplotlib.pyplot").close(ax.figure)
+    assert log_likelihood_scorer(frozen["outcome_model"], X, y) == log_likelihood_scorer(
+        plain, X, y
+    )
 
 
 def test_frozen_models_that_do_not_suit_the_data_are_refused(X, y, plain):
@@ -139,7 +139,7 @@ def test_frozen_models_that_do_not_suit_the_data_are_refused(X, y, plain):
         make_study(propensity_model=FrozenEstimator(plain.propensity_model_)).fit(X[two], y[two])
     some = (X.site != "P").to_numpy()
     study = make_study(outcome_model=FrozenEstimator(plain.outcome_model_)).fit(X[some], y[some])
-    with pytest.raises(ValueError, match="other clusters.*analytic"):
+    with pytest.raises(ValueError, match=r"other clusters.*analytic"):
         study.sensitivity({}, "rmst", 1)
 
 

@@ -8,13 +8,14 @@ from sksurv.util import Surv
 
 from tests.causal.studies import (
     ARMS,
+    PAST_FOLLOW_UP,
     SHORT_CHAINS,
     assert_recovers,
     make_study,
     outcome_model,
 )
 
-pytestmark = SHORT_CHAINS
+pytestmark = [SHORT_CHAINS, PAST_FOLLOW_UP]
 REFITS = {"n_propensity_draws": 2, "n_confounding_draws": 2, "n_reburn": 20}
 FLEXIBLE = {"baseline": "flexible", "strata": "arm"}
 CURVED = [("survival", 2.0), ("rmst", 2.0), ("mean_time", None)]
