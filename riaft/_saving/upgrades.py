@@ -14,6 +14,8 @@ def _from_format_1(state: State) -> State:
     # The fields that each part gained, with the values that mean what format 1 did.
     gained: dict[str, State] = {
         "aft_posterior": {"grid": None, "terms": None, "origin": 0.0},
+        "level_coding": {"pooled": ()},
+        "numeric_coding": {"missing": ()},
         "prior": {
             "learns_leaf_variance": False,
             "cluster_share": None,
