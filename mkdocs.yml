@@ -9,6 +9,7 @@ nav:
       - estimands.md
       - sensitivity.md
       - heterogeneity.md
+      - report.md
   - Working with models:
       - predictions.md
       - inputs.md

@@ -11,6 +11,7 @@ NAMES = (
     "efficiency",
     "agreement",
     "costs",
+    "report",
     "scaling",
     "memory",
     "real_data",

@@ -9,6 +9,7 @@ if _find_spec(f"{__name__}._trees") is None:
         "installed already, start Python outside the checkout, which hides the installed copy."
     )
 
+from . import _report as _report  # It registers its writer with `causal`.
 from . import causal, datasets, exceptions, metrics, plot
 from ._inputs import interval_target, survival_target
 from .aft import RandomInterceptAFTBART

@@ -22,6 +22,7 @@ import riaft
 package = pathlib.Path(riaft.__file__).parent
 assert package.is_relative_to(sys.prefix), f"riaft came from {package}"
 assert (package / "py.typed").exists() and (package / "_trees.pyi").exists()
+assert (package / "_report" / "page.html").exists()
 try:
     import riaft.plot
     riaft.plot.kaplan_meier(data.X["treatment"], data.y)

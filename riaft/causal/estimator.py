@@ -5,8 +5,10 @@ Saved studies name this module, so it must not move.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
@@ -58,6 +60,7 @@ from .results import (
     SurvivalCurves,
     TippingPoint,
 )
+from .results._base import write_report
 
 # Each study's encoded training rows. They live outside it, so that they are never saved or copied.
 _TRAINING: WeakKeyDictionary[CausalSurvivalEffect, Cohort] = WeakKeyDictionary()
@@ -755,6 +758,48 @@ class CausalSurvivalEffect(SavedEstimator):
         wanted.require_one_horizon("confounding_benchmarks")
         shift = Shift.check(study, wanted, unit, confounded_cause)
         return find_benchmarks(study, columns, wanted, study.arms.pairs(reference), shift)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        horizons: ArrayLike,
+        reference: Any = None,
+        cause: Any = None,
+        population: str = "sample",
+        benchmarks: Any = None,
+        time_unit: str | None = None,
+        title: str | None = None,
+    ) -> Path:
+        """Write the whole analysis as one HTML file, which works offline and prints well.
+
+        It holds a plain summary, Table 1, the checks, curves, effects, a tipping point, every
+        warning and a methods section, but no patient rows. It needs matplotlib.
+
+        Parameters
+        ----------
+        path : str or Path
+            A file that exists is replaced.
+        horizons : float or list of float
+            The times at which to give risks. The summary, the curves and the tipping points are
+            for the last.
+        reference, population
+            As in `effect`.
+        cause : label, default=None
+            Under competing risks, report on this cause alone. By default, on each.
+        benchmarks : list, default=None
+            Columns for `confounding_benchmarks`, to mark on the tipping-point plots. Each costs
+            one more fit.
+        time_unit : str, default=None
+            The unit of `y`, such as "months".
+        title : str, default=None
+
+        Returns
+        -------
+        Path
+        """
+        asked = horizons, reference, cause, population, benchmarks, time_unit, title
+        return write_report(self, self._study(), self._fit_warnings, path, *asked)
 
     def _study(self) -> Study:
         check_is_fitted(self)

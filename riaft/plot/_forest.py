@@ -52,6 +52,7 @@ def draw_forest(
     uncorrected: pd.DataFrame | None = None,
     counts: tuple[str, Sequence[str]] | None = None,
     totals: NDArray[np.bool_] | None = None,
+    interval: str = "CrI",
 ) -> Axes:
     """Name each row on the left, and give its numbers on the right. Totals get a diamond.
 
@@ -62,7 +63,7 @@ def draw_forest(
     if uncorrected is not None:
         series = [(uncorrected, -0.18, _UNCORRECTED), (table, 0.18, _ESTIMATE)]
     words = estimates_in_words(pd.concat([part for part, _, _ in series]))
-    header = f"Estimate ({100 * level:g}% CrI)"
+    header = f"Estimate ({100 * level:g}% {interval})"
     width = layout.width + 3.8 + text_width(words)
     if counts is not None:
         width += text_width([counts[0], *counts[1]]) - 0.3

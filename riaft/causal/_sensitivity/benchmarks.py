@@ -28,7 +28,7 @@ from .tipping import SIZES, WIDE_KNOTS, Surface
 def find_benchmarks(
     study: Study, columns: Any, estimand: Estimand, pairs: Pairs, shift: Shift
 ) -> ConfoundingBenchmarks:
-    training, sets = study.training, _check_columns(columns, study.training)
+    training, sets = study.training, check_columns(columns, study.training)
     population, tables = Population.choose(study), []
     # One order for all, so that a column's figure does not depend on which others are listed.
     order = np.random.default_rng(seed_sequence(study.seed, "benchmarks")).permutation(
@@ -65,14 +65,14 @@ def find_benchmarks(
     )
 
 
-def _check_columns(columns: Any, training: Cohort) -> list[list[int]]:
+def check_columns(columns: Any, training: Cohort, argument: str = "columns") -> list[list[int]]:
     entries = list(columns) if pd.api.types.is_list_like(columns) else [columns]
-    sets = [column_positions(training.frame, entry, "columns") for entry in entries]
+    sets = [column_positions(training.frame, entry, argument) for entry in entries]
     if not (sets and all(sets)):
-        raise ValueError(f"columns must name at least one covariate; got {columns!r}.")
+        raise ValueError(f"{argument} must name at least one covariate; got {columns!r}.")
     if any(training.treatment in positions for positions in sets):
         name = show(training.frame.columns[training.treatment])
-        raise ValueError(f"columns names the treatment, {name}. Name covariates only.")
+        raise ValueError(f"{argument} names the treatment, {name}. Name covariates only.")
     return sets
 
 

@@ -6,6 +6,7 @@ import html
 import textwrap
 from dataclasses import dataclass
 from functools import singledispatch
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -24,6 +25,12 @@ POSTERIOR_MEANS = "Estimates are posterior means, with 95% credible intervals."
 def draw(result: Any, *options: Any) -> Axes:
     """riaft.plot registers a function for each kind of result, so results need not import it."""
     raise TypeError(f"There is no plot of a {type(result).__name__}.")
+
+
+@singledispatch
+def write_report(estimator: Any, *options: Any) -> Path:
+    """riaft._report registers its writer in the same way, since it builds on the plots."""
+    raise TypeError(f"There is no report of a {type(estimator).__name__}.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -1,0 +1,290 @@
+"""The sentences that depend on the study: its summary, its cautions and its methods."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import exceptions
+from ..causal import Effects, TippingPoint
+from ..probit import MultinomialProbitBART
+from .analysis import Analysis, Endpoint, Request, at_last_horizon
+
+_MOST_NAMED = 12
+_CAUTIONS: dict[type[Warning], str] = {
+    exceptions.OverlapWarning: "Some patients had almost no chance of one of the treatments. For "
+    "them the comparison rests on the model, and not on patients like them. See Overlap.",
+    exceptions.ExtrapolationWarning: "Some results are for times at which almost no one was still "
+    "followed. See Warnings.",
+    exceptions.ConvergenceWarning: "The sampler has not settled, so the figures could change in a "
+    "longer run. See Convergence.",
+    exceptions.DataWarning: "The data may hold a mistake, or were read in a way that you should "
+    "check. See Warnings.",
+}
+_POPULATIONS = {
+    "sample": "The intervals take the patients of the study as fixed.",
+    "patients": "A Bayesian bootstrap of the patients widened the intervals of the curves and the "
+    "effects, so that they apply to the population that the patients came from.",
+    "clusters": "A Bayesian bootstrap of whole clusters widened the intervals of the curves and "
+    "the effects, so that they apply to the population that the clusters came from.",
+}
+
+
+def series(items: Iterable[object], most: int | None = None) -> str:
+    """Such as "a, b and c"."""
+    words = list(map(str, items))
+    if most is not None and len(words) > most + 1:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    return f"{', '.join(words[:-1])} and {words[-1]}" if words[1:] else "".join(words)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def when(request: Request, *times: float) -> str:
+    """Such as "12 and 60 months", or with no unit, "times 12 and 60"."""
+    words = series(f"{time:g}" for time in times)
+    return (
+        f"{words} {request.time_unit}"
+        if request.time_unit
+        else f"time{'s' * (len(times) > 1)} {words}"
+    )
+
+
+def name_column(label: Any) -> str:
+    return f"Column {label}" if isinstance(label, int | np.integer) else str(label)
+
+
+def name_event(cause: Any) -> str:
+    return "the event" if cause is None else f"“{cause}”"
+
+
+def percent(share: float) -> str:
+    """The size of a share, in hundredths, with a digit to spare if it is tiny."""
+    size = abs(100 * share)
+    return f"{size:.2f}" if 0 < size < 0.5 else f"{size:.1f}"
+
+
+def introduction(analysis: Analysis) -> str:
+    target, arms = analysis.study.target, analysis.study.arms.labels
+    clusters = analysis.study.training.clusters
+    where = "" if clusters is None else f" in {plural(len(np.unique(clusters)), 'cluster')}"
+    events = f"{target.observed.sum():,} had the event during follow-up."
+    if target.cause is not None:
+        counts = (
+            f"{np.sum(target.cause == j + 1):,} {name_event(c)}"
+            for j, c in enumerate(target.causes)
+        )
+        events = f"{target.observed.sum():,} had one of the competing events: {series(counts)}."
+    return (
+        f"This study compares {len(arms)} treatments ({series(arms, _MOST_NAMED)}) in "
+        f"{len(target):,} patients{where}. Of these, {events} The figures below estimate what "
+        "would have happened if all of them had been given each treatment. Ranges in brackets are "
+        "95% credible intervals: under the model, each holds the true value with a 95% chance."
+    )
+
+
+def arm_risks(request: Request, endpoint: Endpoint) -> str:
+    table = at_last_horizon(endpoint.risks)
+    risks = (f"{percent(row.estimate)}% with {row.treatment}" for row in table.itertuples())
+    return (
+        f"By {when(request, request.horizons[-1])}, the risk of {name_event(endpoint.cause)} "
+        f"would be {series(risks, _MOST_NAMED)}."
+    )
+
+
+def findings(request: Request, differences: Effects) -> list[str]:
+    """A sentence for each contrast at the last horizon, and one for any earlier reversal."""
+    every, sentences = differences.summary(), []
+    last = at_last_horizon(differences)
+    for row in last.head(_MOST_NAMED).itertuples():
+        sentence = f"{row.treatment}, compared with {row.reference}: "
+        if _side(row):
+            sentence += f"the risk is {_gap(row)}."
+        else:
+            sentence += (
+                f"no clear difference. The risk could be from {percent(row.lower)} percentage "
+                f"points lower to {percent(row.upper)} higher."
+            )
+        own = every[(every["treatment"] == row.treatment) & (every["reference"] == row.reference)]
+        unlike = [early for early in own.itertuples() if _side(early) not in (0, _side(row))]
+        for early in unlike[:1]:
+            sentence += f" But at {when(request, early.horizon)} it is {_gap(early)}."
+        sentences.append(sentence)
+    if len(last) > _MOST_NAMED:
+        sentences.append(f"The other {len(last) - _MOST_NAMED} comparisons are under Effects.")
+    return sentences
+
+
+def _side(row: Any) -> int:
+    """The sign that an interval is sure of, or 0."""
+    return int(row.lower > 0) - int(row.upper < 0)
+
+
+def _gap(row: Any) -> str:
+    near, far = sorted([row.lower, row.upper], key=abs)
+    direction = "higher" if _side(row) > 0 else "lower"
+    return (
+        f"{percent(row.estimate)} percentage points {direction} ({percent(near)} to {percent(far)})"
+    )
+
+
+def cautions(analysis: Analysis) -> list[str]:
+    found = [text for kind, text in _CAUTIONS.items() if analysis.has_warning(kind)]
+    if analysis.fit.misfit:
+        found.insert(0, "The model clearly misses what was observed. See Model fit.")
+    if any(map(_methods_disagree, analysis.endpoints)):
+        found.append(
+            "At least one of the model's estimates lies outside the interval of the doubly robust "
+            "cross-check. See Other methods."
+        )
+    return found
+
+
+def _methods_disagree(endpoint: Endpoint) -> bool:
+    if isinstance(endpoint.methods, str):
+        return False
+    table = endpoint.methods.summary()
+    model = table.loc[table["method"] == "model", "estimate"].to_numpy()
+    robust = table[table["method"] == "doubly robust"]
+    return bool(((model < robust["lower"]) | (model > robust["upper"])).any())
+
+
+def tipping_verdict(result: TippingPoint, benchmarks: pd.DataFrame | None) -> str:
+    row = result.summary().iloc[0]
+    size, subject = row["tipping_point"], f"{row['treatment']} compared with {row['reference']}"
+    subject += "" if result.cause is None else f", for {name_event(result.cause)}"
+    if size == 0:
+        return f"{subject}: the interval includes no effect even without unmeasured confounding."
+    if np.isnan(size):
+        reach = result.grid["c_treatment"].max()
+        return f"{subject}: no confounding of up to {reach:.2g} in log time overturns the effect."
+    longer, shorter = row[["treatment", "reference"]].iloc[:: 1 if row["c_treatment"] > 0 else -1]
+    verdict = (
+        f"{subject}: the tipping point is {size:.2g}. The interval would reach no effect if, for "
+        f"unmeasured reasons and on the same treatment, those who received {longer} would have "
+        f"gone {np.exp(size):.2f} times as long without the event as those who received {shorter}."
+    )
+    if benchmarks is None:
+        return verdict
+    strong = benchmarks.loc[~(benchmarks["strength"] < size), "column"]
+    if len(strong):
+        return f"{verdict} Confounding as strong as that by {series(strong)} would be enough."
+    return f"{verdict} That is more than the confounding by {series(benchmarks['column'])}."
+
+
+def methods(analysis: Analysis) -> list[str]:
+    """Paragraphs to adapt for a paper."""
+    parts = _outcome_model(analysis), _estimation(analysis), _checks(analysis)
+    return [" ".join(sentences) for sentences in parts]
+
+
+def _outcome_model(analysis: Analysis) -> Iterator[str]:
+    study, models = analysis.study, analysis.models
+    model, training, target = next(iter(models.values())), study.training, study.target
+    settings = model.get_params(deep=False)
+    roles = training.treatment, training.cluster
+    others = [name_column(name) for j, name in enumerate(training.frame.columns) if j not in roles]
+    covariates = f"{plural(len(others), 'covariate')} ({series(others, 30)})"
+    yield (
+        "We modelled the time to the event with an accelerated failure time model whose mean is a "
+        f"sum of {plural(settings['n_trees'], 'Bayesian regression tree')} (riAFT-BART; Hu, Ji, "
+        "Ennis and Hogan, Statistics in Medicine, 2022). It was given the treatment and "
+        f"{covariates if others else 'no covariates'}."
+    )
+    if study.model.has_steps:
+        yield "These first went through the steps of a pipeline, which may change or drop columns."
+    if settings["baseline"] == "flexible":
+        strata = settings["strata"]
+        each = "" if strata is None else f", separately for each level of {name_column(strata)}"
+        yield f"The shape of the survival curve was learned from the data{each}."
+    elif settings["residuals"] == "normal":
+        yield "Given these, times were taken to be log-normal."
+    if settings["residuals"] == "mixture":
+        yield "The errors followed a mixture of normal distributions."
+    if settings["propensity_term"] is not None:
+        yield "The mean also had a term in each patient's estimated chances of the treatments."
+    if training.cluster is not None:
+        yield (
+            f"Each cluster ({name_column(training.frame.columns[training.cluster])}) had a random "
+            f"intercept, whose spread had the {settings['cluster_prior']} prior."
+        )
+        if settings["cluster_interactions"]:
+            yield "The trees could also split on the cluster, so effects could differ between them."
+        if settings["random_slopes"] is not None:
+            slopes = np.atleast_1d(np.asarray(settings["random_slopes"], object))
+            yield f"There were random slopes for {series(map(name_column, slopes))}."
+    if target.causes:
+        yield (
+            f"We fitted one such model for each of the {len(models)} competing events, with the "
+            "others as censoring, and combined them into each event's cumulative incidence."
+        )
+    if target.entry is not None:
+        yield (
+            f"{np.sum(target.entry > 0):,} patients came under observation after time zero, and "
+            "their likelihood was conditioned on being free of the event at entry."
+        )
+    if not target.is_right_censored_only:
+        yield "An event known only to lie between two times was modelled as that interval."
+    yield "Censoring was assumed to be independent of the event, given these variables."
+    yield f"We ran {_chains(settings)}."
+
+
+def _chains(settings: dict[str, Any]) -> str:
+    thin = settings["thin"]
+    spacing = "thinned automatically" if thin == "auto" else f"one in every {thin} iterations"
+    return (
+        f"{plural(settings['n_chains'], 'Markov chain')}, and from each kept "
+        f"{plural(settings['n_draws'], 'draw')}{'' if thin == 1 else f' ({spacing})'} after "
+        f"{plural(settings['n_burn'], 'iteration')} of burn-in"
+    )
+
+
+def _estimation(analysis: Analysis) -> Iterator[str]:
+    request, target = analysis.request, analysis.study.target
+    time = "the time lost to each event" if target.causes else "the restricted mean survival time"
+    against = "all pairs of treatments"
+    if request.reference is not None:
+        against = f"each other treatment with {request.reference}"
+    yield (
+        "In each posterior draw we predicted every patient's outcome under every treatment, and "
+        f"averaged over all patients (g-computation). We compared {against} on the risk and on "
+        f"{time}, at {when(request, *request.horizons)}. We report posterior means and "
+        "equal-tailed 95% credible intervals, with no correction for multiple comparisons."
+    )
+    yield _POPULATIONS[request.population]
+    if target.entry is not None:
+        yield (
+            "Curves count time from zero, and say nothing of events before the earliest entry. "
+            "They are averaged over the patients who entered the study, and those who entered late "
+            "are survivors."
+        )
+
+
+def _checks(analysis: Analysis) -> Iterator[str]:
+    model = analysis.propensity_model
+    kind = f"a classifier ({type(model).__name__})"
+    if isinstance(model, MultinomialProbitBART):
+        intercepts = "" if model.cluster is None else " with cluster intercepts"
+        kind = f"multinomial probit BART{intercepts} ({plural(model.n_trees, 'tree')})"
+    yield (
+        f"To check overlap and balance, we estimated the chance of each treatment with {kind}. We "
+        f"checked the model's fit against each arm's {analysis.fit.method} curve."
+    )
+    if not isinstance(analysis.endpoints[0].methods, str):
+        yield (
+            "We set its estimates beside crude, inverse-probability-weighted and doubly robust "
+            "ones, with intervals from a Bayesian bootstrap."
+        )
+    yield "For risk ratios we give E-values."
+    if analysis.tipping_points:
+        yield (
+            "We found the least unmeasured confounding, as a difference in mean log time between "
+            "arms, at which the interval of a risk difference reached zero."
+        )
+        if analysis.request.benchmarks is not None:
+            yield "As a yardstick, we refitted the model without some of the measured covariates."

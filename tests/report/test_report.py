@@ -1,0 +1,277 @@
+import base64
+import pickle
+import re
+import sys
+from dataclasses import replace
+from html.parser import HTMLParser
+from types import SimpleNamespace
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+import riaft
+from riaft import CausalSurvivalEffect, interval_target, survival_target
+from riaft._report.page import Figure
+from riaft._report.prose import findings
+from riaft._report.sections import SECTIONS, _needed
+from tests.common import QUICK, probit
+
+pytestmark = pytest.mark.filterwarnings("ignore::riaft.exceptions.RiaftWarning")
+
+ARMS = ["<b>", "$5 & {{ 7 * 7 }} $"]
+TITLE = "</title><script>alert(1)</script>"
+
+
+class Page(HTMLParser):
+    """A report as a reader meets it: its sections' text, tables' cells and figures' words."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.source = path.read_text(encoding="utf-8")
+        self.tags, self.links, self.figures, self.tables = set(), [], [], []
+        self.sections, self.section, self.inside = {"": ""}, "", None
+        self.feed(self.source)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.inside = self.inside if tag == "span" else tag
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+        if tag == "img":
+            picture = ElementTree.fromstring(base64.b64decode(self.links[-1].partition(",")[2]))
+            self.figures.append([node.text for node in picture.findall(".//{*}text")])
+        elif tag == "table":
+            self.tables.append([])
+        elif tag == "tr":
+            self.tables[-1].append([])
+        elif tag in ("th", "td"):
+            self.tables[-1][-1].append("")
+
+    def handle_endtag(self, tag):
+        self.inside = self.inside if tag == "span" else None
+
+    def handle_data(self, text):
+        if self.inside == "h2":
+            self.section = text
+        elif self.inside in ("th", "td"):
+            self.tables[-1][-1][-1] += text
+        self.sections[self.section] = self.sections.get(self.section, "") + text
+
+    def figures_in(self, heading):
+        """The numbers in each cell of the first column with this heading."""
+        table = next(table for table in self.tables if heading in table[0])
+        cells = [row[table[0].index(heading)].replace("−", "-") for row in table[1:]]
+        return np.array([re.findall(r"-?[\d.]+", cell) for cell in cells], float)
+
+
+def registry(n=300):
+    """The second arm triples the time. One site has a single patient."""
+    rng = np.random.default_rng(0)
+    age, arm = rng.normal(size=n), rng.integers(2, size=n)
+    X = pd.DataFrame(
+        {
+            "<i>age</i>": age,
+            "arm": pd.Categorical.from_codes(arm, ARMS),
+            "site": ["Lone Clinic", *np.resize(["<u>", "North", "South"], n - 1)],
+        },
+        index=[f"patient-{row}" for row in range(n)],
+    )
+    time = np.exp(2 + 1.1 * arm - 0.4 * age + rng.normal(0, 0.6, n))
+    end = rng.uniform(10, 60, n)
+    return X, np.minimum(time, end), time <= end
+
+
+def fit(X, y, treatment="arm", cluster="site", **settings):
+    models = {"outcome_params": QUICK, "propensity_model": probit(None), "random_state": 1234}
+    return CausalSurvivalEffect(treatment, cluster, **models | settings).fit(X, y)
+
+
+X, TIME, EVENT = registry()
+
+
+@pytest.fixture(scope="module")
+def study():
+    y = survival_target(np.r_[0, TIME[1:]], np.r_[True, EVENT[1:]])
+    return pickle.loads(pickle.dumps(fit(X, y)))
+
+
+@pytest.fixture(scope="module")
+def page(study, tmp_path_factory):
+    pyplot.close("all")
+    file = tmp_path_factory.mktemp("report") / "study.html"
+    asked = {"horizons": [12, 6], "reference": ARMS[0], "benchmarks": ["<i>age</i>"]}
+    with matplotlib.rc_context({"text.usetex": True}):
+        assert study.report(str(file), time_unit="months", title=TITLE, **asked) == file
+        assert matplotlib.rcParams["text.usetex"]
+    assert not pyplot.get_fignums()
+    return Page(file)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Skip the drawing, which is most of the time that a small report takes."""
+    blank = Figure("", base64.b64encode(b"<svg/>").decode(), 1)
+    monkeypatch.setattr(Figure, "of", lambda caption, *_: replace(blank, caption=caption))
+
+
+def test_it_has_every_section_and_needs_nothing_outside_itself(page):
+    assert list(page.sections)[1:] == list(SECTIONS)
+    assert all(link.startswith(("#", "data:")) for link in page.links)
+    assert not re.search(r"url\(|@import|\bnan\b", "".join(page.sections.values()), re.I)
+    assert len(page.figures) == 10
+
+
+def test_labels_stay_text(page):
+    assert not page.tags & {"b", "i", "u", "script"}
+    assert page.sections[""].count(TITLE) == 2
+    assert f"{ARMS[1]}, compared with {ARMS[0]}:" in page.sections["Summary"]
+    assert page.tables[0][1][0] == "<i>age</i>"
+    drawn = {text for figure in page.figures for text in figure}
+    assert {*ARMS, "<u>", "<i>age</i>", "Time (months)"} <= drawn
+
+
+def test_its_numbers_are_those_of_the_public_results(study, page):
+    ends, against = ["estimate", "lower", "upper"], {"reference": ARMS[0]}
+    differences = study.effect("risk", [6, 12], **against).summary()
+    ratios = study.effect("risk", [6, 12], contrast="ratio", **against).summary()
+    expected = {
+        "Risk, %": (100 * study.outcomes("risk", [6, 12]).summary()[ends], 0.05),
+        "Restricted mean survival, months": (study.outcomes("rmst", [6, 12]).summary()[ends], 0.05),
+        "Risk difference, points": (100 * differences[ends], 0.05),
+        "Model": (100 * differences[ends], 0.05),
+        "Number needed to treat": (np.ceil(differences[["nnt", "nnt_lower", "nnt_upper"]]), 0),
+        "Risk ratio": (ratios[ends], 0.005),
+        "E-value": (ratios[["e_value"]], 0.005),
+    }
+    for heading, (values, rounding) in expected.items():
+        np.testing.assert_allclose(page.figures_in(heading), values, atol=rounding, err_msg=heading)
+    gain, most, least = -100 * differences[ends].iloc[-1]
+    words = f"{gain:.1f} percentage points lower ({least:.1f} to {most:.1f})"
+    assert words in page.sections["Summary"]
+    size = study.tipping_point(ARMS[1], ARMS[0], "risk", 12).summary()["tipping_point"][0]
+    assert f"the tipping point is {size:.2g}" in page.sections["Unmeasured confounding"]
+    assert "more than the confounding by <i>age</i>" in page.sections["Unmeasured confounding"]
+
+
+def test_it_records_the_fits_warnings_and_settings(page):
+    assert re.search("DataWarning: .*zero", page.sections["Warnings"])
+    assert "The data may hold a mistake" in page.sections["Summary"]
+    for words in "10 Bayesian regression trees", "2 Markov chains", "each level of arm":
+        assert words in page.sections["Methods"]
+    assert f"riaft {riaft.__version__}" in page.sections["Versions and seed"]
+    assert "seed was 1234" in page.sections["Versions and seed"]
+
+
+def test_it_names_no_patient_and_no_tiny_cluster(page):
+    everything = page.source + str(page.figures)
+    assert "North" in everything
+    assert "patient-1" not in everything
+    assert "Lone Clinic" not in everything
+
+
+def test_competing_risks_with_delayed_entry(tmp_path):
+    status = np.where(EVENT, np.resize(["<s>", "Other", "<s>"], len(X)), "Alive")
+    y = survival_target(TIME, status, censored="Alive", entry=TIME / 2 * (np.arange(len(X)) % 2))
+    study = fit(X, y)
+    page = Page(study.report(tmp_path / "causes.html", horizons=10))
+    assert "s" not in page.tags
+    for cause in "<s>", "Other":
+        risk = 100 * study.outcomes("risk", 10, cause=cause).summary()["estimate"][0]
+        assert f"the risk of “{cause}” would be {risk:.1f}% with <b>" in page.sections["Summary"]
+    assert any("No event yet" in figure for figure in page.figures)
+    assert "Aalen–Johansen" in page.sections["Model fit"]
+    assert "150 patients came under observation after time zero" in page.sections["Methods"]
+    assert page.figures_in("Entered late").sum() == 150
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_an_array_of_visits_with_no_cluster(tmp_path, capsys):
+    visits = 3 * np.floor(TIME / 3)
+    y = interval_target(np.where(EVENT, visits, TIME), np.where(EVENT, visits + 3, np.inf))
+    rows = np.column_stack([X.iloc[:, 0], X["arm"].cat.codes])
+    study = fit(rows, y, 1, None, outcome_params=QUICK | {"baseline": "lognormal"}, verbose=True)
+    page = Page(study.report(tmp_path / "visits.html", horizons=12))
+    assert re.search(r"Reporting: 100%", capsys.readouterr().err)
+    assert "Hospitals or other clusters" not in page.sections
+    assert page.tables[0][1][0] == "Column 0"
+    assert "No other method could be applied" in page.sections["Other methods"]
+    for words in "log-normal", "between two times", "Turnbull":
+        assert words in page.sections["Methods"]
+    assert "doubly robust" not in page.sections["Methods"]
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_poor_overlap_and_a_late_horizon_reach_the_summary(tmp_path):
+    parted = X.assign(old=X.iloc[:, 0] > 0)
+    parted.loc[parted["old"], "arm"] = ARMS[0]
+    study = fit(parted, survival_target(TIME, EVENT), propensity_model=probit(None, k=1))
+    with pytest.warns(riaft.exceptions.OverlapWarning):
+        page = Page(study.report(tmp_path / "thin.html", horizons=200))
+    assert "almost no chance of one of the treatments" in page.sections["Summary"]
+    assert "almost no one was still followed" in page.sections["Summary"]
+    assert page.figures_in("Left out")[0, 0] >= parted["old"].sum() / 2
+
+
+@pytest.mark.parametrize(
+    ("changes", "error", "message"),
+    [
+        ({"path": "."}, IsADirectoryError, "is a folder"),
+        ({"path": "missing/study.html"}, FileNotFoundError, "does not exist"),
+        ({"path": None}, TypeError, "path must be"),
+        ({"horizons": []}, ValueError, "horizons must be"),
+        ({"horizons": [0, 5]}, ValueError, "above zero"),
+        ({"reference": "c"}, ValueError, "reference"),
+        ({"cause": "Cancer"}, ValueError, "one kind of event"),
+        ({"population": "all"}, ValueError, "population must be"),
+        ({"benchmarks": ["height"]}, ValueError, "height"),
+        ({"benchmarks": ["arm"]}, ValueError, "names the treatment"),
+        ({"time_unit": 12}, TypeError, "time_unit must be text"),
+        ({}, ImportError, r"riaft\[plot\]"),
+    ],
+)
+def test_a_bad_request_is_refused_before_any_work(
+    study, changes, error, message, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(CausalSurvivalEffect, "overlap", lambda _: pytest.fail("It began work."))
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(error, match=message):
+        study.report(**{"path": "study.html", "horizons": 12} | changes)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("ends", "words"),
+    [
+        ((-0.1, -0.25, -0.04), "benefit 10 (4 to 25)"),
+        ((0.3, 0.1, 0.5), "harm 4 (2 to 10)"),
+        ((-0.05, -0.2, 0.1), "benefit 20 (benefit 5 to ∞ to harm 10)"),
+    ],
+)
+def test_numbers_needed_to_treat_say_which_way_they_go(ends, words):
+    row = pd.Series(ends, ["estimate", "lower", "upper"])
+    assert (
+        _needed(pd.concat([row, (-1 / row).set_axis(["nnt", "nnt_lower", "nnt_upper"])])) == words
+    )
+
+
+@pytest.mark.parametrize(
+    ("last", "words"),
+    [
+        (-0.15, "the risk is 15.0 percentage points lower (13.1 to 16.9)."),
+        (
+            0.01,
+            "no clear difference. The risk could be from 0.9 percentage points lower to 2.9 "
+            "higher.",
+        ),
+    ],
+)
+def test_the_summary_tells_of_an_early_harm(study, last, words):
+    effects = study.effect("risk", [3, 12])
+    draws = np.linspace(-0.02, 0.02, 41)[:, None] + [0.06, last]
+    (sentence,) = findings(SimpleNamespace(time_unit="days"), replace(effects, draws=draws))
+    early = "But at 3 days it is 6.0 percentage points higher (4.1 to 7.9)."
+    assert sentence == f"{ARMS[0]}, compared with {ARMS[1]}: {words} {early}"
