@@ -27,4 +27,5 @@ def draw_methods(result: MethodComparison, level: float, ax: Axes | None) -> Axe
         ax,
         is_ratio=result._is_ratio,
         totals=(table["method"] == "model").to_numpy(),
+        interval="interval",
     )

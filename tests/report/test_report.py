@@ -192,7 +192,14 @@ def test_an_array_of_visits_with_no_cluster(tmp_path, capsys):
     visits = 3 * np.floor(TIME / 3)
     y = interval_target(np.where(EVENT, visits, TIME), np.where(EVENT, visits + 3, np.inf))
     rows = np.column_stack([X.iloc[:, 0], X["arm"].cat.codes])
-    study = fit(rows, y, 1, None, outcome_params=QUICK | {"baseline": "lognormal"}, verbose=True)
+    study = fit(
+        rows,
+        y,
+        1,
+        None,
+        outcome_params=QUICK | {"baseline": "lognormal", "residuals": "normal"},
+        verbose=True,
+    )
     page = Page(study.report(tmp_path / "visits.html", horizons=12))
     assert re.search(r"Reporting: 100%", capsys.readouterr().err)
     assert "Hospitals or other clusters" not in page.sections
