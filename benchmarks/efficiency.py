@@ -17,7 +17,7 @@ from benchmarks.common import seconds, show, use_one_core
 from riaft import RandomInterceptAFTBART
 from riaft._posterior.summaries import convergence
 from riaft._sampling.problems import AFTProblem
-from riaft._sampling.runner import Schedule, run_chains
+from riaft._sampling.runner import Schedule, run_chains, stack_chains
 from riaft.datasets import make_clustered_survival
 
 N_CHAINS, SCHEDULE = 2, {"n_burn": 400, "n_draws": 100, "thin": 4}
@@ -27,7 +27,9 @@ Sampler = tuple[Callable[..., Any], Callable[..., np.ndarray]]
 
 def fit_riaft(problem: AFTProblem, n_burn: int, n_draws: int, thin: int, seed: int) -> Any:
     seeds = [np.random.SeedSequence(seed)]
-    return run_chains(problem, Schedule(n_burn, n_draws, thin), seeds, 1, False)[0][0]
+    return stack_chains(
+        run_chains(problem, Schedule(n_burn, n_draws, thin), seeds, 1, False), problem.design
+    )[0][0]
 
 
 def samplers() -> dict[str, Sampler]:

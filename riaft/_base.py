@@ -17,8 +17,8 @@ from ._nonparametric import concordance
 from ._posterior.blocks import fill_rows
 from ._posterior.draws import Posterior
 from ._posterior.traces import Trace, diagnostics_table, to_arviz
-from ._sampling.problems import AFTProblem, ProbitProblem
-from ._sampling.runner import Schedule, auto_thin, run_chains
+from ._sampling.precision import FIRST_BURN, FIRST_THIN, run_until_precise
+from ._sampling.runner import Problem, Schedule, Stacked, run_chains, stack_chains
 from ._saving.state import SavedState
 from ._utils.arguments import (
     MOST_STORED_TREES,
@@ -29,6 +29,7 @@ from ._utils.arguments import (
 )
 from ._utils.parallel import Verbose
 from ._utils.seeds import seed_sequence
+from ._utils.types import Floats
 
 
 class SavedEstimator(SavedState, BaseEstimator):
@@ -48,7 +49,7 @@ class BaseBART(SavedEstimator):
     tree_alpha: float
     tree_beta: float
     n_chains: int
-    n_burn: int
+    n_burn: int | Literal["auto"]
     n_draws: int
     thin: int | Literal["auto"]
     categorical_features: Any
@@ -90,18 +91,33 @@ class BaseBART(SavedEstimator):
         check_product(MOST_STORED_TREES, "stored trees", **sizes)
         if not (isinstance(self.thin, str) and self.thin == "auto"):
             check_count('thin, unless it is "auto",', self.thin)
-        check_count("n_burn", self.n_burn, minimum=0)
+        if not (isinstance(self.n_burn, str) and self.n_burn == "auto"):
+            check_count("n_burn", self.n_burn, minimum=0)
         check_between("k", self.k, 0)
         check_between("tree_alpha", self.tree_alpha, 0, 1)
         check_between("tree_beta", self.tree_beta, 0, include_low=True)
         check_run_settings(self.n_jobs, self.verbose)
 
-    def _sample(self, problem: AFTProblem | ProbitProblem) -> tuple[Any, Any, int]:
-        """Run the chains, and return the first fields of a Posterior."""
-        thin = auto_thin(len(problem.design.rows)) if self.thin == "auto" else int(self.thin)
-        schedule = Schedule(int(self.n_burn), int(self.n_draws), thin)
+    def _first_schedule(self) -> Schedule:
+        """What the settings say, or where "auto" ones start."""
+        thin = FIRST_THIN if self.thin == "auto" else int(self.thin)
+        n_burn = FIRST_BURN if self.n_burn == "auto" else int(self.n_burn)
+        return Schedule(n_burn, int(self.n_draws), thin)
+
+    def _sample(
+        self, problem: Problem, watched: Callable[[Stacked], Floats]
+    ) -> tuple[Any, Any, int]:
+        """Run the chains, and return the first fields of a Posterior.
+
+        Under thin="auto", they run until the figures that `watched` gives are precise enough.
+        """
         seeds = seed_sequence(self.random_state, problem.stream).spawn(self.n_chains)
-        return *run_chains(problem, schedule, seeds, self.n_jobs, self.verbose), len(seeds)
+        schedule, run = self._first_schedule(), (seeds, self.n_jobs, self.verbose)
+        if self.thin == "auto":
+            stacked = run_until_precise(problem, schedule, self.n_burn == "auto", watched, *run)
+        else:
+            stacked = stack_chains(run_chains(problem, schedule, *run), problem.design)
+        return *stacked, len(seeds)
 
     def _set_fitted(self, encoder: Encoder, posterior: Posterior, **attributes: Any) -> None:
         """Publish a fit in one step, so that an interrupted one leaves no trace."""

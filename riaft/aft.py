@@ -22,6 +22,7 @@ from ._inputs import (
     column_weights,
 )
 from ._posterior import per_row
+from ._posterior.averages import outcome_averages
 from ._posterior.blocks import allocate, over_rows
 from ._posterior.clusters import ClusterSummary
 from ._posterior.draws import AFTPosterior
@@ -38,7 +39,7 @@ from ._sampling.priors import Prior
 from ._sampling.problems import AFTProblem
 from ._sampling.propensities import fit_propensity_terms
 from ._sampling.refits import Refitter
-from ._sampling.runner import LEAST_AUTO_THIN
+from ._sampling.runner import Stacked
 from ._utils.arguments import check_between, check_choice, check_times
 from ._utils.parallel import Verbose
 from ._utils.seeds import seed_sequence
@@ -92,13 +93,16 @@ class RandomInterceptAFTBART(BaseBART):
         At depth d that chance is ``tree_alpha * (1 + d) ** -tree_beta``.
     n_chains : int, default=4
         The number of independent chains.
-    n_burn : int, default=1000
-        The iterations that each chain discards at its start.
+    n_burn : int or "auto", default=1000
+        The iterations that each chain discards at its start. "auto" discards 300, and under
+        ``thin="auto"`` more for as long as the chains disagree.
     n_draws : int, default=250
         The draws that each chain keeps.
     thin : int or "auto", default="auto"
-        The iterations for each kept draw. "auto" takes one for every 400 rows, from 4 to 24.
-        Predictions need fewer than intervals do, so 4 is enough while you tune.
+        The iterations for each kept draw. "auto" starts at 4, and lengthens the chains until the
+        mean predictions have an R-hat under 1.03 and 400 effective draws. In a study, or with
+        `strata` or `propensity_term`, the average effects must have them. It stops and warns at
+        100, or at 25 above 100,000 rows.
     categorical_features : list of str or int, or boolean mask, default=None
         Columns to treat as unordered levels, besides those of text or category type.
     n_jobs : int, default=None
@@ -138,6 +142,8 @@ class RandomInterceptAFTBART(BaseBART):
     _prior: Prior
     _clusters: ClusterSummary | None
     _zero_bound: float
+    _treatment: Any = None
+    """The label of the treatment column, which a study sets on its own copy of the model."""
     sigma_: float
     cluster_sd_: float
     unique_times_: Floats
@@ -159,7 +165,7 @@ class RandomInterceptAFTBART(BaseBART):
         tree_alpha: float = 0.95,
         tree_beta: float = 2.0,
         n_chains: int = 4,
-        n_burn: int = 1000,
+        n_burn: int | Literal["auto"] = 1000,
         n_draws: int = 250,
         thin: int | Literal["auto"] = "auto",
         categorical_features: Any = None,
@@ -211,8 +217,14 @@ class RandomInterceptAFTBART(BaseBART):
     def _fit(
         self, encoder: Encoder, problem: AFTProblem, terms: PropensityTerms | None, target: Target
     ) -> Self:
-        posterior = problem.posterior(*self._sample(problem), terms)
         rows, times = problem.design.rows, np.unique([target.lower, target.upper])
+        treatment = self._watched_column(encoder)
+
+        def watched(stacked: Stacked) -> Floats:
+            so_far = problem.posterior(*stacked, self.n_chains, terms)
+            return outcome_averages(so_far, rows, target, treatment)
+
+        posterior = problem.posterior(*self._sample(problem, watched), terms)
         clusters = ClusterSummary.of(posterior, rows, self.n_jobs) if encoder.clusters else None
         self._set_fitted(
             encoder,
@@ -225,6 +237,17 @@ class RandomInterceptAFTBART(BaseBART):
             unique_times_=times[(times > 0) & np.isfinite(times)],
         )
         return self
+
+    def _watched_column(self, encoder: Encoder) -> int | None:
+        """The binned column whose effects the chains are judged by, if any."""
+        header = pd.DataFrame(columns=encoder.column_labels)
+        # A Pipeline step may have renamed or recoded a study's treatment.
+        of_study = self._treatment if self._treatment in encoder.column_labels else None
+        named = [name for name in (of_study, self.propensity_term, self.strata) if name is not None]
+        positions = [column_position(header, name, "treatment") for name in named]
+        has_few = encoder.covariates[encoder.n_levels <= _MOST_LEVELS]
+        usable = [position for position in positions if position in has_few]
+        return encoder.covariates.tolist().index(usable[0]) if usable else None
 
     def _check_settings(self) -> None:
         super()._check_settings()
@@ -295,8 +318,8 @@ class RandomInterceptAFTBART(BaseBART):
         flexible = posterior.grid is not None
         bounds = LogBounds.of(target, np.zeros(len(rows)), design.order, posterior.centre, flexible)
         problem = AFTProblem(design, self._prior, bounds, State([], {}))
-        thin = LEAST_AUTO_THIN if self.thin == "auto" else self.thin
-        return Refitter(problem, self.n_burn, thin, posterior.terms)
+        first = self._first_schedule()
+        return Refitter(problem, first.n_burn, first.thin, posterior.terms)
 
     def _encode(self, X: Any) -> Rows:
         rows, terms = super()._encode(X), self._posterior.terms

@@ -10,18 +10,17 @@ from sklearn.base import ClassifierMixin
 
 from ._base import BaseBART
 from ._inputs import Encoder, Rows, check_classes, check_training
+from ._posterior.averages import class_shares
 from ._posterior.blocks import allocate, chunks
 from ._posterior.draws import ProbitPosterior
 from ._posterior.traces import Trace
 from ._sampling.design import Design
 from ._sampling.priors import probit_prior
 from ._sampling.problems import ProbitProblem
+from ._sampling.runner import Stacked
 from ._utils.arguments import check_count
 from ._utils.parallel import Verbose
 from ._utils.types import Floats
-
-# The training rows on which `diagnostics` follows the fit.
-_TRACED_ROWS = 512
 
 
 class MultinomialProbitBART(ClassifierMixin, BaseBART):
@@ -46,12 +45,14 @@ class MultinomialProbitBART(ClassifierMixin, BaseBART):
         At depth d that chance is ``tree_alpha * (1 + d) ** -tree_beta``.
     n_chains : int, default=4
         The number of independent chains.
-    n_burn : int, default=1000
-        The iterations that each chain discards at its start.
+    n_burn : int or "auto", default=1000
+        The iterations that each chain discards at its start. "auto" discards 300, and under
+        ``thin="auto"`` more for as long as the chains disagree.
     n_draws : int, default=250
         The draws that each chain keeps.
     thin : int or "auto", default=4
-        The iterations for each kept draw. "auto" takes one for every 400 rows, from 4 to 24.
+        The iterations for each kept draw. "auto" starts at 4 and lengthens the chains until the
+        mean probabilities are precise enough, as in `RandomInterceptAFTBART`.
     categorical_features : list of str or int, or boolean mask, default=None
         Columns to treat as unordered levels, besides those of text or category type.
     n_jobs : int, default=None
@@ -96,7 +97,7 @@ class MultinomialProbitBART(ClassifierMixin, BaseBART):
         tree_alpha: float = 0.95,
         tree_beta: float = 2.0,
         n_chains: int = 4,
-        n_burn: int = 1000,
+        n_burn: int | Literal["auto"] = 1000,
         n_draws: int = 250,
         thin: int | Literal["auto"] = 4,
         categorical_features: Any = None,
@@ -143,10 +144,14 @@ class MultinomialProbitBART(ClassifierMixin, BaseBART):
         design = Design.build(encoder, encoder.transform(frame))
         prior = probit_prior(self.n_trees, self.k, self.tree_alpha, self.tree_beta)
         problem = ProbitProblem.of(design, prior, codes[design.order])
-        posterior = ProbitPosterior(*self._sample(problem), problem.centre)
 
-        traced = design.rows.take(slice(None, None, -(-len(frame) // _TRACED_ROWS)))
-        shares = posterior.probabilities(traced, posterior.all_draws).mean(axis=2, dtype=np.float64)
+        def watched(stacked: Stacked) -> Floats:
+            return class_shares(
+                ProbitPosterior(*stacked, self.n_chains, problem.centre), design.rows
+            )
+
+        posterior = ProbitPosterior(*self._sample(problem, watched), problem.centre)
+        shares = class_shares(posterior, design.rows)
         self._set_fitted(encoder, posterior, classes_=classes, _class_shares=shares)
         return self
 

@@ -57,14 +57,15 @@ class ProbitProblem:
     centre: Floats
     classes: NDArray[np.int32]
     """In the design's row order."""
+    start: State
 
     def chain(self, generator: np.random.Generator) -> ProbitChain:
         chain = ProbitChain(self.design, self.prior, self.centre, self.classes, generator)
-        chain.load(State([], {}))
+        chain.load(self.start)
         return chain
 
     @classmethod
     def of(cls, design: Design, prior: Prior, classes: NDArray[np.int32]) -> ProbitProblem:
         # These utilities give two classes their observed shares exactly, and more classes nearly.
         centre = ndtri(np.bincount(classes) / len(classes)) / np.sqrt(2)
-        return cls(design, prior, centre, classes)
+        return cls(design, prior, centre, classes, State([], {}))

@@ -10,7 +10,7 @@ from .._utils.parallel import Verbose
 from .design import Design
 from .priors import probit_prior
 from .problems import ProbitProblem
-from .runner import Schedule, run_chains
+from .runner import Schedule, run_chains, stack_chains
 
 _N_TREES, _SCHEDULE = 50, Schedule(n_burn=200, n_draws=50, thin=6)
 # In a trial the utilities are nearly constant, and standardising would blow their noise up.
@@ -38,7 +38,8 @@ def fit_propensity_terms(
     )
     prior = replace(probit_prior(_N_TREES), column_weights=weights)
     problem = ProbitProblem.of(design, prior, classes.astype(np.int32))
-    forests, parameters = run_chains(problem, _SCHEDULE, [seed], 1, verbose, "Propensities")
+    chains = run_chains(problem, _SCHEDULE, [seed], 1, verbose, "Propensities")
+    forests, parameters = stack_chains(chains, design)
     by_cluster = np.zeros((len(arms), design.n_clusters + 1))
     if design.n_clusters:
         by_cluster[:, 1:] = parameters["effects"].mean(axis=0)

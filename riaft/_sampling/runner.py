@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,14 @@ from .._forest.draws import ForestDraws
 from .._posterior.state import State
 from .._utils.parallel import Monitor, Verbose, run_jobs
 from .chain import Chain
+from .design import Design
 from .problems import AFTProblem, ProbitProblem
 
 # Rows times trees between two returns to Python, for progress and Ctrl-C: some 20 ms.
 _WORK_PER_CALL = 50_000_000
 
-# More rows pin each tree down harder, so chains need longer to forget where they were.
-LEAST_AUTO_THIN, _MOST_AUTO_THIN, _ROWS_PER_THIN = 4, 24, 400
-
-
-def auto_thin(n_rows: int) -> int:
-    return min(max(n_rows // _ROWS_PER_THIN, LEAST_AUTO_THIN), _MOST_AUTO_THIN)
+Problem = AFTProblem | ProbitProblem
+Stacked = tuple[list[ForestDraws], dict[str, NDArray[Any]]]
 
 
 @dataclass(frozen=True)
@@ -38,7 +35,7 @@ class Schedule:
 
 
 def draw_states(
-    problem: AFTProblem | ProbitProblem,
+    problem: Problem,
     schedule: Schedule,
     seed: np.random.SeedSequence,
     monitor: Monitor,
@@ -65,16 +62,18 @@ def _advance(
 
 
 def _run_chain(
-    shared: tuple[AFTProblem | ProbitProblem, Schedule],
-    seed: np.random.SeedSequence,
+    shared: tuple[Problem, Schedule],
+    job: tuple[np.random.SeedSequence, State | None],
     monitor: Monitor,
 ) -> list[State]:
-    return list(draw_states(*shared, seed, monitor))
+    (problem, schedule), (seed, start) = shared, job
+    problem = problem if start is None else replace(problem, start=start)
+    return list(draw_states(problem, schedule, seed, monitor))
 
 
 def stack_states(
     states: list[State], kind: NDArray[np.uint8], n_levels: NDArray[np.int32]
-) -> tuple[list[ForestDraws], dict[str, NDArray[Any]]]:
+) -> Stacked:
     """Join states into one forest for each response, and arrays with the draw on axis 0."""
     by_response = zip(*(state.forests for state in states), strict=True)
     forests = [ForestDraws.join(kind, n_levels, draws) for draws in by_response]
@@ -89,22 +88,27 @@ def stack_states(
 
 
 def run_chains(
-    problem: AFTProblem | ProbitProblem,
+    problem: Problem,
     schedule: Schedule,
-    seeds: list[np.random.SeedSequence],
+    seeds: Sequence[np.random.SeedSequence],
     n_jobs: int | None,
     verbose: Verbose,
     label: str = "Sampling",
-) -> tuple[list[ForestDraws], dict[str, NDArray[Any]]]:
-    """Run one chain for each seed, and stack the draws chain after chain."""
-    chains = run_jobs(
+    starts: Sequence[State] | None = None,
+) -> list[list[State]]:
+    """Run one chain for each seed, from the problem's own start or from one of `starts`."""
+    return run_jobs(
         _run_chain,
         (problem, schedule),
-        seeds,
+        list(zip(seeds, starts or [None] * len(seeds), strict=True)),
         steps_per_job=schedule.n_iterations,
         n_jobs=n_jobs,
         verbose=verbose,
         label=label,
     )
-    states = [state for chain in chains for state in chain]
-    return stack_states(states, problem.design.kind, problem.design.n_levels)
+
+
+def stack_chains(chains: list[list[State]], design: Design) -> Stacked:
+    return stack_states(
+        [state for chain in chains for state in chain], design.kind, design.n_levels
+    )

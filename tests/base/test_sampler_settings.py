@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riaft._sampling.runner import auto_thin
 from tests.common import aft, trial
 from tests.monte_carlo import FALSE_ALARM
 
@@ -48,10 +47,18 @@ def test_bad_split_shares_are_refused(shares, error, message):
         aft(split_shares=shares).fit(X, Y)
 
 
-def test_auto_thin_grows_with_the_rows():
-    assert [auto_thin(n) for n in (1, 1999, 2000, 10_000, 10**6)] == [4, 4, 5, 24, 24]
-    table, y = trial(2400)
-    auto, six = (aft(thin=thin).fit(table, y).predict(table) for thin in ("auto", 6))
-    np.testing.assert_array_equal(auto, six)
-    with pytest.raises(ValueError, match=r"thin.*auto.*'long'"):
-        aft(thin="long").fit(X, Y)
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"thin": "long"}, r"thin.*auto.*'long'"),
+        ({"n_burn": "long"}, r"n_burn.*'long'"),
+        ({"baseline": "weibull"}, "baseline must be one of"),
+        ({"strata": "arm"}, 'need baseline="flexible"'),
+        ({"baseline": "flexible", "strata": "age"}, "'age' has more than 20 different values"),
+        ({"baseline": "flexible", "strata": "site"}, "also named as the cluster"),
+        ({"propensity_term": "absent"}, "propensity_term column 'absent' is not in X"),
+    ],
+)
+def test_bad_settings_are_refused(settings, message):
+    with pytest.raises(ValueError, match=message):
+        aft(**settings).fit(X, Y)
