@@ -291,7 +291,7 @@ class RandomInterceptAFTBART(BaseBART):
             seed = seed_sequence(self.random_state, "propensity_term")
             terms = fit_propensity_terms(encoder, rows, treatment, seed, self.n_jobs, self.verbose)
         rows = rows if terms is None else terms.added_to(rows, self.n_jobs)
-        design = Design.build(encoder, rows, self.cluster_interactions)
+        design = Design.build(encoder, rows, self.cluster_interactions, target)
         return encoder, outcome_problem(options, encoder, design, target, offset), terms, target
 
     def _options(self, frame: pd.DataFrame, encoder: Encoder) -> Options:
@@ -314,7 +314,7 @@ class RandomInterceptAFTBART(BaseBART):
     def _refitter(self, rows: Rows, target: Target) -> Refitter:
         """For the training rows, encoded, and their outcome."""
         posterior = self._posterior
-        design = Design.build(self._encoder, rows, posterior.forest.splits_on_cluster)
+        design = Design.build(self._encoder, rows, posterior.forest.splits_on_cluster, target)
         flexible = posterior.grid is not None
         bounds = LogBounds.of(target, np.zeros(len(rows)), design.order, posterior.centre, flexible)
         problem = AFTProblem(design, self._prior, bounds, State([], {}))

@@ -41,7 +41,10 @@ def test_risks_are_the_integrals_of_the_hazards(model):
     rows, grid = X[:40], np.r_[0, np.geomspace(1e-3, 60, 3000)]
     draws = np.arange(10)
     curves = np.array(
-        [m._posterior.predictive([m._encode(rows)], draws)[0].curves(grid) for m in model.estimators_],
+        [
+            m._posterior.predictive([m._encode(rows)], draws)[0].curves(grid)
+            for m in model.estimators_
+        ],
         float,
     )
     others = curves.prod(axis=0) / np.maximum(curves, 1e-300)
@@ -67,7 +70,9 @@ def test_one_cause_and_entry_at_zero_give_the_ordinary_fit():
     expected = aft(**FLEXIBLE).fit(X, Y).predict_survival(X, [5, 30])
     y = survival_target(Y["time"], Y["event"], entry=np.zeros(400))
     assert_array_equal(aft(**FLEXIBLE).fit(X, y).predict_survival(X, [5, 30]), expected)
-    risks = CompetingRisksAFTBART(aft(**FLEXIBLE)).fit(X, y).predict_cumulative_incidence(X, [5, 30])
+    risks = (
+        CompetingRisksAFTBART(aft(**FLEXIBLE)).fit(X, y).predict_cumulative_incidence(X, [5, 30])
+    )
     assert_allclose(risks[:, 0], 1 - expected, atol=1e-6)
 
 

@@ -5,7 +5,6 @@ ctypedef void (*AddCurve)(const float*, const float*, size_t, float, float, floa
 
 cdef extern from "loops.h" nogil:
     enum: MAX_COMPONENTS
-    const double FARTHEST_BOUND, NARROWEST_BOUNDS
 
     ctypedef struct Step:
         const uint64_t* rows
@@ -23,6 +22,9 @@ cdef extern from "loops.h" nogil:
         float height
         float slope
 
+    ctypedef struct Streams:
+        uint32_t state[4][16]
+
     ctypedef struct Loops:
         const char* name
         void (*fused_pass)(
@@ -39,10 +41,14 @@ cdef extern from "loops.h" nogil:
         AddCurve add_rmst_share
         void (*probit)(const float*, int, size_t, float*, float*) noexcept nogil
         void (*classify)(
-            const float*, float*, size_t, int, const float*, const float*, const float*
+            const float*, size_t, int, const float*, const float*, const float*, Streams*, float*
         ) noexcept nogil
-        void (*truncated_normals)(
-            const float*, const float*, size_t, const uint32_t*, float*
+        void (*add_by_label)(
+            const float*, size_t, int, const float*, float*, const float*, float*
+        ) noexcept nogil
+        void (*sum_label)(const float*, const float*, size_t, int, double*) noexcept nogil
+        int (*redraw_within)(
+            float*, float*, const float*, const float*, const float*, float, size_t, Streams*, float*
         ) noexcept nogil
         void (*log_tails)(const float*, size_t, float, float*, float*) noexcept nogil
         void (*add_segment)(

@@ -3,10 +3,9 @@
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport exp, fmax, sqrt
 from libc.stdint cimport int64_t, uint32_t, uint64_t
-from libc.string cimport memcpy
 from numpy.random cimport bitgen_t
 
-from .loops cimport FARTHEST_BOUND, NARROWEST_BOUNDS, Loops
+from .loops cimport Loops, Streams
 
 
 cdef extern from "numpy/random/distributions.h" nogil:
@@ -71,28 +70,30 @@ cdef enum:
     BATCH = 1024
 
 
-cdef inline void truncated_normals(
-    const Loops* loops, bitgen_t* rng, const double* low, const double* high, int n, double* out
+cdef inline void seed_streams(Streams* streams, bitgen_t* rng) noexcept nogil:
+    cdef int word, lane
+    for word in range(4):
+        for lane in range(16):
+            streams.state[word][lane] = <uint32_t> (random_bits(rng) >> 32)
+
+
+cdef inline void redraw_within(
+    const Loops* loops, bitgen_t* rng, Streams* streams, float* response, float* residual,
+    const float* lower, const float* upper, const float* weight, double precision, int n,
 ) noexcept nogil:
-    """Up to BATCH of them. The vector loop leaves far or narrow bounds to `truncated_normal`."""
-    cdef float bounds[2][BATCH]
-    cdef float draws[BATCH]
-    cdef uint64_t words[32]
-    cdef uint32_t seed[64]
+    """The loop of that name for up to BATCH rows, and `truncated_normal` for those that it skips."""
+    cdef float skipped[BATCH]
+    cdef double fit, root
     cdef int i
-    for i in range(32):
-        words[i] = random_bits(rng)
-    memcpy(seed, words, sizeof(seed))
+    if not loops.redraw_within(
+        response, residual, lower, upper, weight, precision, n, streams, skipped
+    ):
+        return
     for i in range(n):
-        bounds[0][i], bounds[1][i] = low[i], high[i]
-    loops.truncated_normals(bounds[0], bounds[1], n, seed, draws)
-    for i in range(n):
-        out[i] = draws[i]
-        if (
-            (low[i] > FARTHEST_BOUND)
-            | (high[i] < -FARTHEST_BOUND)
-            | (high[i] - low[i] < NARROWEST_BOUNDS)
-        ):
-            out[i] = truncated_normal(rng, low[i], high[i])
-        else:
-            out[i] = min(max(out[i], low[i]), high[i])
+        if skipped[i]:
+            fit = <double> response[i] - residual[i]
+            root = sqrt(precision * (weight[i] if weight else 1))
+            residual[i] = (
+                truncated_normal(rng, (lower[i] - fit) * root, (upper[i] - fit) * root) / root
+            )
+            response[i] = min(max(fit + residual[i], lower[i]), upper[i])

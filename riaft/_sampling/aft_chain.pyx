@@ -15,6 +15,8 @@ from .._forest.draws import CLUSTER
 cdef int SIDES = 8
 # The iterations between updates of the time scale, and between those that move all strata as one.
 cdef int SCALE = 2, TOGETHER = 6
+# The iterations between draws of the cluster's share of the splits, which change slowly.
+cdef int SHARE = 4
 
 
 cdef class AFTChain(Chain):
@@ -76,9 +78,9 @@ cdef class AFTChain(Chain):
             self.restart_errors()
             self.latent_times.impute()
 
-    def complete(self, const double[::1] response):
+    def complete(self, response):
         """Replace the completed response, which must lie within the bounds."""
-        self.response[0, :] = response
+        np.asarray(self.response)[0] = response
         self.restart_errors()
 
     cdef int iterate(self) except -1 nogil:
@@ -98,7 +100,7 @@ cdef class AFTChain(Chain):
                 self.forest, self.forest.roots[tree], residual, weight, self.errors.precision
             )
             tree += SIDES
-        if self.cluster_share is not None:
+        if self.cluster_share is not None and self.n_done % SHARE == 0:
             self.cluster_share[0] = self.cluster_trees.draw_share(
                 self.forest, self.for_cluster, self.for_others
             )

@@ -17,8 +17,7 @@ cdef class Chain:
     cdef void** forest_pointers
     cdef ClusterEffects effects  # None without clusters
     cdef ClusterTrees cluster_trees
-    cdef double[:, ::1] response
-    cdef float[:, ::1] residual
+    cdef float[:, ::1] response, residual
     cdef double[::1] leaf_variance  # None where it is fixed
     cdef double leaf_scale
 

@@ -13,7 +13,7 @@ from .._posterior.state import State
 
 # Iterations between rebuilding the float32 residuals from the response, which stops their drift.
 cdef int REFRESH = 64
-# Iterations between the moves that trade cluster-level trees against the intercepts.
+# Iterations between the moves that trade the trees against the intercepts.
 cdef int TRADE = 4
 # A learned leaf variance is scaled inverse chi-squared about leaf_sd^2, with these degrees.
 cdef double LEAF_DEGREES = 3
@@ -37,7 +37,7 @@ cdef class Chain:
             raise MemoryError()
         for j, forest in enumerate(self.forests):
             self.forest_pointers[<int> j] = <void*> forest
-        self.response = np.zeros((n_responses, self.n_rows))
+        self.response = np.zeros((n_responses, self.n_rows), np.float32)
         self.residual = padded_zeros((n_responses, self.n_rows), np.float32)
         self.leaf_scale = LEAF_DEGREES / 2 * prior.leaf_sd ** 2
         self.leaf_variance = (
@@ -80,7 +80,7 @@ cdef class Chain:
 
     def latent(self):
         """The completed responses and their residuals, each (responses, rows)."""
-        return np.array(self.response), np.array(self.residual)[:, :self.n_rows]
+        return np.array(self.response, float), np.array(self.residual)[:, :self.n_rows]
 
     def run(self, int n_iterations, bint warming=False):
         """While `warming`, a step may head for its mode and not sample: for early burn-in only."""
@@ -125,8 +125,9 @@ cdef class Chain:
         if self.effects is None:
             return 0
         self.effects.update(self.residual, weight, precision)
+        if self.n_done % TRADE:
+            return 0
         for j in range(self.response.shape[0]):
             self.effects.trade_with_forest(j, <Forest> self.forest_pointers[j])
-            if self.n_done % TRADE == 0:
-                self.cluster_trees.trade_with_intercepts(<Forest> self.forest_pointers[j], j)
+            self.cluster_trees.trade_with_intercepts(<Forest> self.forest_pointers[j], j)
         return 0

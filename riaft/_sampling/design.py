@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._forest.draws import CATEGORICAL, CLUSTER, ORDERED
-from .._inputs import Encoder, Rows
+from .._inputs import Encoder, Rows, Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +25,21 @@ class Design:
     slope_groups: NDArray[np.int32]
 
     @classmethod
-    def build(cls, encoder: Encoder, rows: Rows, split_on_cluster: bool = False) -> Design:
+    def build(
+        cls,
+        encoder: Encoder,
+        rows: Rows,
+        split_on_cluster: bool = False,
+        target: Target | None = None,
+    ) -> Design:
+        """With a `target`, a cluster's censored rows lie together, for the loop that imputes."""
         n_clusters = len(encoder.clusters)
         kind = np.where(encoder.is_categorical, CATEGORICAL, ORDERED)
         n_levels = encoder.n_levels
         if split_on_cluster and n_clusters > 1:
             kind, n_levels = np.append(kind, CLUSTER), np.append(n_levels, n_clusters)
-        order = np.argsort(rows.cluster, kind="stable")
+        is_censored = False if target is None else target.lower < target.upper
+        order = np.argsort(2 * rows.cluster + is_censored, kind="stable")
         return cls(
             rows.take(order),
             order,

@@ -29,4 +29,4 @@ cdef class MixtureErrors(NormalErrors):
 
     cdef void draw_labels(self, const float* errors) noexcept nogil
     cdef void draw_components(self, const float* errors) noexcept nogil
-    cdef void take_off_means(self, float* errors) noexcept nogil
+    cdef void add_means(self, float* values, double sign, float* weight) noexcept nogil

@@ -3,10 +3,9 @@
 import numpy as np
 
 from libc.math cimport log, sqrt
-from libc.stdint cimport int32_t, uint64_t
 
-from .._kernels.random cimport gamma, inverse_gamma, normal_from, random_bits, source_of
-from .._kernels.loops cimport MAX_COMPONENTS, chosen_loops
+from .._kernels.random cimport gamma, inverse_gamma, normal_from, seed_streams, source_of
+from .._kernels.loops cimport MAX_COMPONENTS, Streams, chosen_loops
 
 from .._kernels.loops import padded_zeros
 
@@ -65,21 +64,18 @@ cdef class MixtureErrors(NormalErrors):
 
     cdef void restart(self, float* errors) noexcept nogil:
         self.draw_labels(errors)
-        self.take_off_means(errors)
+        self.add_means(errors, -1, &self.weight[0])
 
     cdef void subtract_means(self, float* values) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.n_rows):
-            values[i] -= self.mean[<int> self.label[i]]
+        self.add_means(values, -1, NULL)
 
     cdef void update(self, float* residual, Forest forest) noexcept nogil:
-        cdef Py_ssize_t i, c, n_components = self.mean.shape[0]
+        cdef Py_ssize_t c, n_components = self.mean.shape[0]
         cdef double delta, total = 0
-        for i in range(self.n_rows):
-            residual[i] += self.mean[<int> self.label[i]]
+        self.add_means(residual, 1, NULL)
         self.draw_labels(residual)
         self.draw_components(residual)
-        self.take_off_means(residual)
+        self.add_means(residual, -1, &self.weight[0])
         # Only the means plus the forest's level are identified, so move along that ridge too.
         for c in range(n_components):
             total += self.mean[c]
@@ -91,45 +87,34 @@ cdef class MixtureErrors(NormalErrors):
         cdef float log_height[MAX_COMPONENTS]
         cdef float mean[MAX_COMPONENTS]
         cdef float inverse_sd[MAX_COMPONENTS]
-        cdef float* label = &self.label[0]
-        cdef float unit = 1.0 / (1 << 24)
-        cdef Py_ssize_t i, c
-        cdef uint64_t bits
+        cdef Streams streams
+        cdef Py_ssize_t c
         for c in range(self.mean.shape[0]):
             mean[c], inverse_sd[c] = self.mean[c], 1 / sqrt(self.variance[c])
             log_height[c] = log(self.share[c] * inverse_sd[c])
-        for i in range(0, self.n_rows, 2):
-            bits = random_bits(self.rng)
-            label[i] = <int32_t> (bits >> 40) * unit
-            label[i + 1] = <int32_t> ((bits >> 16) & 0xFFFFFF) * unit
+        seed_streams(&streams, self.rng)
         self.loops.classify(
-            errors, label, self.n_rows, self.mean.shape[0], log_height, mean, inverse_sd
+            errors, self.n_rows, self.mean.shape[0], log_height, mean, inverse_sd, &streams,
+            &self.label[0],
         )
 
     cdef void draw_components(self, const float* errors) noexcept nogil:
-        cdef double count[MAX_COMPONENTS]
-        cdef double total[MAX_COMPONENTS]
-        cdef double squares[MAX_COMPONENTS]
-        cdef double error, variance, all_shares = 0
-        cdef Py_ssize_t i, c, n_components = self.mean.shape[0]
+        cdef double sums[3]
+        cdef double count, total, squares, variance, all_shares = 0
+        cdef int c, n_components = self.mean.shape[0]
         for c in range(n_components):
-            count[c] = total[c] = squares[c] = 0
-        for i in range(self.n_rows):
-            c, error = <int> self.label[i], errors[i]
-            count[c] += 1
-            total[c] += error
-            squares[c] += error * error
-        for c in range(n_components):
-            self.share[c] = gamma(self.rng, self.concentration + count[c])
+            self.loops.sum_label(&self.label[0], errors, self.n_rows, c, sums)
+            count, total, squares = sums[0], sums[1], sums[2]
+            self.share[c] = gamma(self.rng, self.concentration + count)
             all_shares += self.share[c]
             self.mean[c] = normal_from(
                 self.rng,
-                total[c] / self.variance[c],
-                count[c] / self.variance[c] + self.mean_precision,
+                total / self.variance[c],
+                count / self.variance[c] + self.mean_precision,
             )
-            squares[c] += self.mean[c] * (count[c] * self.mean[c] - 2 * total[c])
+            squares += self.mean[c] * (count * self.mean[c] - 2 * total)
             variance = inverse_gamma(
-                self.rng, self.prior_shape + count[c] / 2, self.prior_scale + squares[c] / 2
+                self.rng, self.prior_shape + count / 2, self.prior_scale + squares / 2
             )
             # A Metropolis step whose proposal is the conditional without the truncation.
             if variance <= self.largest_variance:
@@ -137,14 +122,13 @@ cdef class MixtureErrors(NormalErrors):
         for c in range(n_components):
             self.share[c] /= all_shares
 
-    cdef void take_off_means(self, float* errors) noexcept nogil:
+    cdef void add_means(self, float* values, double sign, float* weight) noexcept nogil:
+        """Of each row's component. Any `weight` gets its precision."""
         cdef float mean[MAX_COMPONENTS]
         cdef float precision[MAX_COMPONENTS]
-        cdef float* weight = &self.weight[0]
-        cdef Py_ssize_t i, c
-        for c in range(self.mean.shape[0]):
-            mean[c], precision[c] = self.mean[c], 1 / self.variance[c]
-        for i in range(self.n_rows):
-            c = <int> self.label[i]
-            errors[i] -= mean[c]
-            weight[i] = precision[c]
+        cdef int c, n_components = self.mean.shape[0]
+        for c in range(n_components):
+            mean[c], precision[c] = sign * self.mean[c], 1 / self.variance[c]
+        self.loops.add_by_label(
+            &self.label[0], self.n_rows, n_components, mean, values, precision, weight
+        )

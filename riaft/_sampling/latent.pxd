@@ -10,12 +10,10 @@ cdef class LatentTimes:
     cdef const Loops* loops
     cdef bitgen_t* rng
     cdef NormalErrors errors
-    cdef double[::1] response
-    cdef float[::1] residual
-    cdef double[::1] lower, upper
+    cdef float[::1] response, residual, lower, upper, entry
+    cdef const int64_t[:, ::1] runs  # ranges of rows that hold all the censored ones
     cdef const int64_t[::1] censored, censored_starts
     cdef const int64_t[::1] late
-    cdef double[::1] entry
     cdef double[::1] own  # each late row's own response, while others are folded into it
     cdef double least_survival
 

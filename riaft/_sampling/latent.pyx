@@ -4,15 +4,24 @@ import numpy as np
 
 from libc.math cimport INFINITY, sqrt
 
-from .._kernels.loops cimport chosen_loops
+from .._kernels.loops cimport Streams, chosen_loops
 from .._kernels.random cimport (
     BATCH,
     normal,
+    redraw_within,
+    seed_streams,
     source_of,
     truncated_normal,
-    truncated_normals,
     uniform,
 )
+
+
+def runs_over(rows, n_rows):
+    """Cover some rows with ranges of whole vectors, none longer than a batch: (ranges, 2)."""
+    starts = np.unique(rows // 16) * 16
+    opens = (np.diff(starts, prepend=-32) > 16) | (starts % BATCH == 0)
+    ends = np.minimum(starts[np.roll(opens, -1)] + 16, n_rows)
+    return np.column_stack([starts[opens], ends]).astype(np.int64)
 
 
 cdef class LatentTimes:
@@ -24,38 +33,26 @@ cdef class LatentTimes:
     ):
         self.loops, self.rng, self.errors = chosen_loops(), source_of(generator), errors
         self.response, self.residual, self.least_survival = response, residual, least_survival
-        self.lower, self.upper = bounds.lower.copy(), bounds.upper.copy()
+        self.lower, self.upper = np.float32([bounds.lower, bounds.upper])
         self.censored = np.flatnonzero(bounds.lower < bounds.upper)
         self.late = late = bounds.late
-        self.entry, self.own = bounds.entry.copy() if len(late) else None, np.empty(len(late))
+        self.entry, self.own = np.float32(bounds.entry) if len(late) else None, np.empty(len(late))
+        self.runs = runs_over(np.asarray(self.censored), len(response))
         if effects is not None:
             self.censored_starts = np.searchsorted(self.censored, effects.starts)
 
     cdef void impute(self) noexcept nogil:
-        cdef double low[BATCH]
-        cdef double high[BATCH]
-        cdef double fit[BATCH]
-        cdef double sd[BATCH]
-        cdef double errors[BATCH]
-        cdef Py_ssize_t i, first = 0, n_censored = self.censored.shape[0]
-        cdef int c, n
-        cdef double root = sqrt(self.errors.precision), inverse = 1 / root
-        cdef bint weighted = self.errors.weighted
-        while first < n_censored:
-            n = min(BATCH, n_censored - first)
-            for c in range(n):
-                i = self.censored[first + c]
-                if weighted:
-                    root = sqrt(self.errors.precision * self.errors.weight[i])
-                    inverse = 1 / root
-                fit[c], sd[c] = self.response[i] - self.residual[i], inverse
-                low[c], high[c] = (self.lower[i] - fit[c]) * root, (self.upper[i] - fit[c]) * root
-            truncated_normals(self.loops, self.rng, low, high, n, errors)
-            for c in range(n):
-                i = self.censored[first + c]
-                self.response[i] = fit[c] + sd[c] * errors[c]
-                self.residual[i] = sd[c] * errors[c]
-            first += n
+        cdef Streams streams
+        cdef Py_ssize_t run, i
+        seed_streams(&streams, self.rng)
+        for run in range(self.runs.shape[0]):
+            i = self.runs[run, 0]
+            redraw_within(
+                self.loops, self.rng, &streams, &self.response[i], &self.residual[i],
+                &self.lower[i], &self.upper[i],
+                &self.errors.weight[i] if self.errors.weighted else NULL, self.errors.precision,
+                self.runs[run, 1] - i,
+            )
 
     cdef void fold_in_unseen(self) noexcept nogil:
         """Draw those who were like each late row but died before its entry, and average them in.

@@ -41,6 +41,7 @@ def outcome_problem(
     bounds = LogBounds.of(target, offset, design.order, flexible=options.flexible)
     scales = calibrate(encoder, design, bounds.lower, bounds.upper)
     bounds = bounds.recentred(scales.intercept)
+    errors = ErrorPrior.calibrate(scales.total_sd, scales.residual_sd, options.mixture)
     prior = Prior(
         options.n_trees,
         options.alpha,
@@ -48,7 +49,9 @@ def outcome_problem(
         leaf_sd(2 * scales.total_sd, options.k, options.n_trees),
         half_t_scale=scales.residual_sd if options.half_t else None,
         slope_sd=scales.total_sd / 2,
-        errors=ErrorPrior.calibrate(scales.total_sd, scales.residual_sd, options.mixture),
+        errors=errors.smoothed(scales.residual_sd)
+        if options.mixture and options.flexible
+        else errors,
         column_weights=options.column_weights,
         term_sd=scales.residual_sd / 2,
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from .._utils.types import Floats
 
 _SIGMA_DEGREES, _SIGMA_QUANTILE = 3.0, 0.9
 _MIXTURE_COMPONENTS = 4
+_SMOOTH_DEGREES, _SMOOTH_SHARE = 10.0, 0.8
 # A class's sum of trees is expected within this many noise standard deviations of its centre.
 _UTILITY_HALF_RANGE = 3.0
 # The beta prior of the cluster's share of the splits. It has a mean of 1% and a spike at zero.
@@ -29,6 +30,14 @@ class ErrorPrior:
     concentration: float
     component_mean_sd: float
     largest_variance: float
+
+    def smoothed(self, residual_sd: float) -> ErrorPrior:
+        """A few broad components, for a learned time scale. That follows the curves' own bends, and
+        leaves the errors only their skew and tails. Narrow components would slow the chains."""
+        scale = _SMOOTH_DEGREES / 2 * (_SMOOTH_SHARE * residual_sd) ** 2
+        return replace(
+            self, variance_shape=_SMOOTH_DEGREES / 2, variance_scale=scale, n_components=3
+        )
 
     @classmethod
     def calibrate(cls, total_sd: float, residual_sd: float, mixture: bool) -> ErrorPrior:

@@ -5,12 +5,13 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
-from .._kernels.random cimport BATCH, truncated_normals
+from .._kernels.loops cimport Streams
+from .._kernels.random cimport BATCH, redraw_within, seed_streams
 from .._trees cimport Forest
 from .chain cimport Chain
 
 # A utility's bounds about its highest rival, by whether it was chosen. Tables save a branch.
-cdef double[2] LOW = [-INFINITY, 0], HIGH = [0, INFINITY]
+cdef float[2] LOW = [-INFINITY, 0], HIGH = [0, INFINITY]
 
 
 cdef class ProbitChain(Chain):
@@ -36,9 +37,9 @@ cdef class ProbitChain(Chain):
         self.recompute_residuals()
         self.draw_utilities()
 
-    def complete(self, const double[:, ::1] response):
+    def complete(self, response):
         """Replace the completed responses, which must agree with the classes."""
-        self.response[...] = response
+        np.asarray(self.response)[:] = response
         self.recompute_residuals()
 
     cdef int iterate(self) except -1 nogil:
@@ -52,27 +53,29 @@ cdef class ProbitChain(Chain):
 
     cdef void draw_utilities(self) noexcept nogil:
         """Class by class: the observed one lies above all others, and those below it."""
-        cdef double low[BATCH]
-        cdef double high[BATCH]
-        cdef double errors[BATCH]
-        cdef Py_ssize_t i, first = 0
-        cdef int j, other, chosen, c, n, n_classes = self.centre.shape[0]
-        cdef double fit, rival
+        cdef float low[BATCH]
+        cdef float high[BATCH]
+        cdef Streams streams
+        cdef Py_ssize_t first = 0
+        cdef const float* utility
+        cdef int j, other, c, n, chosen, n_classes = self.centre.shape[0]
+        cdef float lead
+        seed_streams(&streams, self.rng)
         while first < self.n_rows:
             n = min(BATCH, self.n_rows - first)
             for j in range(n_classes):
                 for c in range(n):
-                    i = first + c
-                    chosen, rival = self.classes[i], -INFINITY
-                    for other in range(n_classes):
-                        if other != j:
-                            rival = max(rival, self.centre[other] + self.response[other, i])
-                    # Unless j is the class observed, its highest rival is.
-                    rival -= self.centre[j] + self.response[j, i] - self.residual[j, i]
-                    low[c], high[c] = LOW[j == chosen] + rival, HIGH[j == chosen] + rival
-                truncated_normals(self.loops, self.rng, low, high, n, errors)
+                    high[c] = -INFINITY
+                # Unless j is the class observed, its highest rival is.
+                for other in range(n_classes):
+                    utility, lead = &self.response[other, first], self.centre[other] - self.centre[j]
+                    for c in range(n if other != j else 0):
+                        high[c] = max(high[c], utility[c] + lead)
                 for c in range(n):
-                    fit = self.response[j, first + c] - self.residual[j, first + c]
-                    self.response[j, first + c] = fit + errors[c]
-                    self.residual[j, first + c] = errors[c]
+                    chosen = self.classes[first + c] == j
+                    low[c], high[c] = LOW[chosen] + high[c], HIGH[chosen] + high[c]
+                redraw_within(
+                    self.loops, self.rng, &streams, &self.response[j, first],
+                    &self.residual[j, first], low, high, NULL, 1, n,
+                )
             first += n

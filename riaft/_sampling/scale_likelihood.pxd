@@ -58,4 +58,4 @@ cdef class ScaleLikelihood:
     cdef void add_event(self, int cell, Py_ssize_t row, double distance) noexcept nogil
     cdef void expand(self, int stratum, const Line* line, Expansion* out) noexcept nogil
     cdef void place_bounds(self, const Line* lines) noexcept nogil
-    cdef void place(self, Bound bound, const Line* lines, double* out) noexcept nogil
+    cdef void place(self, Bound bound, const Line* lines, float* out) noexcept nogil

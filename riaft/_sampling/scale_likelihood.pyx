@@ -7,7 +7,7 @@ counts as an event at its latent log time, which stays fixed while the scale mov
 
 import numpy as np
 
-from libc.math cimport log, sqrt
+from libc.math cimport log, sqrt, sqrtf
 from libc.string cimport memset
 
 cdef enum:
@@ -37,11 +37,11 @@ cdef class Tails(Bound):
 
     cdef void gather(self, LatentTimes latent, const double* shift) noexcept nogil:
         cdef Py_ssize_t c, i
-        cdef double root = sqrt(latent.errors.precision)
+        cdef float root = sqrt(latent.errors.precision), precision = latent.errors.precision
         for c in range(self.rows.shape[0]):
             i = self.rows[c]
             if latent.errors.weighted:
-                root = sqrt(latent.errors.precision * latent.errors.weight[i])
+                root = sqrtf(precision * latent.errors.weight[i])
             self.fit[c] = latent.response[i] - latent.residual[i] + (shift[i] if shift else 0)
             self.root[c] = self.direction * root
 
@@ -168,7 +168,7 @@ cdef class ScaleLikelihood:
     cdef void place_bounds(self, const Line* lines) noexcept nogil:
         """Move all bounds, and the events' responses. Censored rows must then be imputed."""
         cdef Py_ssize_t c, i
-        cdef double* lower = &self.latent.lower[0]
+        cdef float* lower = &self.latent.lower[0]
         self.place(self.exact, lines, lower)
         for c in range(self.exact.rows.shape[0]):
             i = self.exact.rows[c]
@@ -181,7 +181,7 @@ cdef class ScaleLikelihood:
         if self.entries.rows.shape[0]:
             self.place(self.entries, lines, &self.latent.entry[0])
 
-    cdef void place(self, Bound bound, const Line* lines, double* out) noexcept nogil:
+    cdef void place(self, Bound bound, const Line* lines, float* out) noexcept nogil:
         cdef Py_ssize_t c
         cdef int cell
         cdef double height, slope

@@ -140,13 +140,40 @@ static void check_probit(size_t n, int n_classes)
     expect("the end of probit", c[n * n_classes], GUARD, 0);
 }
 
-static void check_classify(size_t n, int n_components)
+static Streams seeded_streams(void)
+{
+    Streams streams;
+    for (int k = 0; k < 64; k++)
+        streams.state[k / 16][k % 16] = (uint32_t)(random_bits() >> 32);
+    return streams;
+}
+
+/* The number that row i takes, by xoshiro128+ as its authors write it. */
+static double next_uniform(Streams *streams, size_t i)
+{
+    uint32_t s[4];
+    for (int k = 0; k < 4; k++)
+        s[k] = streams->state[k][i % 16];
+    const uint32_t result = s[0] + s[3], shifted = s[1] << 9;
+    s[2] ^= s[0], s[3] ^= s[1], s[1] ^= s[2], s[0] ^= s[3], s[2] ^= shifted;
+    s[3] = s[3] << 11 | s[3] >> 21;
+    for (int k = 0; k < 4; k++)
+        streams->state[k][i % 16] = s[k];
+    return ldexp(result >> 8 | 1, -24);
+}
+
+static void check_mixture(size_t n, int n_components)
 {
     float log_height[MAX_COMPONENTS + 1], mean[MAX_COMPONENTS + 1], inverse_sd[MAX_COMPONENTS + 1];
+    static float moved[ROWS];
+    double sums[3], expected[3] = {0};
+    Streams streams = seeded_streams(), copy = streams;
     fill(log_height, n_components, -2, 1), fill(mean, n_components, -2, 2);
-    fill(inverse_sd, n_components, 0.3, 2), fill(a, n, -5, 5), fill(b, n, 0, 1);
-    memcpy(c, b, (n + 1) * sizeof(float));
-    loops->classify(a, c, n, n_components, log_height, mean, inverse_sd);
+    fill(inverse_sd, n_components, 0.3, 2), fill(a, n, -5, 5), fill(b, n, 0, 1), fill(c, n, 0, 1);
+    memcpy(moved, a, (n + 1) * sizeof(float));
+    loops->classify(a, n, n_components, log_height, mean, inverse_sd, &streams, c);
+    loops->add_by_label(c, n, n_components, mean, moved, inverse_sd, b);
+    loops->sum_label(c, a, n, n_components / 2, sums);
     for (size_t i = 0; i < n; i++) {
         double total = 0, before = 0, own = 0;
         for (int k = 0; k < n_components; k++) {
@@ -156,9 +183,74 @@ static void check_classify(size_t n, int n_components)
             own += k == c[i] ? mass : 0;
         }
         /* The uniform number lies in the chosen component's stretch of [0, 1]. */
-        expect("classify", b[i], (before + own / 2) / total, own / 2 / total + 1e-5);
+        expect("classify", next_uniform(&copy, i), (before + own / 2) / total, own / 2 / total + 1e-5);
+        expect("values by label", moved[i], a[i] + mean[(int)c[i]], 1e-6);
+        expect("weights by label", b[i], inverse_sd[(int)c[i]], 0);
+        for (int power = 0; power < 3; power++)
+            expected[power] += c[i] == n_components / 2 ? pow(a[i], power) : 0;
     }
-    expect("the end of classify", c[n], GUARD, 0);
+    for (int power = 0; power < 3; power++)
+        expect("sum_label", sums[power], expected[power], 1e-5 * (double)n);
+    expect("the ends of the mixture's loops", b[n] + c[n] + moved[n], 3 * GUARD, 0);
+}
+
+static void check_redraw(size_t n, int weighted)
+{
+    static float lower[ROWS], upper[ROWS], fit[ROWS], skipped[ROWS];
+    Streams streams = seeded_streams(), copy = streams;
+    fill(a, n, -1, 1), fill(b, n, -1, 1), fill(c, n, 0.5, 2);
+    for (size_t i = 0; i < n; i++) {
+        const float start = (float)uniform(-6, 6);
+        lower[i] = i % 5 == 0 ? -INFINITY : start;
+        upper[i] = i % 5 == 1 ? INFINITY : start + (i % 5 == 2 ? 0 : (float)uniform(0, 2));
+        fit[i] = a[i] - b[i];
+    }
+    const int any = loops->redraw_within(a, b, lower, upper, weighted ? c : NULL, 1.3f, n, &streams, skipped);
+    for (size_t i = 0; i < n; i++) {
+        const double root = sqrt(1.3 * (weighted ? c[i] : 1)), u = next_uniform(&copy, i);
+        const double low = (lower[i] - fit[i]) * root, high = (upper[i] - fit[i]) * root;
+        const double side = low + high < 0 ? -1 : 1, from = fmin(side * low, side * high);
+        const double far = cdf(-fmax(side * low, side * high)), x = side * b[i] * root;
+        expect("the fit after a redraw", a[i] - b[i], fit[i], 2e-6);
+        expect("a redraw's bounds", a[i], fmin(fmax(a[i], lower[i]), upper[i]), 0);
+        expect("skipping", skipped[i], any && low < high && (from > 6 || high - low < 0.004), 0);
+        /* The gap in area, over the density, is that in x. */
+        if (low < high && !skipped[i])
+            expect("redraw_within", (cdf(-x) - far - u * (cdf(-from) - far)) * exp(x * x / 2), 0, 1e-5);
+    }
+    expect("the end of a redraw", a[n] + b[n], 2 * GUARD, 0);
+}
+
+static void check_log_tails(size_t n, float least)
+{
+    fill(a, n, -20, 20), fill(b, n, 0, 1), fill(c, n, 0, 1);
+    loops->log_tails(a, n, least, b, c);
+    for (size_t i = 0; i < n; i++) {
+        const double z = a[i], area = least + (1 - least) * cdf(-z);
+        const double hazard = (1 - least) * exp(-z * z / 2) / sqrt(2 * acos(-1)) / area;
+        expect("log_tails", b[i], log(area), 2e-6 * (1 - log(area)));
+        expect("the hazard of log_tails", c[i], hazard, 3e-6 * (1 + hazard));
+    }
+    expect("the end of log_tails", b[n] + c[n], 2 * GUARD, 0);
+}
+
+static void check_segment(size_t n, float slope, int limited)
+{
+    static float limit[ROWS];
+    const Segment segment = {-0.5f, 1, 1, 0.7f, slope};
+    fill(a, n, -3, 3), fill(b, n, 0.5, 2), fill(c, n, 0, 0), fill(limit, n, -1, 2);
+    loops->add_segment(a, b, limited ? limit : NULL, n, &segment, c);
+    for (size_t i = 0; i < n; i++) {
+        const double width = (limited ? fmax(fmin(1, limit[i]), -0.5) + 0.5 : 1.5) / 1000;
+        double area = 0;
+        for (int k = 0; k < 1000; k++) {
+            const double u = -0.5 + (k + 0.5) * width, z = (0.7 + slope * (u - 1) - a[i]) / b[i];
+            const double density = exp(-z * z / 2) / sqrt(2 * acos(-1)) * slope / b[i];
+            area += width * (limited ? exp(u - limit[i]) * density : cdf(-z));
+        }
+        expect("add_segment", c[i], area, 5e-5);
+    }
+    expect("the end of add_segment", c[n], GUARD, 0);
 }
 
 static void check_form(void)
@@ -177,7 +269,10 @@ static void check_form(void)
         check_dot(row_counts[k]);
         check_curves(row_counts[k], 0);
         check_curves(row_counts[k], 1);
-        check_classify(row_counts[k], 1 + k);
+        check_mixture(row_counts[k], 1 + k);
+        check_redraw(row_counts[k], k & 1);
+        check_log_tails(row_counts[k], k & 1 ? 0 : 0.002f);
+        check_segment(19, (float)pow(10, k / 2 - 2.5), k & 1);
     }
     check_probit(1, 2), check_probit(19, 3), check_probit(9, 5), check_probit(3, CLASSES);
 }

@@ -54,7 +54,9 @@ class Definition:
 
     def survival_at_log(self, log_times):
         """(times, draws, rows)"""
-        h = np.apply_along_axis(lambda line: np.interp(log_times, self.points, line), 2, self.heights)
+        h = np.apply_along_axis(
+            lambda line: np.interp(log_times, self.points, line), 2, self.heights
+        )
         z = (self.mean - np.moveaxis(h, 2, 0)[:, None]) / self.sd
         return (self.share * special.ndtr(z)).sum(axis=1)
 
@@ -180,7 +182,10 @@ def test_data_with_one_distinct_time_can_be_fitted(n_events):
 def test_step_functions_start_at_their_true_values():
     visit = Y["time"] // 20 * 20
     model = aft().fit(X, interval_target(visit, visit + 20))
-    curve, hazard = model.predict_survival_function(ROWS)[2], model.predict_cumulative_hazard_function(ROWS)[2]
+    curve, hazard = (
+        model.predict_survival_function(ROWS)[2],
+        model.predict_cumulative_hazard_function(ROWS)[2],
+    )
     assert curve(20) < 0.5
     assert (curve(0), hazard(0)) == (1, 0)
     assert_array_equal(curve([0, 19, 20]), [1, 1, curve.y[0]])

@@ -39,44 +39,55 @@ INLINE vf tail_quantile(vf q)
     return vf_sub(r, p);
 }
 
-/* Sixteen of Blackman and Vigna's xoshiro128+ generators, side by side, which compilers vectorise.
- * The numbers lie strictly between 0 and 1. */
-INLINE void sixteen_uniforms(uint32_t state[4][16], float out[16])
-{
-    for (int k = 0; k < 16; k++) {
-        const uint32_t a = state[0][k], b = state[1][k], c = state[2][k] ^ a, d = state[3][k] ^ b;
-        out[k] = (float)(int32_t)((a + state[3][k]) >> 8 | 1) * (1.0f / 16777216.0f);
-        state[0][k] = a ^ d;
-        state[1][k] = b ^ c;
-        state[2][k] = c ^ b << 9;
-        state[3][k] = d << 11 | d >> 21;
-    }
-}
-
 /* By inversion. Bounds are mirrored to lie mostly above zero, where tail areas are accurate. */
-FUNCTION void truncated_normals(const float *low, const float *high, size_t n, const uint32_t seed[64],
-                                float *out)
+INLINE vf truncated_normal(vf low, vf high, vf u)
 {
     const vf one = vf_set(1), zero = vf_set(0);
-    uint32_t state[4][16];
+    const vf from = vf_max(low, vf_set(-30)), to = vf_min(high, vf_set(30)), side = vf_add(from, to);
+    const vf a = vf_if_negative(side, vf_sub(zero, to), from);
+    const vf b = vf_if_negative(side, vf_sub(zero, from), to);
+    const vf near = vf_mul(bell(a), tail_ratio(a)), far = vf_mul(bell(b), tail_ratio(b));
+    const vf mass = vf_sub(vf_if_negative(a, vf_sub(one, near), near), far);
+    const vf above = vf_fma(u, mass, far);
+    const vf below = vf_if_negative(a, vf_fma(vf_sub(one, u), mass, near), one);
+    const vf size = tail_quantile(vf_max(vf_min(above, below), vf_set(1e-28f)));
+    const vf x = vf_if_negative(vf_sub(below, above), vf_sub(zero, size), size);
+    return vf_min(vf_max(vf_if_negative(side, vf_sub(zero, x), x), low), high);
+}
+
+/* Inversion is accurate for bounds that come this near to zero and lie this far apart. */
+#define FARTHEST_BOUND 6.0f
+#define NARROWEST_BOUNDS 0.004f
+
+FUNCTION int redraw_within(float *response, float *residual, const float *lower, const float *upper,
+                           const float *weight, float precision, size_t n, Streams *streams,
+                           float *skipped)
+{
+    const vf zero = vf_set(0);
+    vf root = vf_sqrt(vf_set(precision)), sd = vf_div(vf_set(1), root), n_skipped = zero;
     float uniforms[16];
-    memcpy(state, seed, sizeof state);
     for (size_t i = 0; i < n; i += LANES) {
         if (i % 16 == 0)
-            sixteen_uniforms(state, uniforms);
-        const vf u = vf_load(uniforms + i % 16);
-        const vf from = vf_max(load_some(low + i, n - i), vf_set(-30));
-        const vf to = vf_min(load_some(high + i, n - i), vf_set(30)), side = vf_add(from, to);
-        const vf a = vf_if_negative(side, vf_sub(zero, to), from);
-        const vf b = vf_if_negative(side, vf_sub(zero, from), to);
-        const vf near = vf_mul(bell(a), tail_ratio(a)), far = vf_mul(bell(b), tail_ratio(b));
-        const vf mass = vf_sub(vf_if_negative(a, vf_sub(one, near), near), far);
-        const vf above = vf_fma(u, mass, far);
-        const vf below = vf_if_negative(a, vf_fma(vf_sub(one, u), mass, near), one);
-        const vf size = tail_quantile(vf_max(vf_min(above, below), vf_set(1e-28f)));
-        const vf x = vf_if_negative(vf_sub(below, above), vf_sub(zero, size), size);
-        store_some(out + i, vf_if_negative(side, vf_sub(zero, x), x), n - i);
+            sixteen_uniforms(streams, uniforms);
+        if (weight) {
+            root = vf_sqrt(vf_mul(vf_set(precision), load_some(weight + i, n - i)));
+            sd = vf_div(vf_set(1), root);
+        }
+        const vf from = load_some(lower + i, n - i), to = load_some(upper + i, n - i);
+        const vf before = load_some(response + i, n - i), old_error = load_some(residual + i, n - i);
+        const vf fit = vf_sub(before, old_error);
+        const vf low = vf_mul(vf_sub(from, fit), root), high = vf_mul(vf_sub(to, fit), root);
+        const vf error = vf_mul(truncated_normal(low, high, vf_load(uniforms + i % 16)), sd);
+        const vf reach = vf_sub(vf_set(FARTHEST_BOUND), vf_max(low, vf_sub(zero, high)));
+        const vf ease = vf_min(reach, vf_sub(vf_sub(high, low), vf_set(NARROWEST_BOUNDS)));
+        const vf after = vf_min(vf_max(vf_if_negative(ease, before, vf_add(fit, error)), from), to);
+        const vf skip = vf_if_negative(vf_max(ease, vf_sub(from, to)), vf_set(1), zero);
+        store_some(response + i, after, n - i);
+        store_some(residual + i, vf_add(old_error, vf_sub(after, before)), n - i);
+        store_some(skipped + i, skip, n - i);
+        n_skipped = vf_add(n_skipped, skip);
     }
+    return vf_total(n_skipped) > 0;
 }
 
 FUNCTION void log_tails(const float *z, size_t n, float least, float *value, float *hazard)

@@ -16,9 +16,10 @@
  */
 #include "normal_loops.h"
 #include "censored_loops.h"
+#include "mixture_loops.h"
 #include "tree_loops.h"
 
 const Loops FORM = {
-    FORM_NAME, fused_pass, split_range, split_set, dot, add_survival, add_rmst_share, probit, classify,
-    truncated_normals, log_tails, add_segment,
+    FORM_NAME, fused_pass, split_range, split_set, dot, add_survival, add_rmst_share, probit,
+    classify, add_by_label, sum_label, redraw_within, log_tails, add_segment,
 };

@@ -44,9 +44,10 @@ typedef struct {
     float start, end, anchor, height, slope;
 } Segment;
 
-/* truncated_normals is accurate for bounds that come this near to zero and lie this far apart. */
-#define FARTHEST_BOUND 6.0
-#define NARROWEST_BOUNDS 0.004
+/* The state of sixteen random number generators. Any bits will do that are not all zero. */
+typedef struct {
+    uint32_t state[4][16];
+} Streams;
 
 typedef struct {
     const char *name;
@@ -77,14 +78,23 @@ typedef struct {
      * (n_classes, n); `scratch` holds 64 * n_classes floats. */
     void (*probit)(const float *means, int n_classes, size_t n, float *out, float *scratch);
 
-    /* Overwrite each uniform number with a mixture component drawn for that row's error.
-     * `log_height` is log(share / sd). */
-    void (*classify)(const float *errors, float *uniform, size_t n, int n_components,
-                     const float *log_height, const float *mean, const float *inverse_sd);
+    /* Draw a mixture component for each error. `log_height` is log(share / sd). */
+    void (*classify)(const float *errors, size_t n, int n_components, const float *log_height,
+                     const float *mean, const float *inverse_sd, Streams *streams, float *labels);
 
-    /* A standard normal within each pair of bounds, from the random words in `seed`. */
-    void (*truncated_normals)(const float *low, const float *high, size_t n, const uint32_t seed[64],
-                              float *out);
+    /* values += amounts[label], and weights = precisions[label] unless they are NULL. */
+    void (*add_by_label)(const float *labels, size_t n, int n_components, const float *amounts,
+                         float *values, const float *precisions, float *weights);
+
+    /* The number of one component's errors, their sum, and the sum of their squares. */
+    void (*sum_label)(const float *labels, const float *errors, size_t n, int component, double sums[3]);
+
+    /* Redraw each response within its bounds, from a normal about its fit, response - residual.
+     * `weight` multiplies the precision, and may be NULL. Rows with bounds that are very far out or
+     * narrow, but not equal, are marked as skipped. Returns whether there are any. */
+    int (*redraw_within)(float *response, float *residual, const float *lower, const float *upper,
+                         const float *weight, float precision, size_t n, Streams *streams,
+                         float *skipped);
 
     /* log(least + (1 - least) Phi(-z)), and minus its derivative. */
     void (*log_tails)(const float *z, size_t n, float least, float *value, float *hazard);

@@ -141,22 +141,17 @@ FUNCTION void probit(const float *means, int n_classes, size_t n, float *out, fl
     }
 }
 
-FUNCTION void classify(const float *errors, float *uniform, size_t n, int n_components,
-                       const float *log_height, const float *mean, const float *inverse_sd)
+/* Sixteen of Blackman and Vigna's xoshiro128+ generators, side by side, which compilers vectorise.
+ * The numbers lie strictly between 0 and 1. */
+INLINE void sixteen_uniforms(Streams *streams, float out[16])
 {
-    for (size_t i = 0; i < n; i += LANES) {
-        const vf error = load_some(errors + i, n - i);
-        vf level[MAX_COMPONENTS], top = vf_set(-3e38f), total = vf_set(0), label = vf_set(0);
-        for (int c = 0; c < n_components; c++) {
-            const vf z = vf_mul(vf_sub(error, vf_set(mean[c])), vf_set(inverse_sd[c]));
-            level[c] = vf_fma(vf_mul(z, vf_set(-0.5f)), z, vf_set(log_height[c]));
-            top = vf_max(top, level[c]);
-        }
-        for (int c = 0; c < n_components; c++)
-            level[c] = total = vf_add(total, vf_exp(vf_sub(level[c], top)));
-        const vf target = vf_mul(total, load_some(uniform + i, n - i));
-        for (int c = 0; c < n_components - 1; c++)
-            label = vf_if_negative(vf_sub(target, level[c]), label, vf_set((float)(c + 1)));
-        store_some(uniform + i, label, n - i);
+    uint32_t (*state)[16] = streams->state;
+    for (int k = 0; k < 16; k++) {
+        const uint32_t a = state[0][k], b = state[1][k], c = state[2][k] ^ a, d = state[3][k] ^ b;
+        out[k] = (float)(int32_t)((a + state[3][k]) >> 8 | 1) * (1.0f / 16777216.0f);
+        state[0][k] = a ^ d;
+        state[1][k] = b ^ c;
+        state[2][k] = c ^ b << 9;
+        state[3][k] = d << 11 | d >> 21;
     }
 }
