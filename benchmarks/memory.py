@@ -36,7 +36,7 @@ def main() -> None:
     )
     X, y = generated.X, generated.y
     del generated
-    model = default_outcome_model("treatment", X.shape[1], has_cluster=True)
+    model = default_outcome_model("treatment", X.shape, has_cluster=True)
     model.set_params(n_burn=25, n_draws=arguments.draws, thin=1)
     study = CausalSurvivalEffect(
         "treatment", "cluster", outcome_model=model, n_jobs=2, random_state=0, verbose=False

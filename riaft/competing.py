@@ -26,8 +26,8 @@ from ._utils.warnings import silenced
 from .aft import RandomInterceptAFTBART
 from .exceptions import DataWarning
 
-# The shares of all events at which the incidence takes a step, besides the times asked for.
-_STEP_SHARES = np.r_[1 / 128, 1 / 32, np.arange(1, 11) / 10]
+# The incidence takes a step at these shares of all events, and at these of each cause's.
+_STEP_SHARES, _OWN_SHARES = np.r_[1 / 32, np.arange(1, 9) / 8], [0, 1]
 
 
 class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
@@ -108,11 +108,14 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
         else:
             models = [clone(template).fit(data.X, data.y)]
 
-        ends = target.upper[target.observed]
+        steps = [
+            np.quantile(own.upper[own.observed], shares, method="higher")
+            for own, shares in [(target, _STEP_SHARES), *((own, _OWN_SHARES) for own in causes)]
+        ]
         fitted = {
             "causes_": np.array(target.causes or [True], dtype=object),
             "estimators_": models,
-            "_steps": np.unique(np.quantile(ends, _STEP_SHARES, method="higher")),
+            "_steps": np.unique(np.concatenate(steps)),
             **{name: value for name, value in vars(models[0]).items() if name.endswith("_in_")},
         }
         self.__dict__.pop("feature_names_in_", None)
@@ -212,7 +215,10 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
         self, rows: Rows, shape: tuple[int, ...], function: Callable[[Competing], NDArray[Any]]
     ) -> Floats:
         """Average over draws a function that gives (draws, *shape, rows)."""
-        posterior, width = self._posterior, int(np.prod(shape)) // 4
+        # The errors of coarse steps cancel in an average, but one row may die within a single step.
+        finer = np.geomspace(self._steps[:-1], self._steps[1:], 5)[:-1]
+        posterior = replace(self._posterior, steps=np.union1d(finer, self._steps))
+        width = int(np.prod(shape)) // 4 + 8
 
         def block_mean(block: Rows) -> Floats:
             total = np.zeros((*shape, len(block)))

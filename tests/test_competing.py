@@ -51,9 +51,10 @@ def test_risks_are_the_integrals_of_the_hazards(model):
     risks = np.cumsum(-np.diff(curves, axis=2) * (others[:, :, 1:] + others[:, :, :-1]) / 2, axis=2)
     found = model.predict_cumulative_incidence(rows, [60, grid[2001]])
     expected = risks[:, :, [-1, 2000]].mean(axis=1).transpose(2, 0, 1)
-    assert_allclose(found, expected, atol=0.01)
-    assert_allclose(found.mean(axis=0), expected.mean(axis=0), atol=1e-3)
+    assert_allclose(found, expected, atol=2e-3)
     (each,) = model._posterior.predictive([model._encode(rows)], draws)
+    averages = [each.value(Quantity("risk", 60, cause)).mean() for cause in range(3)]
+    assert_allclose(averages, expected[..., 0].mean(axis=0), atol=2e-3)
     lost = [each.value(Quantity("time_lost", 60, cause)).mean() for cause in range(3)]
     assert_allclose(lost, np.trapezoid(risks, grid[1:], axis=2).mean(axis=(1, 2)), atol=0.1)
 
@@ -99,7 +100,7 @@ def test_what_cannot_be_modelled_is_refused(model):
 @pytest.mark.parametrize("baseline", ["lognormal", "flexible"])
 def test_rows_that_could_hardly_have_lived_to_entry_do_not_hang_a_fit(baseline):
     time, entry = Y["time"].copy(), np.zeros(400)
-    time[:5], entry[:5] = 1e12, 0.99e12
+    time[:5], entry[:5] = 1e12 * np.arange(2, 7), 1e12
     model = aft(baseline=baseline).fit(X, survival_target(time, Y["event"], entry=entry))
     assert model.score(X[5:], Y[5:]) > 0.75
 

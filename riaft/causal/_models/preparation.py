@@ -25,9 +25,10 @@ from .wrappers import THRESHOLDS, Route, candidates, is_placeholder, routes, unw
 
 
 def default_outcome_model(
-    treatment: Any, n_columns: int, has_cluster: bool, delayed_entry: bool = False
+    treatment: Any, shape: tuple[int, int], has_cluster: bool, delayed_entry: bool = False
 ) -> RandomInterceptAFTBART:
-    """The model that docs/simulation.md gives the evidence for."""
+    """The model that docs/simulation.md gives the evidence for, for a table of this shape."""
+    n_rows, n_columns = shape
     return RandomInterceptAFTBART(
         baseline="flexible",
         strata=treatment,
@@ -38,7 +39,10 @@ def default_outcome_model(
         residuals="normal" if delayed_entry else "mixture",
         # Among three columns or fewer, the treatment has that share already.
         split_shares={treatment: 1 / 3} if n_columns > 3 else None,
+        # With a learned shrinkage, more trees cost time and gain nothing.
+        n_trees=min(max(round(n_rows**0.5), 50), 100),
         tree_beta=1.0,
+        n_burn="auto",
     )
 
 
@@ -135,7 +139,7 @@ def prepare_outcome_model(
     if given is None:
         has_cluster = columns.cluster is not None
         given = default_outcome_model(
-            columns.name(treatment), columns.frame.shape[1], has_cluster, target.entry is not None
+            columns.name(treatment), columns.frame.shape, has_cluster, target.entry is not None
         )
         params = _check_params(params, given)
         if params.get("baseline", given.baseline) != "flexible":
@@ -162,6 +166,8 @@ def prepare_outcome_model(
         # Arms have no order, even when they are numbered. Steps may have encoded them, though.
         unordered = columns.categorical if route.steps else [*columns.categorical, treatment]
         _pass_columns(route, replace(columns, categorical=unordered), "outcome_model")
+        if isinstance(route.final, RandomInterceptAFTBART) and not route.is_frozen:
+            route.final._treatment = columns.frame.columns[treatment]
     return model if target.cause is None else _for_each_cause(model)
 
 
