@@ -15,7 +15,7 @@ from riaft import CausalSurvivalEffect, MultinomialProbitBART, RandomInterceptAF
 from riaft.exceptions import FitWarning
 
 # Thousands of fits cannot always afford the default chains.
-SHORT_CHAINS = {"n_chains": 2, "n_burn": 500, "n_draws": 125, "thin": 5}
+SHORT_CHAINS = {"n_chains": 2, "n_burn": 300, "n_draws": 125, "thin": 5}
 
 Ask = Callable[[CausalSurvivalEffect, dict[str, Any]], pd.DataFrame]
 

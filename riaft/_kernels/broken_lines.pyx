@@ -6,13 +6,7 @@ slope holds above the last knot.
 
 import numpy as np
 
-from libc.math cimport floor
-
 from .loops cimport Loops, Segment, chosen_loops
-
-# Integrals are smooth in the location, so those of many rows are interpolated from a grid with this
-# many points to a standard deviation. The error is near that of float32.
-cdef double POINTS_PER_SD = 10
 
 
 def follow_lines(
@@ -53,7 +47,7 @@ def integrate_lines(
     one for each row.
     """
     cdef const Loops* loops = chosen_loops()
-    cdef Py_ssize_t d, i, j, n_points, n = location.shape[1], n_knots = knots.shape[0]
+    cdef Py_ssize_t d, i, j, n = location.shape[1], n_knots = knots.shape[0]
     cdef bint limited = limit is not None
     if not limited:
         limit = np.zeros((location.shape[0], 1), np.float32)
@@ -65,27 +59,17 @@ def integrate_lines(
         raise ValueError("The arrays' shapes do not match.")
     result = np.zeros((location.shape[0], n), np.float32)
     cdef float[:, ::1] out = result
-    cdef float[::1] sd, top, grid, table
-    sd, top, grid, table = np.empty((4, n), np.float32)
-    cdef float least, most, highest
-    cdef double step, first
-    cdef bint tabulates
+    cdef float[::1] sd, top
+    sd, top = np.empty((2, n), np.float32)
+    cdef float highest
     cdef Segment segment
     with nogil:
         for d in range(location.shape[0]):
-            least = most = location[d, 0]
-            for i in range(n):
-                least, most = min(least, location[d, i]), max(most, location[d, i])
-            step = scale[d, 0] / POINTS_PER_SD
-            first = floor(least / step) - 2
-            tabulates = scale.shape[1] == limit.shape[1] == 1 and (most - least) / step + 6 < n / 2
-            n_points = <Py_ssize_t> ((most - least) / step) + 6 if tabulates else n
             highest = limit[d, 0]
-            for i in range(n_points):
-                grid[i] = (first + i) * step if tabulates else location[d, i]
+            for i in range(n):
                 sd[i] = scale[d, i if scale.shape[1] > 1 else 0]
                 top[i] = limit[d, i if limit.shape[1] > 1 else 0]
-                highest, table[i] = max(highest, top[i]), 0
+                highest = max(highest, top[i])
             for j in range(not limited, n_knots + limited):
                 segment.start = knots[j - 1] if j else -1e6
                 segment.end = knots[j] if j < n_knots else 1e6
@@ -93,25 +77,33 @@ def integrate_lines(
                 segment.height, segment.slope = heights[d, min(j, n_knots - 1)], slopes[d, j]
                 if not limited or segment.start < highest:
                     loops.add_segment(
-                        &grid[0], &sd[0], &top[0] if limited else NULL, n_points, &segment,
-                        &table[0] if tabulates else &out[d, 0],
+                        &location[d, 0], &sd[0], &top[0] if limited else NULL, n, &segment,
+                        &out[d, 0],
                     )
-            if tabulates:
-                interpolate(&table[0], &location[d, 0], n, 1 / step, first, &out[d, 0])
     return result
 
 
-cdef void interpolate(
-    const float* table, const float* x, Py_ssize_t n, double rate, double first, float* out
-) noexcept nogil:
-    """Lagrange's cubic through the four nearest points. table[j] stands at (first + j) / rate."""
-    cdef Py_ssize_t i, j
-    cdef double place, t
-    for i in range(n):
-        place = x[i] * rate - first
-        j = <Py_ssize_t> place
-        t = place - j
-        out[i] = (
-            t * (t - 1) * ((t + 1) * table[j + 2] - (t - 2) * table[j - 1]) * (1.0 / 6)
-            + (t + 1) * (t - 2) * ((t - 1) * table[j] - t * table[j + 1]) * 0.5
-        )
+def interpolate(const double[:, ::1] table, const float[:, ::1] places):
+    """Lagrange's cubic through the four entries of each draw's table that lie nearest each place.
+
+    Places count entries from 0, and must lie from 1 up to the last entry but one.
+    """
+    cdef Py_ssize_t d, i, j, last = table.shape[1] - 3
+    if table.shape[0] != places.shape[0] or last < 1:
+        raise ValueError("The arrays' shapes do not match.")
+    result = np.empty((places.shape[0], places.shape[1]))
+    cdef double[:, ::1] out = result, cubics = np.empty((last + 1, 4))
+    cdef const double* y
+    cdef double t
+    with nogil:
+        for d in range(places.shape[0]):
+            for j in range(1, last + 1):
+                y = &table[d, j - 1]
+                cubics[j, 0], cubics[j, 1] = y[1], y[2] - y[0] / 3 - y[1] / 2 - y[3] / 6
+                cubics[j, 2] = (y[0] + y[2]) / 2 - y[1]
+                cubics[j, 3] = (y[3] - y[0]) / 6 + (y[1] - y[2]) / 2
+            for i in range(places.shape[1]):
+                j = min(max(<Py_ssize_t> places[d, i], 1), last)
+                t, y = places[d, i] - j, &cubics[j, 0]
+                out[d, i] = y[0] + t * (y[1] + t * (y[2] + t * y[3]))
+    return result

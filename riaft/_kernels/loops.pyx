@@ -66,8 +66,11 @@ def add_curves(
     cdef float[::1] sd = np.empty(n, np.float32)
     with nogil:
         for d in range(n_draws):
-            for i in range(n):
-                sd[i] = scale[d, i if scale.shape[1] > 1 else 0]
+            if scale.shape[1] > 1:
+                for i in range(n):
+                    sd[i] = scale[d, i]
+            else:
+                sd[:] = scale[d, 0]
             for t in range(log_times.shape[1]):
                 add(&location[d, 0], &sd[0], n, log_times[d, t], weight[d], &out[d, t, 0])
 

@@ -45,7 +45,7 @@ class CompetingPosterior(DrawSet):
     def predictives(
         self, versions: Sequence[Rows], central: bool = False, width: int = 1
     ) -> Iterator[tuple[Draws, list[Competing]]]:
-        for draws in chunks(self.all_draws, len(versions[0]) * (width + 4)):
+        for draws in chunks(self.all_draws, len(versions[0]) * (width + 1)):
             yield draws, self.predictive(versions, draws, central)
 
     def predictive(

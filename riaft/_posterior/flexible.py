@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -72,9 +73,12 @@ class Flexible(Predictive):
         if span <= 0:
             return np.full(self.latent.location.shape, horizon)
         limit = np.log(span) - self.centre + self.haste
-        share = self._by_stratum(
-            lambda latent, lines, rows: _rmst_share(latent, lines, of_rows(limit, rows))
-        )
+
+        def own_share(latent: LogNormal, lines: Lines, rows: NDArray[np.intp]) -> NDArray[Any]:
+            function = partial(_rmst_share, lines=lines, limit=of_rows(limit, rows))
+            return function(latent) if limit.shape[1] > 1 else latent.smoothly(function).clip(0, 1)
+
+        share = self._by_stratum(own_share)
         return self.origin + rmst_from_share(replace(self, origin=0.0), share, span)
 
     def time(self, name: str) -> Floats:
@@ -83,7 +87,9 @@ class Flexible(Predictive):
             log_time = self._off_scale(self.latent.location + self.latent.median_error())
         else:
             function = _mean_of_log if name == "log_time" else _log_of_mean
-            log_time = self._by_stratum(lambda latent, lines, _: function(latent, lines))
+            log_time = self._by_stratum(
+                lambda latent, lines, _: latent.smoothly(partial(function, lines=lines))
+            )
             log_time -= self.haste
         log_time += self.centre
         return log_time if name == "log_time" else self.origin + np.exp(log_time)
@@ -111,7 +117,7 @@ class Flexible(Predictive):
 def _rmst_share(latent: LogNormal, lines: Lines, limit: Floats) -> NDArray[np.float32]:
     """RMST(t) / t, for t = exp(limit)."""
     total = latent.tail(lines.at(limit)[0])
-    for share, location, scale in latent.components():
+    for share, location, scale in _normals(latent):
         total += share[:, None] * _integrate(lines, location, scale, limit.astype(np.float32))
     return np.clip(total, 0, 1, out=total)
 
@@ -119,7 +125,7 @@ def _rmst_share(latent: LogNormal, lines: Lines, limit: Floats) -> NDArray[np.fl
 def _mean_of_log(latent: LogNormal, lines: Lines) -> Floats:
     """The first knot, plus the area under S above it, less that above S below it."""
     total = np.full(latent.location.shape, lines.knots[0])
-    for share, location, scale in latent.components():
+    for share, location, scale in _normals(latent):
         first, last = ((lines.heights[:, [j]] - location) / scale for j in (0, -1))
         ends = scale * (_mean_excess(last) - _mean_excess(-first) / lines.slopes[:, :1])
         total += share[:, None] * (ends + _integrate(lines, location, scale, None))
@@ -130,11 +136,17 @@ def _log_of_mean(latent: LogNormal, lines: Lines) -> Floats:
     """Times up to the last knot, and those in the log-normal tail beyond it."""
     end = np.full((len(lines.heights), 1), lines.knots[-1], np.float32)
     total = np.zeros(latent.location.shape)
-    for share, location, scale in latent.components():
+    for share, location, scale in _normals(latent):
         z = (lines.heights[:, -1:] - location) / scale
         beyond = np.exp(scale * (scale / 2 - z) + log_ndtr(scale - z))
         total += share[:, None] * (beyond + _integrate(lines, location, scale, end))
     return lines.knots[-1] + np.log(np.maximum(total, 1e-300))
+
+
+def _normals(latent: LogNormal) -> Iterator[tuple[Floats, Any, NDArray[np.float32]]]:
+    """Each component's share, whole location and scale."""
+    for share, mean, scale in latent.components():
+        yield share, np.add(latent.location, mean.astype(np.float32), order="C"), scale
 
 
 def _mean_excess(z: Floats) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp, ndtri
 
+from .._kernels.broken_lines import interpolate
 from .._kernels.loops import add_curves
 from .._utils.arguments import check_choice, check_times
 from .._utils.normal import log_normal_density, log_normal_mass
@@ -23,6 +24,7 @@ QUANTITIES = ("log_time", "median_time", "mean_time", "survival", "rmst")
 NEED_HORIZON = ("survival", "rmst")
 # Below this, a float32 curve has lost its relative accuracy.
 SMALLEST_SHARE = 1e-20
+_POINTS_PER_SD = 10
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class LogNormal(Predictive):
     variance: Floats
 
     def lowered(self, amount: Amount) -> LogNormal:
-        return replace(self, location=np.subtract(self.location, amount, dtype=np.float32))
+        return replace(self, location=self.location - np.asarray(amount, np.float32))
 
     def hastened(self, amount: Amount) -> LogNormal:
         return self.lowered(amount)
@@ -110,12 +112,25 @@ class LogNormal(Predictive):
         extra = of_rows(self.extra_variance, rows)
         return replace(self, location=self.location[:, rows], extra_variance=extra)
 
-    def components(self) -> Iterator[tuple[Floats, NDArray[np.float32], NDArray[np.float32]]]:
-        """Each normal's share, (draws,), and then its location and its scale."""
+    def components(self) -> Iterator[tuple[Floats, Floats, NDArray[np.float32]]]:
+        """Each normal's share, (draws,), its mean about the location, (draws, 1), and its scale."""
         for c in range(self.share.shape[1]):
-            location = np.add(self.location, self.mean[:, [c]], dtype=np.float32, order="C")
             scale = np.sqrt(self.variance[:, [c]] + self.extra_variance, dtype=np.float32)
-            yield self.share[:, c].copy(), location, scale
+            yield self.share[:, c].copy(), self.mean[:, [c]], scale
+
+    def smoothly(self, function: Callable[[LogNormal], NDArray[np.floating]]) -> Floats:
+        """Apply a function of each row's location. For many rows it is read from a table, with an
+        error near that of float32, as it is smooth on the scale of the narrowest component."""
+        narrowest = self.variance.min(axis=1, keepdims=True) + self.extra_variance[:, :1]
+        step = (np.sqrt(narrowest) / _POINTS_PER_SD).astype(np.float32)
+        places = np.divide(self.location, step, order="C")
+        first = np.floor(places.min(axis=1, keepdims=True)) - 1
+        n_points = int((places.max(axis=1, keepdims=True) - first).max()) + 3
+        if self.extra_variance.shape[1] > 1 or 2 * n_points > places.shape[1]:
+            return function(self).astype(np.float64)
+        grid = (first + np.arange(n_points, dtype=np.float32)) * step
+        table = np.ascontiguousarray(function(replace(self, location=grid)), np.float64)
+        return interpolate(table, np.subtract(places, first, out=places))
 
     def time(self, name: str) -> Floats:
         log_time = np.add(self.location, self.centre, dtype=np.float64)
@@ -136,9 +151,9 @@ class LogNormal(Predictive):
         """The same, at log times less the centre: (times,) or (draws, times)."""
         n_draws, n_rows = self.location.shape
         out = np.zeros((n_draws, log_times.shape[-1], n_rows), np.float32)
-        log_times = np.broadcast_to(log_times, out.shape[:2])
-        for share, location, scale in self.components():
-            add_curves(location, scale, share, log_times, out, restricted)
+        location = np.ascontiguousarray(self.location)
+        for share, mean, scale in self.components():
+            add_curves(location, scale, share, log_times - mean, out, restricted)
         return np.minimum(out, 1, out=out)
 
     def tail(self, log_time: Floats, lower: bool = False) -> NDArray[np.float32]:
@@ -150,8 +165,8 @@ class LogNormal(Predictive):
 
     def quantile_range(self, quantile: float) -> tuple[Floats, Floats]:
         """Bounds on each draw's and row's quantile of log time, less the centre."""
-        each = [location + ndtri(quantile) * scale for _, location, scale in self.components()]
-        return np.min(each, axis=0), np.max(each, axis=0)
+        each = [mean + ndtri(quantile) * scale for _, mean, scale in self.components()]
+        return self.location + np.min(each, axis=0), self.location + np.max(each, axis=0)
 
     def log_likelihood(self, lower: Floats, upper: Floats) -> Floats:
         """The log density of each event time, or log chance of each interval: (draws, rows)."""
@@ -192,7 +207,7 @@ def of_rows(values: NDArray[Any], rows: NDArray[np.intp]) -> NDArray[Any]:
     return values if values.shape[1] == 1 else values[:, rows]
 
 
-def rmst_from_share(predictive: Predictive, share: NDArray[np.float32], horizon: float) -> Floats:
+def rmst_from_share(predictive: Predictive, share: NDArray[np.floating], horizon: float) -> Floats:
     """From RMST / horizon. A horizon so far out that this underflows restricts nothing."""
     rmst = np.multiply(share, horizon, dtype=np.float64)
     if share.min(initial=1) >= SMALLEST_SHARE:

@@ -46,7 +46,7 @@ def test_chains_that_mix_well_stop_at_once(stages):
 def test_a_study_runs_until_its_effects_are_precise(stages):
     # A rare arm, mostly censored, mixes slowly though the mean prediction does not.
     table, y = trial(600)
-    table["arm"] = np.where(np.arange(600) % 30 == 0, "rare", "common")
+    table["arm"] = np.where(table["age"] < 43, "rare", "common")
     y["event"][(table["arm"] == "rare") & (np.arange(600) > 60)] = False
     model = aft(**AUTO, n_burn=200)
     model.fit(table, y)
