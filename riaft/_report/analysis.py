@@ -24,10 +24,9 @@ from ..causal import (
     TippingPoint,
 )
 from ..causal._cohort import Study
-from ..causal._estimand import cause_index
-from ..causal._models import innermost
+from ..causal._estimand import Estimand, cause_index
+from ..causal._models import check_convergence, innermost
 from ..causal._sensitivity.benchmarks import check_columns
-from ..competing import CompetingRisksAFTBART
 from ..exceptions import OverlapWarning
 
 Answer = TypeVar("Answer")
@@ -80,7 +79,7 @@ class Request:
     @property
     def n_questions(self) -> int:
         """How often `analyse` advances the progress bar."""
-        return 5 + 6 * len(self.causes)
+        return 5 + 4 * len(self.causes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,10 +120,7 @@ class Analysis:
     @property
     def models(self) -> dict[Any, Any]:
         """The fitted model of each cause, or under None the only one."""
-        final = self.study.model.final
-        if not isinstance(final, CompetingRisksAFTBART):
-            return {None: final}
-        return dict(zip(self.study.target.causes or [None], final.estimators_, strict=True))
+        return dict(zip(self.study.target.causes or [None], self.study.model.models, strict=True))
 
     @property
     def propensity_model(self) -> Any:
@@ -148,7 +144,7 @@ def analyse(
 
     def endpoint(cause: Any) -> Endpoint:
         own: dict[str, Any] = {"cause": cause, **rows}
-        compared: dict[str, Any] = {"reference": request.reference, **own}
+        compared = {"reference": request.reference, **own}
         time = "rmst" if cause is None else "time_lost"
         with each_warning_once() as seen:
             differences = done(estimator.effect("risk", horizons, **compared))
@@ -157,21 +153,45 @@ def analyse(
             supported = estimator.effect("risk", horizons, support="propensity", **compared)
         # The others would say the same of the same rows, in slightly different words.
         with silenced(OverlapWarning):
-            return Endpoint(
-                cause,
-                _curves_of(curves, cause),
-                done(estimator.outcomes("risk", horizons, **own)),
-                differences,
-                done(estimator.effect("risk", horizons, contrast="ratio", **compared)),
-                done(estimator.outcomes(time, horizons, **own)),
-                done(estimator.effect(time, horizons, **compared)),
-                done(_other_methods(estimator, request, cause)),
-                supported,
-            )
+            risks = done(estimator.outcomes("risk", horizons, **own))
+            times = done(estimator.outcomes(time, horizons, **own))
+            methods = done(_other_methods(estimator, request, cause))
+        return Endpoint(
+            cause,
+            _curves_of(curves, cause),
+            risks,
+            differences,
+            _contrast(study, risks, "ratio", like=differences),
+            times,
+            _contrast(study, times, "difference", like=differences),
+            methods,
+            supported,
+        )
 
     endpoints = [endpoint(cause) for cause in request.causes]
     tipping_points = done(_tipping_points(estimator, request, endpoints))
     return Analysis(study, request, overlap, balance, fit, endpoints, tipping_points)
+
+
+def _contrast(study: Study, arms: Outcomes, contrast: str, like: Effects) -> Effects:
+    """What `effect` would give, from draws that are at hand. It spares a pass over the rows."""
+    columns = pd.MultiIndex.from_frame(arms.arms)
+    sides = (
+        arms.draws[
+            :, columns.get_indexer(pd.MultiIndex.from_frame(like.contrasts[["horizon", side]]))
+        ]
+        for side in ("treatment", "reference")
+    )
+    draws = Estimand(arms.estimand, contrast_name=contrast).contrast(*sides)
+    figures = check_convergence(draws, study.model.posterior.n_chains)
+    return replace(
+        like,
+        draws=draws,
+        estimand=arms.estimand,
+        contrast=contrast,
+        convergence=figures,
+        _figures=like._figures.assign(**figures),
+    )
 
 
 def _curves_of(curves: SurvivalCurves, cause: Any) -> SurvivalCurves:

@@ -187,7 +187,7 @@ def _outcome_model(analysis: Analysis) -> Iterator[str]:
     study, models = analysis.study, analysis.models
     model, training, target = next(iter(models.values())), study.training, study.target
     settings = model.get_params(deep=False)
-    roles = training.treatment, training.cluster
+    roles = training.treatment, training.cluster, *training.unused
     others = [name_column(name) for j, name in enumerate(training.frame.columns) if j not in roles]
     covariates = f"{plural(len(others), 'covariate')} ({series(others, 30)})"
     yield (

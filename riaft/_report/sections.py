@@ -206,7 +206,9 @@ def _effects_on(endpoint: Endpoint, request: Request) -> Blocks:
         {
             "Risk difference, points": _in_percent(differences),
             "Number needed to treat": list(map(_needed, differences.itertuples())),
-            _in_unit(time, request): estimates_in_words(endpoint.time_differences.summary()),
+            _in_unit(f"{time} difference", request): estimates_in_words(
+                endpoint.time_differences.summary()
+            ),
         },
         "Each is the first treatment minus the second. The number needed to treat is how many "
         "patients must have the first in place of the second for one event fewer (benefit) or one "

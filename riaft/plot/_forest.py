@@ -119,10 +119,18 @@ def draw_ranked(
     ax.plot(table["estimate"], table["place"], "o", color="black", markersize=1 + thickness)
     for start in range(0, len(table), size):
         known = table.iloc[start : start + size].dropna(subset="estimate")
+        # A name is taller than a row, so it keeps clear of the next intervals too.
         for row in known.iloc[:1].itertuples():
-            write(ax, row.label, (row.upper, row.place), "data", (3, 0))
+            write(ax, row.label, (known["upper"].head(3).max(), row.place), "data", (3, 0))
         for row in known.iloc[1:].tail(1).itertuples():
-            write(ax, row.label, (row.lower, row.place), "data", (-3, 0), ha="right")
+            write(
+                ax,
+                row.label,
+                (known["lower"].tail(3).min(), row.place),
+                "data",
+                (-3, 0),
+                ha="right",
+            )
     keys = [
         (line_key(color=BLUE), f"{name_interval(level)} excludes {null:g}"),
         (line_key(color=LIGHT_GREY), f"Includes {null:g}"),

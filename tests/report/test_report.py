@@ -140,6 +140,10 @@ def test_its_numbers_are_those_of_the_public_results(study, page):
     expected = {
         "Risk, %": (100 * study.outcomes("risk", [6, 12]).summary()[ends], 0.05),
         "Restricted mean survival, months": (study.outcomes("rmst", [6, 12]).summary()[ends], 0.05),
+        "Restricted mean survival difference, months": (
+            study.effect("rmst", [6, 12], **against).summary()[ends],
+            0.05,
+        ),
         "Risk difference, points": (100 * differences[ends], 0.05),
         "Model": (100 * differences[ends], 0.05),
         "Number needed to treat": (np.ceil(differences[["nnt", "nnt_lower", "nnt_upper"]]), 0),
