@@ -1,5 +1,8 @@
 """Small data and quick models."""
 
+import io
+import pickle
+
 import numpy as np
 import pandas as pd
 from sksurv.util import Surv
@@ -68,3 +71,16 @@ def outputs(model, X):
         )
         parts = [model.predict(X), model.effect().draws, adjusted.draws]
     return np.concatenate([np.ravel(part) for part in parts])
+
+
+def classes_named(saved):
+    """The path of each class or function that a pickle needs."""
+    found = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            found.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(saved)).load()
+    return found

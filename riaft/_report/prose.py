@@ -59,6 +59,11 @@ def name_column(label: Any) -> str:
     return f"Column {label}" if isinstance(label, int | np.integer) else str(label)
 
 
+def name_arm(label: Any) -> str:
+    """A bare code would read as a figure."""
+    return label if isinstance(label, str) and any(map(str.isalpha, label)) else f"arm {label}"
+
+
 def name_event(cause: Any) -> str:
     return "the event" if cause is None else f"“{cause}”"
 
@@ -66,7 +71,7 @@ def name_event(cause: Any) -> str:
 def percent(share: float) -> str:
     """The size of a share, in hundredths, with a digit to spare if it is tiny."""
     size = abs(100 * share)
-    return f"{size:.2f}" if 0 < size < 0.5 else f"{size:.1f}"
+    return f"{size:.2f}" if 0 < size < 0.1 else f"{size:.1f}"
 
 
 def introduction(analysis: Analysis) -> str:
@@ -90,7 +95,9 @@ def introduction(analysis: Analysis) -> str:
 
 def arm_risks(request: Request, endpoint: Endpoint) -> str:
     table = at_last_horizon(endpoint.risks)
-    risks = (f"{percent(row.estimate)}% with {row.treatment}" for row in table.itertuples())
+    risks = (
+        f"{percent(row.estimate)}% with {name_arm(row.treatment)}" for row in table.itertuples()
+    )
     return (
         f"By {when(request, request.horizons[-1])}, the risk of {name_event(endpoint.cause)} "
         f"would be {series(risks, _MOST_NAMED)}."
@@ -102,7 +109,7 @@ def findings(request: Request, differences: Effects) -> list[str]:
     every, sentences = differences.summary(), []
     last = at_last_horizon(differences)
     for row in last.head(_MOST_NAMED).itertuples():
-        sentence = f"{row.treatment}, compared with {row.reference}: "
+        sentence = f"{name_arm(row.treatment)}, compared with {name_arm(row.reference)}: "
         if _side(row):
             sentence += f"the risk is {_gap(row)}."
         else:
@@ -155,15 +162,16 @@ def _methods_disagree(endpoint: Endpoint) -> bool:
 
 
 def tipping_verdict(result: TippingPoint, benchmarks: pd.DataFrame | None) -> str:
-    row = result.summary().iloc[0]
-    size, subject = row["tipping_point"], f"{row['treatment']} compared with {row['reference']}"
+    (row,) = result.summary().itertuples()
+    arms = [name_arm(row.treatment), name_arm(row.reference)]
+    size, subject = row.tipping_point, " compared with ".join(arms)
     subject += "" if result.cause is None else f", for {name_event(result.cause)}"
     if size == 0:
         return f"{subject}: the interval includes no effect even without unmeasured confounding."
     if np.isnan(size):
         reach = result.grid["c_treatment"].max()
         return f"{subject}: no confounding of up to {reach:.2g} in log time overturns the effect."
-    longer, shorter = row[["treatment", "reference"]].iloc[:: 1 if row["c_treatment"] > 0 else -1]
+    longer, shorter = arms if row.c_treatment > 0 else arms[::-1]
     verdict = (
         f"{subject}: the tipping point is {size:.2g}. The interval would reach no effect if, for "
         f"unmeasured reasons and on the same treatment, those who received {longer} would have "
@@ -249,7 +257,7 @@ def _estimation(analysis: Analysis) -> Iterator[str]:
     time = "the time lost to each event" if target.causes else "the restricted mean survival time"
     against = "all pairs of treatments"
     if request.reference is not None:
-        against = f"each other treatment with {request.reference}"
+        against = f"each other treatment with {name_arm(request.reference)}"
     yield (
         "In each posterior draw we predicted every patient's outcome under every treatment, and "
         f"averaged over all patients (g-computation). We compared {against} on the risk and on "

@@ -1,6 +1,6 @@
 """Small saved models, one folder for each format, and the answers that they gave.
 
-After a change of format, running this file adds a folder. Old folders stay as they are.
+When a new format is released, running this file adds a folder. Old folders stay as they are.
 """
 
 import json
@@ -13,9 +13,11 @@ from sksurv.util import Surv
 
 from riaft import (
     CausalSurvivalEffect,
+    CompetingRisksAFTBART,
     MultinomialProbitBART,
     PermutationSelector,
     RandomInterceptAFTBART,
+    survival_target,
 )
 from riaft._saving.state import FORMAT
 
@@ -51,7 +53,11 @@ def fit_models():
         "random_slopes": ["dose", "arm"],
         "split_shares": {"arm": 0.4},
     }
-    # An array keeps pandas, whose own pickles change, out of the study's file.
+    flexible = {"baseline": "flexible", "strata": "arm", "propensity_term": "arm"}
+    status = np.where(y["event"], np.resize(["relapse", "death"], n), "none")
+    entry = y["time"] / 2 * (np.arange(n) % 3 == 0)
+    causes = survival_target(y["time"], status, censored="none", entry=entry)
+    defaults = {"outcome_params": TINY, "propensity_model": MultinomialProbitBART(**TINY)}
     study = CausalSurvivalEffect(
         2,
         3,
@@ -64,6 +70,9 @@ def fit_models():
     return {
         "aft": RandomInterceptAFTBART("site", **TINY).fit(X, y),
         "aft_with_options": RandomInterceptAFTBART("site", **TINY, **every_option).fit(X, y),
+        "flexible": RandomInterceptAFTBART("site", **TINY, **flexible).fit(X, y),
+        "competing": CompetingRisksAFTBART(RandomInterceptAFTBART("site", **TINY)).fit(X, causes),
+        "competing_study": CausalSurvivalEffect("arm", "site", **defaults).fit(X, causes),
         "probit": MultinomialProbitBART("site", **TINY).fit(X.drop(columns="arm"), X.arm),
         "study": study,
         "selector": selector.fit(X, y),
@@ -76,6 +85,10 @@ def answers(model):
         return {"support": model.get_support(), "null_shares": model.null_shares_}
     if isinstance(model, MultinomialProbitBART):
         return {"predict_proba": model.predict_proba(ROWS.drop(columns="arm"))}
+    if isinstance(model, CompetingRisksAFTBART):
+        return {"incidence": model.predict_cumulative_incidence(ROWS, [5, 20])}
+    if isinstance(model, CausalSurvivalEffect) and model.outcome_model is None:
+        return {"effect": model.effect("risk", 10, cause="death").draws}
     if isinstance(model, CausalSurvivalEffect):
         known = model.sensitivity({("a", "b"): 0.3}, method="analytic")
         return {

@@ -10,12 +10,12 @@ import pytest
 from sklearn.base import clone
 
 from riaft._saving import state
-from tests.common import IGNORE_CONVERGENCE
-from tests.promises.saved import answers
+from tests.common import IGNORE_CONVERGENCE, classes_named
+from tests.promises.saved import answers, fit_models
+from tests.promises.test_signatures import public_objects
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 
-NAMES = ["aft", "aft_with_options", "probit", "study", "selector"]
 # A format gets its folder when it is released.
 FORMATS = sorted(int(p.name.partition("_")[2]) for p in Path(__file__).parent.glob("format_*"))
 
@@ -24,12 +24,15 @@ def path(version, name):
     return Path(__file__).parent / f"format_{version}" / name
 
 
+def names(version):
+    return sorted(file.stem for file in path(version, "").glob("*.pickle"))
+
+
 def load(version, name):
     return pickle.loads(path(version, f"{name}.pickle").read_bytes())
 
 
-@pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("version", FORMATS)
+@pytest.mark.parametrize(("version", "name"), [(v, name) for v in FORMATS for name in names(v)])
 @pytest.mark.parametrize("saved_again", [False, True])
 def test_a_saved_model_gives_its_recorded_answers(saved_again, version, name):
     model = load(version, name)
@@ -62,6 +65,19 @@ def test_the_upgrades_leave_no_field_to_a_default_that_could_change(version, mon
         return build
 
     monkeypatch.setattr(state, "PARTS", {name: watched(kind) for name, kind in state.PARTS.items()})
-    for name in NAMES:
+    for name in names(version):
         load(version, name)
     assert left_out == set()
+
+
+@pytest.mark.filterwarnings("ignore::riaft.exceptions.RiaftWarning")
+def test_todays_format_holds_every_kind_of_model_and_names_only_public_classes():
+    public = {f"{value.__module__}.{value.__name__}" for _, value in public_objects()}
+    for name, model in fit_models().items():
+        saved, expected = pickle.dumps(model), answers(model)
+        for key, found in answers(pickle.loads(saved)).items():
+            np.testing.assert_array_equal(found, expected[key], f"{name}: {key}")
+        foreign = {
+            found for found in classes_named(saved) - public if not found.startswith("numpy")
+        }
+        assert foreign == set(), name

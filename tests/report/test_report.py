@@ -22,7 +22,7 @@ from tests.common import QUICK, probit
 
 pytestmark = pytest.mark.filterwarnings("ignore::riaft.exceptions.RiaftWarning")
 
-ARMS = ["<b>", "$5 & {{ 7 * 7 }} $"]
+ARMS = ["<b>", "$5 & up {{ 7 * 7 }} $"]
 TITLE = "</title><script>alert(1)</script>"
 
 
@@ -157,6 +157,9 @@ def test_its_numbers_are_those_of_the_public_results(study, page):
     assert words in page.sections["Summary"]
     size = study.tipping_point(ARMS[1], ARMS[0], "risk", 12).summary()["tipping_point"][0]
     assert f"the tipping point is {size:.2g}" in page.sections["Unmeasured confounding"]
+    assert (
+        f"those who received {ARMS[1]} would have gone" in page.sections["Unmeasured confounding"]
+    )
     assert "more than the confounding by <i>age</i>" in page.sections["Unmeasured confounding"]
 
 

@@ -1,6 +1,5 @@
 import copy
 import datetime
-import io
 import pickle
 import subprocess
 import sys
@@ -13,7 +12,16 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from riaft._saving import state as _saving
-from tests.common import IGNORE_CONVERGENCE, aft, fit_each, outputs, probit, study, trial
+from tests.common import (
+    IGNORE_CONVERGENCE,
+    aft,
+    classes_named,
+    fit_each,
+    outputs,
+    probit,
+    study,
+    trial,
+)
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 
@@ -70,14 +78,7 @@ def test_a_model_without_splits_can_be_memory_mapped(tmp_path):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_file_names_no_private_class(models, name):
-    found = set()
-
-    class Recorder(pickle.Unpickler):
-        def find_class(self, module, attribute):
-            found.add(f"{module}.{attribute}")
-            return super().find_class(module, attribute)
-
-    Recorder(io.BytesIO(pickle.dumps(models[name]))).load()
+    found = classes_named(pickle.dumps(models[name]))
     assert {path for path in found if path.startswith("riaft")} <= {
         "riaft.aft.RandomInterceptAFTBART",
         "riaft.probit.MultinomialProbitBART",

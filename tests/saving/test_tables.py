@@ -1,6 +1,5 @@
 import datetime as dt
 import decimal
-import io
 import pickle
 import sys
 
@@ -17,7 +16,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from riaft._saving.tables import from_plain, to_plain
 from riaft.exceptions import DataWarning
-from tests.common import IGNORE_CONVERGENCE, aft, study, trial
+from tests.common import IGNORE_CONVERGENCE, aft, classes_named, study, trial
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 
@@ -86,15 +85,7 @@ ARROW = pa.table(
 
 
 def libraries_named(saved):
-    found = set()
-
-    class Recorder(pickle.Unpickler):
-        def find_class(self, module, name):
-            found.add(module.partition(".")[0])
-            return super().find_class(module, name)
-
-    Recorder(io.BytesIO(saved)).load()
-    return found
+    return {path.partition(".")[0] for path in classes_named(saved)}
 
 
 def assert_same(found, frame):
