@@ -22,6 +22,7 @@ from ._utils.parallel import Monitor, Verbose, run_jobs
 from ._utils.seeds import seed_sequence
 from ._utils.types import Floats
 from ._utils.warnings import silenced, warn
+from .exceptions import RiaftWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -190,7 +191,7 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, SavedEstimator):
         positions = self.get_support(indices=True)
         check_same_columns(as_frame(X), self._column_labels, type(self).__name__)
         if not len(positions):
-            warn("No column was selected. Raise alpha, or name columns in keep.")
+            warn("No column was selected. Raise alpha, or name columns in keep.", RiaftWarning)
         return take_columns(X, positions)
 
     def inverse_transform(self, X: Any) -> Any:

@@ -64,7 +64,8 @@ class Request:
         if times[0] == 0:
             raise ValueError("horizons must be above zero: by time 0 nothing has happened.")
         study.arms.pairs(reference)
-        causes, index = list(study.target.causes), cause_index(cause, study.target)
+        causes: list[Any] = list(study.target.causes)
+        index = cause_index(cause, study.target)
         kinds = ["sample", "patients"] + ["clusters"] * (study.training.cluster is not None)
         check_choice("population", population, kinds)
         if benchmarks is not None:

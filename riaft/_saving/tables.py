@@ -122,7 +122,7 @@ def _from_pandas(column: pd.Series | pd.Index) -> Record:
         return text | {"kind": "text", "storage": dtype.storage, "nan": dtype.na_value is not pd.NA}
     if isinstance(dtype, pd.ArrowDtype):
         return _from_arrow(import_module("pyarrow").array(array))
-    if isinstance(array, tuple(_MASKED.values())):
+    if type(array) in _MASKED.values():
         values = array.to_numpy(dtype.numpy_dtype, na_value=dtype.type(0))
         return {"kind": "masked", "values": values, "missing": np.array(array.isna())}
     if isinstance(dtype, pd.DatetimeTZDtype):

@@ -9,7 +9,6 @@ import pandas as pd
 
 from .._utils.types import Floats
 from ._canvas import add_legend, area_key, get_axes, label_axes, line_key, set_title, text_width
-from ._forest import NO_EFFECT
 from ._style import GREY, area_style, curve_style
 from ._time_axes import (
     FEW_CURVES,
@@ -51,7 +50,7 @@ def draw_curves(
     if kaplan_meier and (observed := result.kaplan_meier) is not None:
         column = "survival" if result.cause is None else "risk"
         # Among many curves these fade, so that the model's can still be followed.
-        thin = _OBSERVED | {"alpha": 0.75 if len(names) < 4 else 0.4}
+        thin: dict[str, Any] = _OBSERVED | {"alpha": 0.75 if len(names) < 4 else 0.4}
         for arm, style in zip(result.treatments, styles, strict=True):
             own = observed[observed["treatment"] == arm]
             steps = steps_until(end, own["time"], own[column])
@@ -74,7 +73,7 @@ def draw_differences(
     ax = time_axes(ax, names)
     # These bands overlap, and it matters where each crosses zero, so they get an outline.
     keys = _draw_posterior(ax, result, names, styles, level, simultaneous, linewidth=0.6)
-    ax.axhline(0, **NO_EFFECT | {"linestyle": "solid"})
+    ax.axhline(0, color="black", linewidth=0.7, zorder=1)
     finish_time_axes(ax, keys, len(names), result.times.max(), result._label)
     return ax
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_NAMED = 40
-NO_EFFECT: dict[str, Any] = {
+_NO_EFFECT: dict[str, Any] = {
     "color": "black",
     "linewidth": 0.7,
     "linestyle": (0, (4, 3)),
@@ -159,7 +159,7 @@ def _finish(
     ax: Axes, layout: RowLayout, x_label: str, y_label: str, is_ratio: bool, has_null: bool
 ) -> None:
     if has_null:
-        ax.axvline(float(is_ratio), **NO_EFFECT)
+        ax.axvline(float(is_ratio), **_NO_EFFECT)
         ax.update_datalim([(float(is_ratio), 0)])
     ax.autoscale(axis="x")
     if is_ratio:

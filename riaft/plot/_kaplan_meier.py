@@ -87,7 +87,7 @@ def kaplan_meier(
     ax = time_axes(ax, arms, with_counts=True)
     keys: list[tuple[Artist, object]] = []
     for code, (arm, curve) in enumerate(zip(arms, curves, strict=True)):
-        style = curve_style(code) | {"linewidth": 1.4}
+        style: dict[str, Any] = curve_style(code) | {"linewidth": 1.4}
         ax.plot(*steps_until(end, curve.times, curve.values), drawstyle="steps-post", **style)
         keys.append((line_key(**style), arm))
         if is_few and level is not None:

@@ -90,8 +90,13 @@ def write_numbers_at_risk(
 
 
 def draw_band(ax: Axes, times: Floats, band: Any, colour: str, shade: float, **style: Any) -> None:
+    lower, upper = band
     if len(times) == 1:
-        ax.vlines(times, *band, colour, linewidth=6, alpha=shade)
+        ax.vlines(times, lower, upper, colour, linewidth=6, alpha=shade)
     else:
-        paint = {"facecolor": (colour, shade), "edgecolor": (colour, 0.5), "linewidth": 0}
-        ax.fill_between(times, *band, **paint | style)
+        paint: dict[str, Any] = {
+            "facecolor": (colour, shade),
+            "edgecolor": (colour, 0.5),
+            "linewidth": 0,
+        }
+        ax.fill_between(times, lower, upper, **paint | style)

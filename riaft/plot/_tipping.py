@@ -123,7 +123,9 @@ def _mark_benchmarks(
     """An unmeasured confounder could push either way, so each is drawn on the side that matters."""
     keys: list[tuple[Artist, object]] = []
     for index, row in enumerate(table.itertuples()):
-        style = _BENCHMARK | {"marker": _BENCHMARK_MARKERS[index % len(_BENCHMARK_MARKERS)]}
+        style: dict[str, Any] = _BENCHMARK | {
+            "marker": _BENCHMARK_MARKERS[index % len(_BENCHMARK_MARKERS)]
+        }
         label = f"As strong as {row.column}: {row.strength:.2g}"
         if row.strength <= limit:
             ax.plot(side * row.strength, -side * row.strength, **style)

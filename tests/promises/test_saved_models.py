@@ -10,6 +10,7 @@ import pytest
 from sklearn.base import clone
 
 from riaft._saving import state
+from riaft._utils.warnings import silenced
 from tests.common import IGNORE_CONVERGENCE, classes_named
 from tests.promises.saved import answers, fit_models
 from tests.promises.test_signatures import public_objects
@@ -70,10 +71,22 @@ def test_the_upgrades_leave_no_field_to_a_default_that_could_change(version, mon
     assert left_out == set()
 
 
+@pytest.fixture(scope="module")
+def todays():
+    with silenced():
+        return fit_models()
+
+
+@pytest.mark.parametrize("version", FORMATS)
+def test_an_upgraded_model_has_every_attribute_of_a_new_one(version, todays):
+    for name in names(version):
+        assert set(vars(todays[name])) - set(vars(load(version, name))) == set(), name
+
+
 @pytest.mark.filterwarnings("ignore::riaft.exceptions.RiaftWarning")
-def test_todays_format_holds_every_kind_of_model_and_names_only_public_classes():
+def test_todays_format_holds_every_kind_of_model_and_names_only_public_classes(todays):
     public = {f"{value.__module__}.{value.__name__}" for _, value in public_objects()}
-    for name, model in fit_models().items():
+    for name, model in todays.items():
         saved, expected = pickle.dumps(model), answers(model)
         for key, found in answers(pickle.loads(saved)).items():
             np.testing.assert_array_equal(found, expected[key], f"{name}: {key}")

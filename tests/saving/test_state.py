@@ -88,7 +88,7 @@ def test_a_file_names_no_private_class(models, name):
 
 
 def leaves(value):
-    if isinstance(value, dict | list):
+    if isinstance(value, dict | list | tuple):
         for item in value.values() if isinstance(value, dict) else value:
             yield from leaves(item)
     else:
@@ -212,3 +212,14 @@ def test_odd_column_labels_and_byte_orders_survive(tmp_path):
     ]:
         joblib.dump(model, tmp_path / "model")
         assert_array_equal(joblib.load(tmp_path / "model").predict(table), model.predict(table))
+
+
+def test_the_trees_of_the_propensity_term_are_checked_too():
+    model = aft(propensity_term="arm").fit(X, Y)
+    state = copy.deepcopy(model.__getstate__())
+    restore(model, state)
+    forest = state["_parts"]["_posterior"]["terms"]["forests"][0]
+    forest["columns"] = np.where(forest["columns"] >= 0, forest["columns"] + 100, -1)
+    content = {key: value for key, value in state.items() if key not in ("_format", "_checksum")}
+    with pytest.raises(ValueError, match="trees are malformed"):
+        restore(model, state | {"_checksum": _saving.checksum(content)})

@@ -9,6 +9,7 @@ from joblib import parallel_config
 from riaft._utils.parallel import map_in_threads, run_jobs
 from riaft._utils.warnings import each_warning_once, silenced, warn
 from riaft.exceptions import DataWarning, OverlapWarning
+from tests.common import study, trial
 
 
 def in_jobs():
@@ -58,3 +59,19 @@ def test_one_threads_silence_does_not_reach_another(recwarn):
             future.result()
     assert [str(w.message) for w in recwarn] == ["heard"]
     assert (warnings.filters, warnings.showwarning) == before
+
+
+def test_threads_that_share_a_study_leave_its_warnings_working(recwarn):
+    fitted = study().fit(*trial(120))
+    expected, shown = fitted.effect("rmst", 20).draws, warnings.showwarning
+
+    def ask(_):
+        fitted.overlap()
+        return fitted.effect("rmst", 20).draws
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all((draws == expected).all() for draws in pool.map(ask, range(24)))
+    assert warnings.showwarning is shown
+    recwarn.clear()
+    warnings.warn("still heard", UserWarning, stacklevel=1)
+    assert [str(w.message) for w in recwarn] == ["still heard"]
