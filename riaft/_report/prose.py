@@ -239,17 +239,21 @@ def _outcome_model(analysis: Analysis) -> Iterator[str]:
     if not target.is_right_censored_only:
         yield "An event known only to lie between two times was modelled as that interval."
     yield "Censoring was assumed to be independent of the event, given these variables."
-    yield f"We ran {_chains(settings)}."
+    yield from _chains(settings)
 
 
-def _chains(settings: dict[str, Any]) -> str:
-    thin = settings["thin"]
-    spacing = "thinned automatically" if thin == "auto" else f"one in every {thin} iterations"
-    return (
-        f"{plural(settings['n_chains'], 'Markov chain')}, and from each kept "
-        f"{plural(settings['n_draws'], 'draw')}{'' if thin == 1 else f' ({spacing})'} after "
-        f"{plural(settings['n_burn'], 'iteration')} of burn-in"
+def _chains(settings: dict[str, Any]) -> Iterator[str]:
+    thin, n_burn = settings["thin"], settings["n_burn"]
+    spacing = "" if thin in ("auto", 1) else f" (one in every {thin} iterations)"
+    burn_in = "a burn-in of automatic length"
+    if n_burn != "auto":
+        burn_in = f"{plural(n_burn, 'iteration')} of burn-in"
+    yield (
+        f"We ran {plural(settings['n_chains'], 'Markov chain')}, and from each kept "
+        f"{plural(settings['n_draws'], 'draw')}{spacing} after {burn_in}."
     )
+    if thin == "auto":
+        yield "The chains were lengthened and thinned until they agreed, or reached a cap."
 
 
 def _estimation(analysis: Analysis) -> Iterator[str]:

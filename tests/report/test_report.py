@@ -221,11 +221,14 @@ def test_an_array_of_visits_with_no_cluster(tmp_path, capsys):
 def test_poor_overlap_and_a_late_horizon_reach_the_summary(tmp_path):
     parted = X.assign(old=X.iloc[:, 0] > 0)
     parted.loc[parted["old"], "arm"] = ARMS[0]
-    study = fit(parted, survival_target(TIME, EVENT), propensity_model=probit(None, k=1))
+    automatic = QUICK | {"n_burn": "auto", "thin": "auto"}
+    y, chances = survival_target(TIME, EVENT), probit(None, k=1)
+    study = fit(parted, y, propensity_model=chances, outcome_params=automatic)
     with pytest.warns(riaft.exceptions.OverlapWarning):
         page = Page(study.report(tmp_path / "thin.html", horizons=200))
     assert "almost no chance of one of the treatments" in page.sections["Summary"]
     assert "almost no one was still followed" in page.sections["Summary"]
+    assert "burn-in of automatic length. The chains were lengthened" in page.sections["Methods"]
     assert page.figures_in("Left out")[0, 0] >= parted["old"].sum() / 2
 
 
