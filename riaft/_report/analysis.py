@@ -33,7 +33,7 @@ Answer = TypeVar("Answer")
 
 MOST_TIPPING_POINTS = 3
 # Shares of the last horizon. They lie closer together early on, where curves bend most.
-_TIMES = np.linspace(0, 1, 36) ** 1.5
+_TIMES = np.linspace(0, 1, 21) ** 1.7
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Request:
     @property
     def n_questions(self) -> int:
         """How often `analyse` advances the progress bar."""
-        return 5 + 4 * len(self.causes)
+        return 5 + 3 * len(self.causes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,26 +145,26 @@ def analyse(
 
     def endpoint(cause: Any) -> Endpoint:
         own: dict[str, Any] = {"cause": cause, **rows}
-        compared = {"reference": request.reference, **own}
-        time = "rmst" if cause is None else "time_lost"
         with each_warning_once() as seen:
-            differences = done(estimator.effect("risk", horizons, **compared))
+            risks = done(estimator.outcomes("risk", horizons, **own))
         supported = None
         if any(isinstance(warning, OverlapWarning) for warning in seen):
-            supported = estimator.effect("risk", horizons, support="propensity", **compared)
+            supported = estimator.effect(
+                "risk", horizons, reference=request.reference, support="propensity", **own
+            )
         # The others would say the same of the same rows, in slightly different words.
         with silenced(OverlapWarning):
-            risks = done(estimator.outcomes("risk", horizons, **own))
+            time = "rmst" if cause is None else "time_lost"
             times = done(estimator.outcomes(time, horizons, **own))
             methods = done(_other_methods(estimator, request, cause))
         return Endpoint(
             cause,
             _curves_of(curves, cause),
             risks,
-            differences,
-            _contrast(study, risks, "ratio", like=differences),
+            _contrast(study, risks, "difference", request.reference),
+            _contrast(study, risks, "ratio", request.reference),
             times,
-            _contrast(study, times, "difference", like=differences),
+            _contrast(study, times, "difference", request.reference),
             methods,
             supported,
         )
@@ -174,24 +174,26 @@ def analyse(
     return Analysis(study, request, overlap, balance, fit, endpoints, tipping_points)
 
 
-def _contrast(study: Study, arms: Outcomes, contrast: str, like: Effects) -> Effects:
+def _contrast(study: Study, arms: Outcomes, contrast: str, reference: Any) -> Effects:
     """What `effect` would give, from draws that are at hand. It spares a pass over the rows."""
-    columns = pd.MultiIndex.from_frame(arms.arms)
-    sides = (
-        arms.draws[
-            :, columns.get_indexer(pd.MultiIndex.from_frame(like.contrasts[["horizon", side]]))
-        ]
-        for side in ("treatment", "reference")
+    table = arms.summary()
+    starts = np.arange(0, len(table), len(study.arms))
+    columns = (starts[:, None, None] + np.array(study.arms.pairs(reference))).reshape(-1, 2).T
+    own, other = (table.take(side).reset_index(drop=True) for side in columns)
+    estimand = Estimand(arms.estimand, arms.horizon, contrast, arms.cause)
+    draws = estimand.contrast(*(arms.draws[:, side] for side in columns))
+    figures, counts = (
+        check_convergence(draws, study.model.posterior.n_chains),
+        ["patients", "events"],
     )
-    draws = Estimand(arms.estimand, contrast_name=contrast).contrast(*sides)
-    figures = check_convergence(draws, study.model.posterior.n_chains)
-    return replace(
-        like,
-        draws=draws,
-        estimand=arms.estimand,
-        contrast=contrast,
+    return Effects(
+        draws,
+        own[["horizon", "treatment"]].assign(reference=other["treatment"]),
+        _figures=figures.assign(n=own["n"]),
+        counts=own[counts].join(other[counts].add_prefix("reference_")),
+        population=arms.population,
         convergence=figures,
-        _figures=like._figures.assign(**figures),
+        **estimand.asked,
     )
 
 

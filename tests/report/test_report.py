@@ -15,6 +15,7 @@ from matplotlib import pyplot
 
 import riaft
 from riaft import CausalSurvivalEffect, interval_target, survival_target
+from riaft._report.analysis import _contrast
 from riaft._report.page import Figure
 from riaft._report.prose import findings
 from riaft._report.sections import SECTIONS, _needed
@@ -161,6 +162,17 @@ def test_its_numbers_are_those_of_the_public_results(study, page):
         f"those who received {ARMS[1]} would have gone" in page.sections["Unmeasured confounding"]
     )
     assert "more than the confounding by <i>age</i>" in page.sections["Unmeasured confounding"]
+
+
+@pytest.mark.parametrize(("estimand", "contrast"), [("risk", "ratio"), ("rmst", "difference")])
+def test_its_shortcut_from_the_arms_to_the_effects_changes_nothing(study, estimand, contrast):
+    arms = study.outcomes(estimand, [6, 12], population="patients")
+    short = _contrast(study._study(), arms, contrast, ARMS[0])
+    full = study.effect(
+        estimand, [6, 12], contrast=contrast, reference=ARMS[0], population="patients"
+    )
+    assert repr(short) == repr(full)
+    pd.testing.assert_frame_equal(short.counts, full.counts)
 
 
 def test_it_records_the_fits_warnings_and_settings(page):
