@@ -1,7 +1,8 @@
 """Carry out the case study of Hu, Ji, Ennis and Hogan (2022) on a SYNTHETIC prostate registry.
 
 The article's registry is not public. Every patient here is simulated, so the results say nothing
-about real treatments.
+about real treatments. The article studies death from any cause; a last part, which it does not
+have, tells deaths from the cancer apart from others.
 """
 
 import argparse
@@ -12,12 +13,20 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from sklearn.utils import Bunch
 
-from riaft import CausalSurvivalEffect, MultinomialProbitBART, RandomInterceptAFTBART, plot
+from riaft import (
+    CausalSurvivalEffect,
+    MultinomialProbitBART,
+    RandomInterceptAFTBART,
+    plot,
+    survival_target,
+)
 from riaft.causal import Effects, SurvivalCurves
 from riaft.datasets import make_prostate_registry
 
 SURGERY, BEAM, BRACHY = "RP", "EBRT+AD", "EBRT+brachy±AD"
+CAUSES = "Prostate cancer", "Other causes"
 
 # Confounding is uniform, up to 0.75 residual standard deviations either way.
 SIGNS = {">": (0, 0.75), "<": (-0.75, 0)}
@@ -36,7 +45,7 @@ SCENARIOS = {
     "Men got the radiotherapy that did not suit them": ("<", "<"),
 }
 
-SHORT_RUN = {"n_trees": 20, "n_chains": 2, "n_burn": 200, "n_draws": 50}
+SHORT_RUN = {"n_trees": 20, "n_chains": 2, "n_burn": 200, "n_draws": 50, "thin": 2}
 FEW_REFITS = {"n_propensity_draws": 3, "n_confounding_draws": 4, "n_reburn": 10}
 
 
@@ -45,9 +54,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     folder = options.output
     folder.mkdir(parents=True, exist_ok=True)
 
-    data = make_prostate_registry(random_state=0)
+    data = make_prostate_registry(cause_of_death=True, random_state=0)
     rows = slice(1500 if options.quick else None)
-    X, y = data.X.iloc[rows], data.y[rows]
+    X, y = data.X.iloc[rows], survival_target(data.y["time"][rows], data.y["event"][rows])
     print(f"Synthetic registry: {len(X):,} simulated men in {X['region'].nunique()} regions")
     settings = SHORT_RUN if options.quick else {}
     study = CausalSurvivalEffect(
@@ -60,6 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     ).fit(X, y)
     print(f"Residual standard deviation of log time: {study.outcome_model_.sigma_:.2f}")
 
+    # This warns, rightly: about half of the men outlive follow-up, so the ratios extrapolate.
     ratios = study.effect("time_ratio")
     truth = np.exp(data.true_individual_effect("log_time").iloc[rows].mean()).to_numpy()
     table = ratios.summary().drop(columns=["sd", "prob_positive", "n"]).assign(truth=truth)
@@ -89,6 +99,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     save(tipping.plot().figure, folder / "tipping_point.png")
 
     save(draw_overview(curves, next(iter(scenarios.values()))), folder / "overview.png", dpi=110)
+
+    by_cause = CausalSurvivalEffect(
+        "treatment", "region", outcome_params=settings, n_jobs=study.n_jobs, random_state=0
+    ).fit(X, data.y[rows])
+    show("Eight-year risk of death from each cause", risks_by_cause(by_cause, data, rows))
+    ax = by_cause.survival_curves(np.linspace(0, 120, 41), cause=CAUSES[0]).plot()
+    ax.set_xlabel("Months since diagnosis")
+    save(ax.figure, folder / "cancer_deaths.png")
     print(f"\nThe figures are in {folder}")
 
 
@@ -105,6 +123,15 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         "--output", type=Path, default=Path(__file__).parent / "output", help="folder for figures"
     )
     return parser.parse_args(arguments)
+
+
+def risks_by_cause(study: CausalSurvivalEffect, data: Bunch, rows: slice) -> pd.DataFrame:
+    tables = []
+    for cause in CAUSES:
+        truth = data.true_individual_outcome("risk", 96, cause).iloc[rows].mean().to_numpy()
+        table = study.outcomes("risk", 96, cause=cause).summary().assign(cause=cause, truth=truth)
+        tables.append(table[["cause", "treatment", "estimate", "lower", "upper", "truth"]])
+    return pd.concat(tables)
 
 
 def run_scenarios(

@@ -8,7 +8,7 @@ import pytest
 from matplotlib import pyplot
 
 from examples import colon, demo, prostate
-from riaft.datasets import make_clustered_survival
+from riaft.datasets import make_registry_survival
 
 # Whether short chains agree depends on the random stream.
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -25,18 +25,17 @@ def rows_under(output, title):
     return output.partition(title)[2].partition("\n\n")[0].splitlines()[2:]
 
 
-def test_demo_ends_with_its_effects_beside_the_truth(capsys):
-    demo.main(["--quick"])
+def test_demo_shows_crossing_curves_beside_the_truth_and_writes_a_report(capsys, tmp_path):
+    demo.main(["--quick", "--output", str(tmp_path)])
     output = capsys.readouterr().out
-    estimate, lower, upper, truth = numbers(output.splitlines()[-9:]).T
-    data = make_clustered_survival(cluster_size=50, random_state=0)
-    expected = [data.true_effect(*estimand) for estimand in demo.ESTIMANDS.values()]
+    estimate, lower, upper, truth = numbers(rows_under(output, "Differences in survival")).T
+    data = make_registry_survival(n_rows=1500, random_state=0)
+    expected = [-data.true_effect("survival", months)["a"] for months in demo.MONTHS]
     np.testing.assert_allclose(truth, np.concatenate(expected), atol=5e-4)
-    assert ((lower < estimate) & (estimate < upper)).all()
     # An interval is about four standard errors wide.
     assert (abs(estimate - truth) < upper - lower).all()
-    adjusted, _, _, unadjusted = numbers(rows_under(output, "Log-time effects"))[0]
-    assert adjusted < unadjusted
+    assert upper[0] < 0 < lower[-2]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["demo.html", "demo.png"]
 
 
 def test_colon_keeps_every_patient_and_agrees_with_the_classical_effects(capsys):
@@ -52,15 +51,20 @@ def test_colon_keeps_every_patient_and_agrees_with_the_classical_effects(capsys)
     assert (abs(days - years) < 4 * se[:2] * np.sqrt(2 / 100)).all()
 
 
+# The article's time ratios rest on times past follow-up, and riaft says so.
+@pytest.mark.filterwarnings("ignore::riaft.exceptions.ExtrapolationWarning")
 def test_prostate_writes_its_figures_and_calls_every_table_synthetic(capsys, tmp_path):
     already_open = pyplot.get_fignums()
     prostate.main(["--quick", "--output", str(tmp_path)])
     output = capsys.readouterr().out
-    names = "curves overlap overview regions sensitivity time_ratios tipping_point"
+    names = "cancer_deaths curves overlap overview regions sensitivity time_ratios tipping_point"
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == names.split()
     assert pyplot.get_fignums() == already_open
     assert all("ynthetic" in part.splitlines()[0] for part in output.split("\n\n")[:-1])
     assert len(rows_under(output, "Each region's")) == 9
+    estimate, lower, upper, truth = numbers(rows_under(output, "from each cause")).T
+    assert len(truth) == 6
+    assert (abs(estimate - truth) < upper - lower).all()
     unadjusted, *scenarios = numbers(rows_under(output, "healthier men at surgery (refit)"))
     assert len(scenarios) == 4
     # Every scenario has surgery going to healthier men, which takes from its advantage.

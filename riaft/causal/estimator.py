@@ -548,7 +548,7 @@ class CausalSurvivalEffect(SavedEstimator):
         study = self._study()
         return check_fit(study.training, study.target)
 
-    def balance(self, *, weights: Any = None) -> Balance:
+    def balance(self, *, support: str | None = None, weights: Any = None) -> Balance:
         """Describe each arm's covariates, and their differences before and after weighting.
 
         Each patient is weighted by the inverse of the chance of the arm received. The first call
@@ -556,16 +556,16 @@ class CausalSurvivalEffect(SavedEstimator):
 
         Parameters
         ----------
-        weights : array-like of shape (n_samples,) or "overlap", default=None
-            The population that each arm is weighted to stand for, as in `effect`. By default, all
-            the patients.
+        support, weights
+            The population that each arm is weighted to stand for, as in `outcomes`. By default,
+            all the patients. The figures before weighting are always those of the whole arms.
 
         Returns
         -------
         Balance
         """
         study = self._study()
-        return check_balance(study, Population.choose(study, weights=weights))
+        return check_balance(study, Population.choose(study, support=support, weights=weights))
 
     def compare_methods(
         self,

@@ -32,7 +32,9 @@ def test_dependent_design_censors_by_covariates():
 
 def test_a_registry_design_is_run_and_reported(tmp_path, monkeypatch):
     monkeypatch.setitem(DESIGNS, "surgery", partial(DESIGNS["surgery"], n_rows=300))
-    monkeypatch.setattr(methods, "SHORT_CHAINS", {"n_chains": 2, "n_burn": 20, "n_draws": 20})
+    monkeypatch.setattr(
+        methods, "SHORT_CHAINS", {"n_chains": 2, "n_burn": 20, "n_draws": 20, "thin": 1}
+    )
     shared = ["--results", str(tmp_path), "--first-seed", "0", "--replicates", "2"]
     main(["run", "--designs", "surgery", "--methods", "default-short", "riGAPH", *shared])
     results = runner.load(tmp_path, range(2))
@@ -44,6 +46,20 @@ def test_a_registry_design_is_run_and_reported(tmp_path, monkeypatch):
     main(["report", *shared])
     page = (tmp_path / "report.md").read_text(encoding="utf-8")
     assert "| surgery | default-short | 2 |" in page
+
+
+def test_causes_are_asked_of_the_doubly_robust_method_unless_entry_is_late(tmp_path, monkeypatch):
+    monkeypatch.setitem(DESIGNS, "opposed", partial(DESIGNS["opposed"], n_rows=200))
+    short = {"n_trees": 5, "n_chains": 1, "n_burn": 10, "n_draws": 10, "thin": 1}
+    monkeypatch.setattr(methods, "SHORT_CHAINS", short)
+    assert runner.run(["opposed", "entry"], ["doubly-robust"], range(1), tmp_path) == 0
+    results = runner.load(tmp_path, range(1))
+    assert set(results["design"]) == {"opposed"}
+    truth = DESIGNS["opposed"](random_state=0).true_effect("risk", 60, "other")
+    assert results.query("estimand == 'risk other 60'")["truth"].tolist() == pytest.approx(
+        truth.tolist()
+    )
+    assert "| opposed | doubly-robust | 1 |" in by_design(results)
 
 
 def test_registry_table_by_hand():

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..._inputs.labels import factorize
 from ..._inputs.tables import as_numbers
 from ..._utils.types import Floats
-from .._cohort import Cohort, Study
+from .._cohort import Study
 from .._population import MISSING, Population
 from ..results import Balance
 
@@ -31,12 +31,14 @@ class Term(NamedTuple):
     missing: NDArray[np.bool_]
 
 
-def covariate_terms(training: Cohort) -> list[Term]:
-    """The terms of every column but the treatment and the cluster."""
+def covariate_terms(study: Study) -> list[Term]:
+    """The terms of every column but the treatment, the cluster, and dropped ids or outcomes."""
+    training = study.training
+    left_out = training.treatment, training.cluster, *training.dropped_suspects(study.target)
     declared = training.model.categorical_columns(training.frame)
     terms = []
     for position, (name, column) in enumerate(training.measured.items()):
-        if position not in (training.treatment, training.cluster):
+        if position not in left_out:
             terms += _terms(name, column, name in declared)
     return terms
 
@@ -84,7 +86,7 @@ def arm_weights(study: Study, wanted: Floats) -> tuple[Floats, NDArray[np.bool_]
     return np.minimum(weights, cap), weights > cap
 
 
-def wanted_weights(population: Population, arms: tuple[int, ...] = ()) -> Floats:
+def wanted_weights(population: Population, arms: tuple[int, ...]) -> Floats:
     """Each training row's weight in the population of a comparison of these arms."""
     weights = population.rows.weights
     return (population.grouping(arms) >= 0) * (1.0 if weights is None else weights)
@@ -92,11 +94,15 @@ def wanted_weights(population: Population, arms: tuple[int, ...] = ()) -> Floats
 
 def check_balance(study: Study, population: Population) -> Balance:
     training, labels = study.training, study.arms.labels
-    wanted = wanted_weights(population)
+    wanted = wanted_weights(population, tuple(range(len(labels))))
+    if not wanted.any():
+        raise ValueError(
+            "No row has support for every arm, so there is no population to weight to."
+        )
     weights, floored = arm_weights(study, wanted)
     members = [np.flatnonzero(training.received == arm) for arm in range(len(labels))]
     described, differences = [], []
-    for term in covariate_terms(training):
+    for term in covariate_terms(study):
         before, sd, after = np.transpose(
             [_moments(term.values[rows], weights[rows]) for rows in members]
         )

@@ -202,7 +202,7 @@ def _design(study: Study) -> sparse.csr_array:
     """The columns of the censoring model: standardised measurements, levels and clusters."""
     training = study.training
     columns = [sparse.csc_array((len(training), 0))]
-    for term in covariate_terms(training):
+    for term in covariate_terms(study):
         values = term.values.astype(np.float64)
         if term.level is None:
             known = pd.Series(values)

@@ -151,7 +151,7 @@ class Balance(Result):
             "Mean (SD) or count (%) in each arm, and the largest standardised difference between "
             "two arms, before and after weighting by the inverse of the chance of each arm. "
             "Below 0.1 is usually taken as balanced.",
-            self.population,
+            self.population.replace("Averaged over", "Each arm is weighted to stand for", 1),
             _floor_in_words(self.share_floored),
         ]
 

@@ -91,6 +91,15 @@ def test_awkward_columns_and_no_patients_name():
     assert result.summary()[["smd_before", "smd_after"]].lt(1).all(axis=None)
 
 
+def test_a_support_rule_narrows_the_population_that_arms_stand_for():
+    rng = np.random.default_rng(0)
+    eligible = np.arange(2000) % 2
+    X = pd.DataFrame({"eligible": eligible, "arm": eligible * rng.integers(0, 2, 2000)})
+    model = LogisticRegression(C=1e6)
+    assert balance_of(X, model).summary()["smd_after"][0] > 1
+    assert balance_of(X, model, support="propensity").summary()["smd_after"][0] == 0
+
+
 def test_no_covariates():
     result = balance_of(pd.DataFrame({"arm": list("ab") * 20}))
     assert result.summary().empty

@@ -126,6 +126,18 @@ def test_horizons_ratios_and_a_chosen_population():
         assert abs(row.estimate - b / a) < 4 * row.sd
 
 
+def test_a_copy_of_the_time_that_a_step_drops_is_no_covariate():
+    X, time, _, rng = cohort(600)
+    y = until(time, rng.exponential(30, 600))
+    clean, copied = (
+        fitted(table, y, blind=True, weights=False) for table in (X, X.assign(months=y["time"]))
+    )
+    assert "months" not in copied.balance().by_arm["covariate"].tolist()
+    pd.testing.assert_frame_equal(
+        *(s.compare_methods("risk", 15).summary() for s in (clean, copied))
+    )
+
+
 def test_the_censoring_model_is_coxs():
     X, time, _, rng = cohort(400)
     y = until(time, rng.exponential(np.where(X["frail"], 12, 80)))
