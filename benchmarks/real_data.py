@@ -44,6 +44,9 @@ def models(cluster: str | None) -> dict[str, BaseEstimator]:
     }
     return {
         "riaft": RandomInterceptAFTBART(cluster, random_state=0, verbose=False),
+        "riaft, flexible": RandomInterceptAFTBART(
+            cluster, baseline="flexible", cluster_prior="half-t", random_state=0, verbose=False
+        ),
         **{name: make_pipeline(numbers, peer) for name, peer in peers.items()},
     }
 

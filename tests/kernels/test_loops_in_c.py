@@ -36,6 +36,15 @@ def test_this_processors_forms_and_plain_c(tmp_path):
     assert forms_that_pass(tmp_path, "cc", ["-O0"]) == supported_forms()
 
 
+def test_the_forms_found_are_those_that_linux_lists():
+    listing = Path("/proc/cpuinfo")
+    if not listing.exists():
+        pytest.skip("Only Linux lists the instructions there.")
+    flags = set(listing.read_text().split())
+    needs = {"avx512": {"avx512f", "avx512bw"}, "avx2": {"avx2", "fma"}}
+    assert {form for form in needs if needs[form] <= flags} == set(supported_forms()) & set(needs)
+
+
 def test_neon(tmp_path):
     found = forms_that_pass(tmp_path, "aarch64-linux-gnu-gcc", ["-O0", "-static"], ["qemu-aarch64"])
     assert found == ["neon", "portable"]

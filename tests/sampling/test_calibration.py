@@ -114,3 +114,16 @@ def test_sigma_is_below_the_linear_fit_with_chance_nine_tenths():
 
 def test_the_half_range_is_k_standard_deviations_of_the_forest():
     assert 2.5 * np.sqrt(200 * leaf_sd(3.0, 2.5, 200) ** 2) == pytest.approx(3.0)
+
+
+def test_one_missing_value_leaves_a_two_valued_column_in_the_linear_fit():
+    rng = np.random.default_rng(0)
+    x = (np.arange(300) % 2).astype(float)
+    log_time = 3 * x + rng.normal(0, 0.3, 300)
+    scales = []
+    for X in pd.DataFrame({"x": x}), pd.DataFrame({"x": np.r_[np.nan, x[1:]]}):
+        encoder = Encoder.fit(X)
+        design = Design.build(encoder, encoder.transform(X))
+        scales.append(calibrate(encoder, design, log_time, log_time).residual_sd)
+    assert scales[1] == pytest.approx(scales[0], rel=0.01)
+    assert scales[0] == pytest.approx(0.3, rel=0.15)

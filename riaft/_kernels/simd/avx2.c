@@ -8,8 +8,8 @@
 
 #define FORM riaft_avx2
 #define FORM_NAME "avx2"
-#define FUNCTION static __attribute__((target("avx2,fma,popcnt")))
-#define INLINE FUNCTION inline __attribute__((always_inline))
+#define FUNCTION static USING("avx2,fma,popcnt")
+#define INLINE FUNCTION ALWAYS_INLINE
 #define LANES 8
 #define CHAINS 1
 
@@ -26,7 +26,7 @@ typedef __m256 vf;
 #define vf_min _mm256_min_ps
 #define vf_max _mm256_max_ps
 #define vf_fma _mm256_fmadd_ps
-#define count_bits __builtin_popcountll
+#define count_bits COUNT_BITS
 
 INLINE float vf_total(vf a)
 {

@@ -6,13 +6,13 @@
 
 #define FORM riaft_avx512
 #define FORM_NAME "avx512"
-#define FUNCTION static __attribute__((target("avx512f,avx512bw,popcnt")))
-#define INLINE FUNCTION inline __attribute__((always_inline))
+#define FUNCTION static USING("avx512f,avx512bw,popcnt")
+#define INLINE FUNCTION ALWAYS_INLINE
 #define LANES 16
 #define CHAINS 2
 
 typedef __m512 vf;
-typedef uint16_t __attribute__((may_alias)) LaneMask;
+typedef uint16_t MAY_ALIAS LaneMask;
 
 #define vf_load _mm512_loadu_ps
 #define vf_store _mm512_storeu_ps
@@ -26,7 +26,7 @@ typedef uint16_t __attribute__((may_alias)) LaneMask;
 #define vf_max _mm512_max_ps
 #define vf_fma _mm512_fmadd_ps
 #define vf_total _mm512_reduce_add_ps
-#define count_bits __builtin_popcountll
+#define count_bits COUNT_BITS
 
 INLINE vf vf_if_negative(vf x, vf a, vf b)
 {

@@ -8,6 +8,8 @@
 
 #if defined(__GNUC__)
 __attribute__((aligned(64)))
+#elif defined(_MSC_VER)
+__declspec(align(64))
 #endif
 static const float LANE_TABLE[256][8] = {ROWS_64(0), ROWS_64(64), ROWS_64(128), ROWS_64(192)};
 

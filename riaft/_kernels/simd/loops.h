@@ -17,8 +17,9 @@
 #error "riaft reads masks byte by byte and needs a little-endian processor"
 #endif
 
-#if defined(__GNUC__) && defined(__x86_64__)
+#if (defined(__GNUC__) && defined(__x86_64__)) || (defined(_M_X64) && !defined(_M_ARM64EC))
 #define RIAFT_X86 1
+#include "x86.h"
 #elif defined(__GNUC__) && defined(__aarch64__)
 #define RIAFT_ARM 1
 #endif
@@ -113,10 +114,9 @@ static inline int riaft_supported_forms(const Loops *forms[3])
 {
     int n = 0;
 #if defined(RIAFT_X86)
-    __builtin_cpu_init();
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw"))
+    if (riaft_has_avx512())
         forms[n++] = &riaft_avx512;
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    if (riaft_has_avx2())
         forms[n++] = &riaft_avx2;
 #elif defined(RIAFT_ARM)
     forms[n++] = &riaft_neon;
