@@ -44,6 +44,7 @@ from ._utils.arguments import check_between, check_choice, check_times
 from ._utils.parallel import Verbose
 from ._utils.seeds import seed_sequence
 from ._utils.types import Floats
+from ._utils.warnings import warn
 
 _MOST_LEVELS = 20
 
@@ -264,16 +265,22 @@ class RandomInterceptAFTBART(BaseBART):
             )
 
     def _set_up(
-        self, X: Any, y: Any, offset: Any, terms: PropensityTerms | None = None
+        self,
+        X: Any,
+        y: Any,
+        offset: Any,
+        cause: int | None = None,
+        terms: PropensityTerms | None = None,
     ) -> tuple[Encoder, AFTProblem, PropensityTerms | None, Target]:
-        """`terms` may come from another model of the same table."""
+        """For one `cause` of several, `terms` may come from the model of another."""
         self._check_settings()
         data = check_training(X, y, {"offset": offset})
         frame = data.frame
-        target = check_target(data.y, len(frame), delayed_entry=True)
+        target = check_target(data.y, len(frame), competing=cause is not None, delayed_entry=True)
         offset = check_offset(data.params["offset"], len(frame))
         shared = self.split_shares if isinstance(self.split_shares, Mapping) else ()
         data.check_columns([self.cluster, self.strata, self.propensity_term, *shared], target)
+        target = target.for_cause(cause or 0)
         if target.entry is not None and self.residuals == "mixture":
             raise ValueError(
                 'Delayed entry needs residuals="normal". For curves of another shape than the '
@@ -550,12 +557,21 @@ class RandomInterceptAFTBART(BaseBART):
             y, len(rows), for_fit=False, first_time=self._zero_bound, delayed_entry=True
         )
 
-        def block_sum(block: slice) -> float:
-            own = target.take(block)
+        origin = self._posterior.origin
+        if (too_early := target.last_seen <= origin).any() and origin > 0:
+            warn(
+                f"The model knows nothing before {origin:g}, the earliest entry in training. Rows "
+                f"that end by then add nothing to the score: {too_early.sum()} of {len(rows)}."
+            )
+        scored = np.flatnonzero(~too_early)
+
+        def block_sum(part: slice) -> float:
+            own = target.take(block := scored[part])
             bounds = own.lower, own.upper, own.entry
             return per_row.log_predictive_density(self._posterior, rows.take(block), *bounds).sum()
 
-        return float(sum(over_rows(block_sum, len(rows), self.n_jobs)) / len(rows))
+        sums = over_rows(block_sum, len(scored), self.n_jobs) if len(scored) else []
+        return float(sum(sums) / len(rows))
 
     def _mean(self, X: Any, quantity: Quantity) -> Floats:
         rows = self._encode(X)

@@ -15,16 +15,15 @@ from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import SavedEstimator, concordance_score
-from ._inputs import Rows, Target, check_target, check_training
+from ._inputs import Rows, check_target, check_training
 from ._posterior.blocks import allocate, fill_rows
 from ._posterior.competing import Competing, CompetingPosterior
 from ._posterior.predictive import Quantity
 from ._utils.arguments import check_times
 from ._utils.seeds import seed_sequence
 from ._utils.types import Floats
-from ._utils.warnings import silenced
+from ._utils.warnings import each_warning_once
 from .aft import RandomInterceptAFTBART
-from .exceptions import DataWarning
 
 # The incidence takes a step at these shares of all events, and at these of each cause's.
 _STEP_SHARES, _OWN_SHARES = np.r_[1 / 32, np.arange(1, 9) / 8], [0, 1]
@@ -92,21 +91,18 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
                 f"estimator must be a RandomInterceptAFTBART; got {template!r}. Put any other "
                 "steps before CompetingRisksAFTBART, in a Pipeline."
             )
-        data = check_training(X, y)
-        target = check_target(data.y, len(data.frame), competing=True, delayed_entry=True)
-        causes = [target.for_cause(j) for j in range(len(target.causes))]
-        for label, own in zip(target.causes, causes, strict=True):
-            if not own.observed.any():
-                raise ValueError(
-                    f"No row has the cause {label!r}, so it cannot be modelled. Merge it with "
-                    "another cause or, in cross-validation, stratify the folds by cause."
-                )
-        if causes:
-            seeds = seed_sequence(template.random_state, "causes").generate_state(len(causes))
-            models = [clone(template).set_params(random_state=int(seed)) for seed in seeds]
-            _fit_causes(models, data.X, causes, replace(target, cause=None, causes=()))
-        else:
-            models = [clone(template).fit(data.X, data.y)]
+        # Each model checks the same table, and would give the same warnings.
+        with each_warning_once():
+            data = check_training(X, y)
+            target = check_target(data.y, len(data.frame), competing=True, delayed_entry=True)
+            causes = [target.for_cause(j) for j in range(len(target.causes))]
+            for label, own in zip(target.causes, causes, strict=True):
+                if not own.observed.any():
+                    raise ValueError(
+                        f"No row has the cause {label!r}, so it cannot be modelled. Merge it with "
+                        "another cause or, in cross-validation, stratify the folds by cause."
+                    )
+            models = _fit_causes(template, data.X, data.y, len(causes))
 
         steps = [
             np.quantile(own.upper[own.observed], shares, method="higher")
@@ -231,10 +227,16 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
 
 
 def _fit_causes(
-    models: list[RandomInterceptAFTBART], X: Any, causes: list[Target], any_cause: Target
-) -> None:
-    """One set-up checks the table against the whole outcome, and fits any propensities for all."""
-    terms = models[0]._set_up(X, any_cause.to_y(), None)[2]
-    with silenced(DataWarning):
-        for model, target in zip(models, causes, strict=True):
-            model._fit(*model._set_up(X, target.to_y(), None, terms))
+    template: RandomInterceptAFTBART, X: Any, y: Any, n_causes: int
+) -> list[RandomInterceptAFTBART]:
+    """The first model fits any propensities for all."""
+    if n_causes < 2:
+        return [clone(template).fit(X, y)]
+    models, terms = [], None
+    seeds = seed_sequence(template.random_state, "causes").generate_state(n_causes)
+    for cause, seed in enumerate(seeds.tolist()):
+        model = clone(template).set_params(random_state=seed)
+        model._treatment = template._treatment
+        models.append(model._fit(*model._set_up(X, y, None, cause, terms)))
+        terms = model._posterior.terms
+    return models

@@ -14,6 +14,7 @@ from riaft import CompetingRisksAFTBART, survival_target
 from riaft._inputs import check_target
 from riaft._nonparametric import observed_curve
 from riaft._posterior.predictive import Quantity
+from riaft.exceptions import DataWarning
 from riaft.metrics import log_likelihood_scorer
 from tests.common import aft, trial
 
@@ -132,3 +133,23 @@ def test_real_risks_agree_with_the_classical_estimates(name):
             curve = observed_curve(target, rows, cause=cause if target.causes else None).at(times)
             gap = fitted - (curve.values if target.causes else 1 - curve.values)
             np.testing.assert_array_less(abs(gap), 1.5 * curve.errors)
+
+
+def test_causes_that_are_recorded_in_whole_years_keep_their_risks():
+    rng, n = np.random.default_rng(0), 20_000
+    year, cause = rng.geometric(0.3, n), rng.integers(1, 3, n)
+    y = survival_target(np.minimum(year, 6), np.where(year > 6, 0, cause))
+    table = np.zeros((n, 1))
+    each = aft(None, baseline="flexible", n_trees=1, n_chains=1, n_burn=100, n_draws=50)
+    survival = CompetingRisksAFTBART(each).fit(table, y).predict_survival(table[:1], [1, 3])[0]
+    # The standard errors are 0.003. If rivals stayed at risk all year, the gaps would be 0.03.
+    assert_allclose(survival, [np.mean(year > 1), np.mean(year > 3)], atol=0.006)
+
+
+def test_rows_that_end_before_the_earliest_entry_add_nothing_to_a_score():
+    y = survival_target(Y["time"] + 10, Y["event"], entry=np.full(400, 10))
+    model = aft(baseline="flexible").fit(X, y)
+    y = survival_target([3, 30], [1, 1], entry=[1, 12])
+    with pytest.warns(DataWarning, match="nothing before 10.*1 of 2"):
+        both = log_likelihood_scorer(model, X[:2], y)
+    assert 2 * both == pytest.approx(log_likelihood_scorer(model, X[1:2], y[1:]))

@@ -114,14 +114,32 @@ cdef inline double missing_rule_chance(Span span) noexcept nogil:
     return MISSING_RULE if span.high > span.low else 1
 
 
-cdef inline bint reaches(const Node* node, int column, int level) noexcept nogil:
-    cdef const Node* parent = node.parent
-    while parent != NULL:
-        if parent.rule.column == column:
-            if contains(parent.rule.levels, level) != node.is_left:
-                return False
-        node, parent = parent, parent.parent
-    return True
+cdef inline int count_reaching(
+    const Node* node, int column, int n_levels, bint missing, const uint8_t* among
+) noexcept nogil:
+    """The levels of a categorical column that can reach a node: all, or those `among` a set."""
+    cdef const Node* child
+    cdef uint64_t levels, side
+    cdef int word, count = 0
+    for word in range(n_levels // 64 + 1):
+        levels = ~<uint64_t> 0 >> max(64 * word + 63 - n_levels, 0)
+        levels &= ~<uint64_t> (word == 0 and not missing)
+        if among != NULL:
+            levels &= (<const uint64_t*> among)[word]
+        child = node
+        while child.parent != NULL:
+            if child.parent.rule.column == column:
+                side = (<const uint64_t*> child.parent.rule.levels)[word]
+                levels &= side if child.is_left else ~side
+            child = child.parent
+        count += count_bits(levels)
+    return count
+
+
+cdef inline int count_bits(uint64_t x) noexcept nogil:
+    x -= (x >> 1) & 0x5555555555555555ULL
+    x = (x & 0x3333333333333333ULL) + ((x >> 2) & 0x3333333333333333ULL)
+    return (((x + (x >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL) >> 56
 
 
 @cython.final
@@ -174,18 +192,14 @@ cdef class RulePrior:
 
     cdef bint is_open(self, const Node* node, int column) noexcept nogil:
         """Whether the column has a rule left to offer at this node."""
-        cdef int level, found = 0, n_levels = self.columns.n_levels[column]
+        cdef int n_levels = self.columns.n_levels[column]
         cdef Span span
         if self.columns.kind[column] == CLUSTER:
             return True
         if self.columns.kind[column] == ORDERED:
             span = span_at(node, column, n_levels, self.has_missing[column])
             return span.high + span.missing > span.low
-        for level in range(not self.has_missing[column], n_levels + 1):
-            found += reaches(node, column, level)
-            if found == 2:
-                return True
-        return False
+        return count_reaching(node, column, n_levels, self.has_missing[column], NULL) > 1
 
     cdef void draw(self, Node* node, bitgen_t* rng) noexcept nogil:
         """Give the node, which must have an open column, a rule from the prior."""
@@ -228,7 +242,7 @@ cdef class RulePrior:
     cdef double chance(self, const Node* node) noexcept nogil:
         """The prior of the node's rule, less the factors that no ancestor can change."""
         cdef int column = node.rule.column, n_levels = self.columns.n_levels[column]
-        cdef int level, n_left = 0, n_reaching = 0
+        cdef int n_left, n_reaching
         cdef Span span
         if self.cluster_share and self.columns.kind[column] == CLUSTER:
             return self.cluster_share if node.open_weight else 1
@@ -244,10 +258,8 @@ cdef class RulePrior:
             if not span.low <= node.rule.last < span.high:
                 return 0
             return of_column * (1 - missing_rule_chance(span)) / (span.high - span.low)
-        for level in range(not self.has_missing[column], n_levels + 1):
-            if reaches(node, column, level):
-                n_reaching += 1
-                n_left += contains(node.rule.levels, level)
+        n_reaching = count_reaching(node, column, n_levels, self.has_missing[column], NULL)
+        n_left = count_reaching(node, column, n_levels, self.has_missing[column], node.rule.levels)
         if n_left == 0 or n_left == n_reaching:
             return 0
         return of_column / (1 - ldexp(2, -n_reaching))

@@ -52,6 +52,8 @@ class Target:
         of the first event of any cause.
     causes : tuple
         The labels of competing causes, also of any that these rows lack. Empty for one cause.
+    by_rival : ndarray of shape (n,) or None
+        After `for_cause`, the rows that are censored because they had another cause.
     """
 
     lower: NDArray[np.float64]
@@ -60,6 +62,7 @@ class Target:
     entry: NDArray[np.float64] | None = None
     cause: NDArray[np.int32] | None = None
     causes: tuple[Label, ...] = ()
+    by_rival: NDArray[np.bool_] | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -98,12 +101,13 @@ class Target:
     def take(self, rows: ArrayLike | slice) -> "Target":
         """Select rows by positions, a boolean mask or a slice."""
         index: Any = rows
-        at_zero, entry, cause = (
+        at_zero, entry, cause, by_rival = (
             None if field is None else field[index]
-            for field in (self.event_at_zero, self.entry, self.cause)
+            for field in (self.event_at_zero, self.entry, self.cause, self.by_rival)
         )
         entry = entry if entry is not None and entry.any() else None
-        return Target(self.lower[index], self.upper[index], at_zero, entry, cause, self.causes)
+        bounds = self.lower[index], self.upper[index]
+        return Target(*bounds, at_zero, entry, cause, self.causes, by_rival)
 
     def for_cause(self, index: int) -> "Target":
         """The time to `causes[index]`, which every other cause censors."""
@@ -113,7 +117,8 @@ class Target:
             return self
         chosen = self.cause == index + 1
         at_zero = None if self.event_at_zero is None else self.event_at_zero & chosen
-        return Target(self.lower, np.where(chosen, self.upper, np.inf), at_zero, self.entry)
+        upper, by_rival = np.where(chosen, self.upper, np.inf), self.observed & ~chosen
+        return Target(self.lower, upper, at_zero, self.entry, by_rival=by_rival)
 
     def to_y(self) -> NDArray[np.void]:
         """Return a `y` that `check_target` reads as this target."""

@@ -17,6 +17,9 @@ cdef int SIDES = 8
 cdef int SCALE = 2, TOGETHER = 6
 # The iterations between draws of the cluster's share of the splits, which change slowly.
 cdef int SHARE = 4
+# A state holds neither a mixture's labels nor the censored times, so loading draws each given the
+# other this many times.
+cdef int SETTLING = 20
 
 
 cdef class AFTChain(Chain):
@@ -77,6 +80,10 @@ cdef class AFTChain(Chain):
         with nogil:
             self.restart_errors()
             self.latent_times.impute()
+            for _ in range(SETTLING if self.errors.weighted else 0):
+                self.errors.add_means(&self.residual[0, 0], 1, NULL)
+                self.errors.restart(&self.residual[0, 0])
+                self.latent_times.impute()
 
     def complete(self, response):
         """Replace the completed response, which must lie within the bounds."""
@@ -127,4 +134,4 @@ cdef class AFTChain(Chain):
 
     cdef void recompute_residuals(self) noexcept nogil:
         self.recompute_errors()
-        self.errors.subtract_means(&self.residual[0, 0])
+        self.errors.add_means(&self.residual[0, 0], -1, NULL)

@@ -19,7 +19,7 @@ cdef class NormalErrors:
     cdef double n_folded, folded_squares
 
     cdef void restart(self, float* errors) noexcept nogil
-    cdef void subtract_means(self, float* values) noexcept nogil
+    cdef void add_means(self, float* values, double sign, float* weight) noexcept nogil
     cdef void update(self, float* residual, Forest forest) noexcept nogil
 
 
@@ -29,4 +29,3 @@ cdef class MixtureErrors(NormalErrors):
 
     cdef void draw_labels(self, const float* errors) noexcept nogil
     cdef void draw_components(self, const float* errors) noexcept nogil
-    cdef void add_means(self, float* values, double sign, float* weight) noexcept nogil

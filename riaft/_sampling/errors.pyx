@@ -33,7 +33,7 @@ cdef class NormalErrors:
         """Catch up with newly loaded parameters, and turn errors into residuals."""
         self.precision = 1 / self.variance[0]
 
-    cdef void subtract_means(self, float* values) noexcept nogil:
+    cdef void add_means(self, float* values, double sign, float* weight) noexcept nogil:
         pass
 
     cdef void update(self, float* residual, Forest forest) noexcept nogil:
@@ -65,9 +65,6 @@ cdef class MixtureErrors(NormalErrors):
     cdef void restart(self, float* errors) noexcept nogil:
         self.draw_labels(errors)
         self.add_means(errors, -1, &self.weight[0])
-
-    cdef void subtract_means(self, float* values) noexcept nogil:
-        self.add_means(values, -1, NULL)
 
     cdef void update(self, float* residual, Forest forest) noexcept nogil:
         cdef Py_ssize_t c, n_components = self.mean.shape[0]

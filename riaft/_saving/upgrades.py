@@ -23,7 +23,7 @@ def _from_format_1(state: State) -> State:
             "scale": None,
             "least_survival": 0.002,
         },
-        "target": {"entry": None, "cause": None, "causes": ()},
+        "target": {"entry": None, "cause": None, "causes": (), "by_rival": None},
     }
     for part in _parts(state["_parts"]):
         part.update(gained.get(part["part"], {}))

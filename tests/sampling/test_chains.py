@@ -3,9 +3,13 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 from riaft._kernels.loops import supported_forms
+from riaft._posterior.state import State
+from riaft._sampling.bounds import LogBounds
 from tests.forest.reference import parse, predict
+from tests.monte_carlo import FALSE_ALARM
 from tests.sampling.models import MODELS, Model
 
 
@@ -60,3 +64,15 @@ def test_load_then_save_gives_the_same_state(name):
     state = MODELS[name].draw_state(rng)
     chain.load(state)
     np.testing.assert_equal(tuple(chain.save()), tuple(state))
+
+
+def test_loading_draws_censored_times_from_the_whole_mixture():
+    model = Model(sizes=(20_000,), mixture=True)
+    share, mean, sd = np.array([[0.3, 0.4, 0.3], [-1.5, 0, 1.5], [0.8, 1, 0.9]])
+    chain = model.chain(np.random.default_rng(0))
+    chain.observe(LogBounds(np.full(20_000, -np.inf), np.full(20_000, np.inf)))
+    chain.load(State([], {"error_share": share, "error_mean": mean, "error_variance": sd**2}))
+    test = stats.kstest(
+        chain.latent()[0][0], lambda x: stats.norm.cdf(x[:, None], mean, sd) @ share
+    )
+    assert test.pvalue > FALSE_ALARM
