@@ -138,7 +138,7 @@ def test_the_form_of_the_input_and_n_jobs_change_nothing(data, form):
     table, target = {
         "polars": (pl.DataFrame(X.astype(object).where(X.notna(), None).to_dict("list")), y),
         "array": (X.to_numpy(), y),
-        "columns": (X, pd.DataFrame(y)[["time", "event"]]),
+        "columns": (X, pd.DataFrame(y, X.index)[["time", "event"]]),
         "bounds": (X, bounds),
         "jobs": (X, y),
     }[form]
