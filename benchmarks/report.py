@@ -1,7 +1,8 @@
 """What a default report costs, as a ratio to the default fit in the same run.
 
 With --memory, the peak of what it allocates is traced instead, at two numbers of rows. An array of
-rows x draws would add 4 or 8 bytes for each further row and draw.
+rows x draws would add 4 or 8 bytes for each further row and draw. So do the working blocks, until
+they reach their fixed size, so keep --rows above 5,000.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from riaft.exceptions import RiaftWarning
 
 TARGET = 3
 # Memory depends on the number of draws, and not on how well they mix.
-SHORT = {"n_trees": 20, "n_burn": 50, "thin": 1}
+SHORT = {"n_trees": 20, "n_burn": 50, "n_draws": 100, "thin": 1}
 
 
 def new_study(n_jobs: int, **settings: Any) -> CausalSurvivalEffect:
