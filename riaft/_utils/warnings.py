@@ -5,6 +5,7 @@ call. `parallel.py` holds back the warnings of that call's jobs, in whatever thr
 run, and gives them again in the caller, where they meet its gates and the user's filters.
 """
 
+import functools
 import inspect
 import os
 import warnings
@@ -15,6 +16,8 @@ from contextvars import ContextVar
 from ..exceptions import DataWarning, RiaftWarning
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# Plots and the report are reached through functools.singledispatch.
+_NOT_THE_USER = _PACKAGE, functools.__file__
 
 # Each says whether a warning may go on. The innermost is asked first.
 Gate = Callable[[RiaftWarning], bool]
@@ -26,7 +29,7 @@ def warn(message: str, category: type[RiaftWarning] = DataWarning) -> None:
     if not all(gate(category(message)) for gate in _gates.get()):
         return
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_NOT_THE_USER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

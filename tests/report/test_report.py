@@ -236,8 +236,9 @@ def test_poor_overlap_and_a_late_horizon_reach_the_summary(tmp_path):
     automatic = QUICK | {"n_burn": "auto", "thin": "auto"}
     y, chances = survival_target(TIME, EVENT), probit(None, k=1)
     study = fit(parted, y, propensity_model=chances, outcome_params=automatic)
-    with pytest.warns(riaft.exceptions.OverlapWarning):
+    with pytest.warns(riaft.exceptions.OverlapWarning) as caught:
         page = Page(study.report(tmp_path / "thin.html", horizons=200))
+    assert caught.pop(riaft.exceptions.OverlapWarning).filename == __file__
     assert "almost no chance of one of the treatments" in page.sections["Summary"]
     assert "almost no one was still followed" in page.sections["Summary"]
     assert "burn-in of automatic length. The chains were lengthened" in page.sections["Methods"]
