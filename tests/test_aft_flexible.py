@@ -1,4 +1,4 @@
-"""What the flexible baseline, the propensity term and fading interactions are there to get right."""
+"""What the flexible baseline, the propensity term and fading interactions must get right."""
 
 import numpy as np
 import pandas as pd

@@ -48,7 +48,8 @@ cdef extern from "loops.h" nogil:
         ) noexcept nogil
         void (*sum_label)(const float*, const float*, size_t, int, double*) noexcept nogil
         int (*redraw_within)(
-            float*, float*, const float*, const float*, const float*, float, size_t, Streams*, float*
+            float*, float*, const float*, const float*, const float*, float, size_t, Streams*,
+            float*,
         ) noexcept nogil
         void (*log_tails)(const float*, size_t, float, float*, float*) noexcept nogil
         void (*add_segment)(

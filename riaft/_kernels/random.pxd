@@ -81,7 +81,7 @@ cdef inline void redraw_within(
     const Loops* loops, bitgen_t* rng, Streams* streams, float* response, float* residual,
     const float* lower, const float* upper, const float* weight, double precision, int n,
 ) noexcept nogil:
-    """The loop of that name for up to BATCH rows, and `truncated_normal` for those that it skips."""
+    """The loop of that name for up to BATCH rows, and `truncated_normal` for those it skips."""
     cdef float skipped[BATCH]
     cdef double fit, root
     cdef int i

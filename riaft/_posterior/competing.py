@@ -106,10 +106,10 @@ class Competing(Predictive):
 
     def _grid(self, times: Floats) -> Floats:
         end, last = times.max(), self.steps[-1]
-        beyond = (
-            np.geomspace(last, end, 2 + min(int(3 * np.log(end / last)), 30)) if end > last else []
-        )
-        return np.unique(np.r_[self.steps[self.steps < end], beyond, times].clip(max=end))
+        reach = max(end, last)
+        beyond = np.geomspace(last, reach, 2 + min(int(3 * np.log(reach / last)), 30))
+        steps = np.r_[self.steps, beyond[1:-1]]
+        return np.union1d(steps[steps < end], times)
 
     def _incidence(self, grid: Floats) -> NDArray[np.float32]:
         curves = np.stack([cause.curves(grid) for cause in self.causes])

@@ -54,7 +54,7 @@ def cumulative_hazard(posterior: AFTPosterior, rows: Rows, times: Floats) -> Flo
     for j in np.unique(segment[times > posterior.origin]):
         own = np.flatnonzero((segment == j) & (times > posterior.origin))
         n_points = int(6 * steepest[j] * np.ptp(log_times[own]) / narrowest) + 8
-        grid = np.linspace(*log_times[own[[0, -1]]], min(n_points, len(own)))
+        grid = np.linspace(log_times[own[0]], log_times[own[-1]], min(n_points, len(own)))
         pieces.append((own, grid if n_points < len(own) else log_times[own]))
     if not pieces:
         return hazard

@@ -68,7 +68,8 @@ cdef class ProbitChain(Chain):
                     high[c] = -INFINITY
                 # Unless j is the class observed, its highest rival is.
                 for other in range(n_classes):
-                    utility, lead = &self.response[other, first], self.centre[other] - self.centre[j]
+                    utility = &self.response[other, first]
+                    lead = self.centre[other] - self.centre[j]
                     for c in range(n if other != j else 0):
                         high[c] = max(high[c], utility[c] + lead)
                 for c in range(n):

@@ -46,14 +46,14 @@ class Refitter:
         caller's order.
         """
         design, prior, bounds = self.problem.design, self.problem.prior, self.problem.bounds
-        grid, kept = None, []
+        kept: list[State] = []
         if prior.scale is not None:
             # No row may be carried past the learned part of the scale, or it would leave a plateau.
             grid = prior.scale.grid.extended(max(0.0, -offsets.min()) if on_log_time else 0.0)
             prior = replace(prior, scale=replace(prior.scale, grid=grid))
         for offset, schedule, own in zip(offsets, schedules, seed.spawn(len(offsets)), strict=True):
             amount = offset[design.order].astype(np.float64)
-            on_time = on_log_time or grid is None
+            on_time = on_log_time or prior.scale is None
             moved = bounds.lowered(amount) if on_time else replace(bounds, shift=amount)
             kept += draw_states(AFTProblem(design, prior, moved, start), schedule, own, monitor)
             start = kept[-1]

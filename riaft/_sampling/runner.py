@@ -100,7 +100,7 @@ def run_chains(
     return run_jobs(
         _run_chain,
         (problem, schedule),
-        list(zip(seeds, starts or [None] * len(seeds), strict=True)),
+        [(seed, starts[index] if starts else None) for index, seed in enumerate(seeds)],
         steps_per_job=schedule.n_iterations,
         n_jobs=n_jobs,
         verbose=verbose,

@@ -5,7 +5,7 @@ from .scale_likelihood cimport MAX_KNOTS, Line, ScaleLikelihood
 cdef enum:
     MAX_SIZE = MAX_KNOTS + 1
 
-# A log density near a point: L is the factor of its curvature, and `pull` is L^-1 times its gradient.
+# A log density near a point. L is the factor of its curvature, and `pull` is L^-1 its gradient.
 cdef struct Local:
     double value
     double pull[MAX_SIZE]
