@@ -11,6 +11,7 @@ NAMES = (
     "efficiency",
     "agreement",
     "costs",
+    "baseline",
     "options",
     "kaplan_meier",
     "shuffled_clusters",
