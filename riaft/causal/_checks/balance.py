@@ -89,7 +89,7 @@ def arm_weights(study: Study, wanted: Floats) -> tuple[Floats, NDArray[np.bool_]
 def wanted_weights(population: Population, arms: tuple[int, ...]) -> Floats:
     """Each training row's weight in the population of a comparison of these arms."""
     weights = population.rows.weights
-    return (population.grouping(arms) >= 0) * (1.0 if weights is None else weights)
+    return np.where(population.grouping(arms) >= 0, 1.0 if weights is None else weights, 0.0)
 
 
 def check_balance(study: Study, population: Population) -> Balance:

@@ -104,7 +104,9 @@ def _check_arm(
     # One more step holds the events that are only known to come before a later time.
     edges = np.r_[0, times, max(own.last_seen.max(), times[-1] * 1.01)]
     blocks = rows.in_blocks(lambda block: _life_table(block, target.take(block.positions), edges))
-    at_risk, observed, expected = (sum(parts)[:-1] for parts in zip(*blocks, strict=True))
+    at_risk, observed, expected = (
+        np.sum(parts, axis=0)[:-1] for parts in zip(*blocks, strict=True)
+    )
     seen, hazard = ratio(observed, at_risk), ratio(expected, at_risk)
     seen = cumulative_risk(seen, seen.sum(axis=2, keepdims=True)).mean(axis=1)
     any_cause = hazard.sum(axis=2, keepdims=True)

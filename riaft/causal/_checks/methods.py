@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -53,31 +54,29 @@ def compare_methods(
     model = average_effects(study, population, estimand, pairs)
     others = _OtherMethods(study, estimand)
     crude = others.from_curves(np.ones(len(study.training)))
+    figures = {"crude": [crude], "weighted": [], "doubly robust": []}
+    floored = []
     # A support rule gives each pair of arms rows of its own.
-    figures, floored = [], []
     for pair in pairs if population.supported is not None else pairs[:1]:
         wanted = wanted_weights(population, pair)
-        if not wanted.any():
-            figures.append((np.nan * crude,) * 2)
-            continue
-        weights, is_floored = arm_weights(study, wanted)
-        weighted = others.from_curves(weights)
-        # Past an arm's follow-up, the doubly robust figure would only repeat the model's.
-        figures.append((weighted, others.doubly_robust(wanted, weights) + 0 * weighted))
-        floored.append(is_floored[wanted > 0].mean())
+        weighted = robust = np.full(crude.shape, np.nan)
+        if wanted.any():
+            weights, is_floored = arm_weights(study, wanted)
+            weighted = others.from_curves(weights)
+            # Past an arm's follow-up, the doubly robust figure would only repeat the model's.
+            robust = np.where(np.isnan(weighted), np.nan, others.doubly_robust(wanted, weights))
+            floored.append(is_floored[wanted > 0].mean())
+        figures["weighted"].append(weighted)
+        figures["doubly robust"].append(robust)
 
     def contrasts(by_pair: list[Floats]) -> Floats:
-        by_pair = by_pair * (len(pairs) // len(by_pair))
         effects = [
-            estimand.contrast(own[:, a], own[:, b])
-            for own, (a, b) in zip(by_pair, pairs, strict=True)
+            estimand.contrast(own[:, a], own[:, b]) for own, (a, b) in zip(cycle(by_pair), pairs)
         ]
         return np.stack(effects, axis=2).reshape(_DRAWS, -1)
 
-    weighted, robust = (list(own) for own in zip(*figures, strict=True))
-    draws = {"crude": [crude], "weighted": weighted, "doubly robust": robust}
     return MethodComparison(
-        {name: contrasts(own) for name, own in draws.items()} | {"model": model.draws},
+        {name: contrasts(own) for name, own in figures.items()} | {"model": model.draws},
         model.contrasts,
         population=population.whom,
         share_floored=float(max(floored, default=0)),
@@ -190,7 +189,7 @@ class _OtherMethods:
 
     def _worth(self, time: Floats, horizon: Floats | float) -> Floats:
         """What an event at a time adds to the risk, or to the time lost."""
-        return np.maximum(horizon - time, 0) if self.counts_time else 1.0 * (time <= horizon)
+        return np.where(time <= horizon, horizon - time if self.counts_time else 1.0, 0.0)
 
     def _figures(self, losses: Floats) -> Floats:
         if self.estimand.name in ("risk", "time_lost"):
