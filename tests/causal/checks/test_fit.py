@@ -58,8 +58,8 @@ def test_censoring_that_biases_kaplan_meier_is_no_misfit():
 @pytest.mark.parametrize("rounding", [np.round, np.ceil])
 def test_rounded_times_are_no_misfit(rounding):
     X, time, _ = lognormal()
-    recorded = rounding(3 * time)
-    check = fitted(X, survival_target(np.minimum(recorded, 90), recorded <= 90)).check_fit()
+    recorded = rounding(time)
+    check = fitted(X, survival_target(np.minimum(recorded, 30), recorded <= 30)).check_fit()
     assert not check.misfit
     assert (check.curves["time"] % 1 == 0).all()
 
