@@ -6,6 +6,7 @@ nav:
   - index.md
   - tutorial.md
   - Causal questions:
+      - questions.md
       - estimands.md
       - checks.md
       - sensitivity.md

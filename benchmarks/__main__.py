@@ -25,6 +25,7 @@ NAMES = (
     "reburn",
     "cluster_prior",
     "selection",
+    "intervals",
     "fit_check",
     "false_alarms",
     "input_costs",

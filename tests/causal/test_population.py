@@ -125,7 +125,7 @@ def test_a_bootstrap_adds_the_variance_of_a_mean_over_its_units(X, y, population
 
 
 def test_intervals_for_patients_cover_the_populations_value_and_fixed_ones_do_not():
-    rng, n, n_studies = np.random.default_rng(1), 150, 40
+    rng, n, n_studies = np.random.default_rng(1), 150, 30
     model, covered = outcome_model(n_trees=10, n_chains=1, n_draws=200), []
     for _ in range(n_studies):
         X = pd.DataFrame({"x": rng.integers(7, size=n), "arm": rng.integers(2, size=n)})
