@@ -47,7 +47,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=20, help="for each design")
     parser.add_argument("--rows", type=int, default=1000)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     asked = parser.parse_args()
     warnings.simplefilter("ignore")
     designs = np.repeat(DESIGNS, asked.replicates)

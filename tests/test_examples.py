@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 
-from examples import colon, demo, prostate
+from examples import colon, demo, prostate, rotterdam
 from riaft.datasets import make_registry_survival
+from riaft.exceptions import OverlapWarning
 
 # Whether short chains agree depends on the random stream.
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -69,3 +70,14 @@ def test_prostate_writes_its_figures_and_calls_every_table_synthetic(capsys, tmp
     assert len(scenarios) == 4
     # Every scenario has surgery going to healthier men, which takes from its advantage.
     assert np.mean(scenarios, axis=0)[0] < unadjusted[0]
+
+
+def test_rotterdam_flags_the_untreated_women_and_agrees_with_the_trial(capsys, tmp_path):
+    with pytest.warns(OverlapWarning) as caught:
+        rotterdam.main(["--quick", "--report", str(tmp_path / "study.html")])
+    flagged = "of the 1,436 patients in the study with nodes <= 0, none had it"
+    assert any(flagged in str(warning.message) for warning in caught)
+    table = capsys.readouterr().out.partition("Averaged over 1,546 patients")[2]
+    row = table.partition("Difference in risk by time 5")[2].split("\n\n")[1].splitlines()[1]
+    assert 0.053 < -float(row.split()[2]) < 0.236
+    assert "Hormone" in (tmp_path / "study.html").read_text()

@@ -326,7 +326,8 @@ def _convergence(analysis: Analysis) -> Blocks:
     yield Paragraph(
         "The model is fitted by running random chains, which should end up agreeing. R-hat "
         "compares them: 1 is perfect, and up to about 1.05 is good. riaft warns when that of a "
-        f"reported figure is above {WORST_R_HAT}. The effective sample size is the number of "
+        f"reported figure is above {WORST_R_HAT} by more than chance explains. The effective "
+        "sample size is the number of "
         "independent draws that the chains are worth. A few hundred are enough for an interval."
     )
     results: dict[str, list[Any]] = {"Curves": [analysis.endpoints[0].curves]}

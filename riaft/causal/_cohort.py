@@ -113,7 +113,7 @@ class Table:
             columns = [table[table.columns[position]][order] for position in positions]
             return table.with_columns(*columns).to_native()
         array = np.array(self.X)
-        array[:, positions] = array[np.ix_(order, positions)]
+        array[:, positions] = array[np.ix_(order, np.array(positions))]
         return array
 
     def under_each_arm(self) -> Iterator[Any]:

@@ -28,11 +28,22 @@ def describe_rows(
 
     Each rule comes with its indices into `rows`.
     """
+    leaves = find_rules(_features(cohort, rows), response, max_depth, min_rows)
+    return sorted(leaves, key=lambda leaf: -response[leaf[1]].mean())
+
+
+def single_conditions(
+    cohort: Cohort, response: Floats, min_rows: int
+) -> list[tuple[str, Positions]]:
+    """Both sides of each covariate's own best split, over all rows."""
+    features = _features(cohort, np.arange(len(cohort)))
+    return [leaf for feature in features for leaf in find_rules([feature], response, 1, min_rows)]
+
+
+def _features(cohort: Cohort, rows: Positions) -> list[Feature]:
     left_out = cohort.treatment, cohort.cluster, *cohort.unused
     categorical = cohort.model.categorical_columns(cohort.frame)
-    features = features_of(cohort.measured.take(rows), left_out, categorical)
-    leaves = find_rules(features, response, max_depth, min_rows)
-    return sorted(leaves, key=lambda leaf: -response[leaf[1]].mean())
+    return features_of(cohort.measured.take(rows), left_out, categorical)
 
 
 @dataclass(frozen=True)
@@ -112,7 +123,10 @@ class Feature:
         if self.values.dtype.kind in "iuf":
             for digits in range(1, 18):
                 for value in (float(low) + float(high)) / 2, float(low):
-                    if low <= (rounded := float(f"{value:.{digits}g}")) < high:
+                    rounded = float(f"{value:.{digits}g}")
+                    if low <= rounded < high and (
+                        self.values.dtype.kind == "f" or rounded % 1 == 0
+                    ):
                         return f"{rounded!r}".removesuffix(".0")
         return str(low).removesuffix(" 00:00:00")
 

@@ -13,7 +13,7 @@ from .._utils.types import Floats
 from .._utils.warnings import warn
 from ..exceptions import OverlapWarning
 from ._cohort import Cohort, Study
-from ._covariate_rules import describe_rows
+from ._covariate_rules import single_conditions
 from ._estimand import Estimand
 from ._means import Counterfactuals
 
@@ -81,7 +81,7 @@ def warn_of_poor_overlap(training: Cohort, cohort: Cohort, weights: Floats) -> N
     parts = [
         f"About {shares[arm]:.0%} of the rows had almost no chance of arm "
         f"{show(training.arms.labels[arm])}{_example(training, screen, arm)}."
-        for arm in arms
+        for arm in arms.tolist()
     ]
     warn(
         f"The arms overlap poorly. {' '.join(parts)} For such rows the effect is an extrapolation "
@@ -92,17 +92,17 @@ def warn_of_poor_overlap(training: Cohort, cohort: Cohort, weights: Floats) -> N
 
 
 def _example(training: Cohort, screen: _Screen, arm: int) -> str:
-    """The one condition on a column that best marks those rows, if one does."""
+    """The largest set of those rows that one condition on a column marks out, if there is one."""
 
     def find() -> str:
-        everyone, response = np.arange(len(training)), screen.unlikely[arm].astype(float)
-        rule, rows = describe_rows(training, everyone, response, 1, int(_MANY * len(training)) + 1)[
-            0
-        ]
-        n_got = np.sum(training.received[rows] == arm)
-        if n_got >= screen.limits[arm] * len(rows):
+        got, response = training.received == arm, screen.unlikely[arm].astype(float)
+        found = single_conditions(training, response, int(_MANY * len(training)) + 1)
+        found = [(rule, rows) for rule, rows in found if got[rows].mean() < screen.limits[arm] / 2]
+        if not found:
             return ""
-        return f": of the {len(rows):,} patients in the study with {rule}, {n_got or 'none'} had it"
+        rule, rows = max(found, key=lambda condition: len(condition[1]))
+        n_got = got[rows].sum() or "none"
+        return f": of the {len(rows):,} patients in the study with {rule}, {n_got} had it"
 
     return training.keep(f"example of arm {arm}", find)
 

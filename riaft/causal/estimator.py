@@ -565,7 +565,8 @@ class CausalSurvivalEffect(SavedEstimator):
         Balance
         """
         study = self._study()
-        return check_balance(study, Population.choose(study, support=support, weights=weights))
+        with each_warning_once():
+            return check_balance(study, Population.choose(study, support=support, weights=weights))
 
     def compare_methods(
         self,
@@ -604,9 +605,10 @@ class CausalSurvivalEffect(SavedEstimator):
         check_comparable(study.target, estimand)
         wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
         pairs = study.arms.pairs(reference)
-        rows = Population.choose(study, weights=weights, support=support)
-        rows.warn_of_poor_overlap(study, pairs)
-        return compare_methods(study, rows, wanted, pairs)
+        with each_warning_once():
+            rows = Population.choose(study, weights=weights, support=support)
+            rows.warn_of_poor_overlap(study, pairs)
+            return compare_methods(study, rows, wanted, pairs)
 
     def sensitivity(
         self,

@@ -40,6 +40,7 @@ def test_arm_figures_equal_brute_force(study, X):
     assert_close(study.outcomes("time_ratio").draws, np.exp(arm_means(study, X, "log_time")))
 
 
+@pytest.mark.filterwarnings("ignore:Almost no one is still followed")
 def test_the_median_is_where_the_populations_curve_crosses_one_half(study, X):
     medians = study.outcomes("median_survival").draws
     for draw in 0, 31:

@@ -290,10 +290,10 @@ def test_an_unseen_level_is_warned_of_once_and_counts_as_missing(study, X):
     ],
 )
 def test_chains_that_disagree_are_warned_of_once(X, y, monkeypatch, call):
-    def sample_apart(model, problem):
+    def sample_apart(model, problem, watched):
         """Give each chain other data: the second sees the times upside down."""
-        bounds = problem.bounds._replace(lower=-problem.bounds.upper, upper=-problem.bounds.lower)
-        fits = [sample(model, p) for p in (problem, replace(problem, bounds=bounds))]
+        bounds = replace(problem.bounds, lower=-problem.bounds.upper, upper=-problem.bounds.lower)
+        fits = [sample(model, p, watched) for p in (problem, replace(problem, bounds=bounds))]
         states = [Posterior(*fit).state(draw) for fit in fits for draw in range(model.n_draws)]
         return *stack_states(states, problem.design.kind, problem.design.n_levels), 2
 

@@ -10,15 +10,16 @@ from ..._utils.types import Floats
 from ..._utils.warnings import warn
 from ...exceptions import ConvergenceWarning
 
-WORST_R_HAT = 1.2
+WORST_R_HAT = 1.05
+# No allowance for noise excuses more than this.
+_HOPELESS_R_HAT = 1.2
 
 
 def check_convergence(draws: Floats, n_chains: int, subject: str = "effects") -> pd.DataFrame:
     """Return R-hat and the effective sample size of each column of the outcome model's draws."""
     figures = convergence(draws, n_chains)
-    warn_of_disagreement(
-        figures, subject, "outcome model (outcome_params sets them on the default)"
-    )
+    model = "outcome model (outcome_params sets them on the default)"
+    warn_of_disagreement(figures["r_hat"], len(draws) / n_chains, subject, model)
     return figures
 
 
@@ -27,11 +28,14 @@ def chain_traces(model: BaseBART) -> tuple[dict[str, Trace], int]:
     return model._traces(), model._posterior.n_chains
 
 
-def warn_of_disagreement(figures: pd.DataFrame, subject: str, model: str) -> None:
-    r_hat = figures["r_hat"]
-    if (r_hat > WORST_R_HAT).any():
+def warn_of_disagreement(r_hat: pd.Series, chain_length: float, subject: str, model: str) -> None:
+    """Short chains give a noisy R-hat, and many figures give noise many chances. The limit rises
+    above `WORST_R_HAT` only as far as that explains."""
+    noise = 6 * (1 + np.log(max(r_hat.count(), 1))) / chain_length
+    n_bad = np.sum(r_hat > np.clip(1 + noise, WORST_R_HAT, _HOPELESS_R_HAT))
+    if n_bad:
         warn(
-            f"The chains disagree on {np.sum(r_hat > WORST_R_HAT)} of {r_hat.count()} {subject} "
+            f"The chains disagree on {n_bad} of {r_hat.count()} {subject} "
             f"(R-hat up to {r_hat.max():.2f}). Raise n_burn and thin, or n_chains, on the {model}.",
             ConvergenceWarning,
         )

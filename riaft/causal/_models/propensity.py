@@ -110,7 +110,10 @@ class Propensities:
 
     def check_convergence(self) -> None:
         if self.convergence is not None:
-            warn_of_disagreement(self.convergence, "summaries of the chances", "propensity model")
+            # The chances mix slowly, and results use only their means over many draws or rows. So
+            # they are judged as leniently as short chains are.
+            r_hat = self.convergence["r_hat"]
+            warn_of_disagreement(r_hat, 1, "summaries of the chances", "propensity model")
 
     @cached_property
     def _point(self) -> FixedChances:

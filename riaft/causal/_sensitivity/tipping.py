@@ -118,7 +118,7 @@ def find_tipping_point(
             limit = _default_limit(Surface(study, rough, estimand, pair, shift, WIDE_KNOTS), draws)
         values = np.linspace(-limit, limit, _GRID)
         # At one time, a curve can be steep or have corners. Areas under it, and means, are smooth.
-        has_corners = estimand.name in ("survival", "risk", "average_hazard")
+        has_corners = estimand.name in ("survival", "risk", "average_hazard", "median_survival")
         knots = values if has_corners else np.linspace(-limit, limit, _KNOTS)
         surface = Surface(study, population.rows, estimand, pair, shift, knots)
     sign = surface.direction(-side, limit)

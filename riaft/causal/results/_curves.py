@@ -28,15 +28,12 @@ _TINY = 1e-7
 
 
 def _simultaneous_band(draws: Floats, level: float) -> Floats:
-    """The pointwise band, stretched about the median until it holds whole curves as often as
-    `level`. `draws` is (draws, curves, times). Each side keeps its own width, for skewed draws."""
-    middle = np.median(draws, axis=0)
-    reach = abs(interval(draws, level) - middle)
-    distance = draws - middle
-    scale = np.where(distance < 0, reach[0], reach[1])
-    worst = (abs(distance) / np.where(scale > 10 * _TINY, scale, np.inf)).max(axis=2)
-    stretch = np.maximum(np.quantile(worst, level, axis=0, method="higher"), 1)[:, None]
-    return np.array([middle - stretch * reach[0], middle + stretch * reach[1]])
+    """The mean, plus and minus as many standard deviations as hold whole curves as often as
+    `level`. It is never inside the pointwise band. `draws` is (draws, curves, times)."""
+    (lower, upper), mean, sd = interval(draws, level), draws.mean(axis=0), draws.std(axis=0)
+    worst = (abs(draws - mean) / np.where(sd > 10 * _TINY, sd, np.inf)).max(axis=2)
+    reach = np.quantile(worst, level, axis=0, method="higher")[:, None] * sd
+    return np.array([np.minimum(mean - reach, lower), np.maximum(mean + reach, upper)])
 
 
 def _long_table(curves: pd.DataFrame, times: Floats) -> pd.DataFrame:

@@ -179,7 +179,8 @@ class Effects(ContrastResult):
         ----------
         level : float, default=0.95
         reference : group, default=None
-            Compare each other group with this one. By default, all pairs are compared.
+            Compare each other group with this one. By default, each is compared with all that come
+            before it.
 
         Returns
         -------
@@ -191,8 +192,9 @@ class Effects(ContrastResult):
             raise ValueError("These effects have no groups to compare. Ask for them with by=.")
         codes, groups = pd.factorize(self.contrasts[self._by])
         if reference is None:
-            sets = [np.arange(base) for base in range(1, len(groups))]
-            comparisons = [(others, len(others)) for others in sets]
+            comparisons = [
+                (np.arange(base + 1, len(groups)), base) for base in range(len(groups) - 1)
+            ]
         elif (base := pd.Index(groups).get_indexer([reference])[0]) >= 0:
             comparisons = [(np.delete(np.arange(len(groups)), base), base)]
         else:
