@@ -17,7 +17,7 @@ from ._nonparametric import concordance
 from ._posterior.blocks import fill_rows
 from ._posterior.draws import Posterior
 from ._posterior.traces import Trace, diagnostics_table, to_arviz
-from ._sampling.precision import FIRST_BURN, FIRST_THIN, run_until_precise
+from ._sampling.auto_length import FIRST_BURN, FIRST_THIN, run_until_precise
 from ._sampling.runner import Problem, Schedule, Stacked, run_chains, stack_chains
 from ._saving.state import SavedState
 from ._utils.arguments import (

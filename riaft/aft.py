@@ -22,9 +22,9 @@ from ._inputs import (
     column_weights,
 )
 from ._posterior import per_row
-from ._posterior.averages import outcome_averages
 from ._posterior.blocks import allocate, over_rows
 from ._posterior.clusters import ClusterSummary
+from ._posterior.convergence_figures import outcome_averages
 from ._posterior.draws import AFTPosterior
 from ._posterior.predictive import Quantity
 from ._posterior.propensity_terms import PropensityTerms
@@ -32,9 +32,7 @@ from ._posterior.state import State
 from ._posterior.step_functions import step_functions
 from ._posterior.summaries import interval, summarise
 from ._posterior.traces import Trace
-from ._sampling.bounds import LogBounds
-from ._sampling.design import Design
-from ._sampling.outcome_model import Options, outcome_problem
+from ._sampling.outcome_model import Options, lay_out, outcome_problem
 from ._sampling.priors import Prior
 from ._sampling.problems import AFTProblem
 from ._sampling.propensities import fit_propensity_terms
@@ -298,8 +296,7 @@ class RandomInterceptAFTBART(BaseBART):
             seed = seed_sequence(self.random_state, "propensity_term")
             terms = fit_propensity_terms(encoder, rows, treatment, seed, self.n_jobs, self.verbose)
         rows = rows if terms is None else terms.added_to(rows, self.n_jobs)
-        design = Design.build(encoder, rows, self.cluster_interactions, target)
-        return encoder, outcome_problem(options, encoder, design, target, offset), terms, target
+        return encoder, outcome_problem(options, encoder, rows, target, offset), terms, target
 
     def _options(self, frame: pd.DataFrame, encoder: Encoder) -> Options:
         n_columns = len(encoder.codings) + (self.cluster_interactions and len(encoder.clusters) > 1)
@@ -315,15 +312,16 @@ class RandomInterceptAFTBART(BaseBART):
             flexible=self.baseline == "flexible",
             strata=_few_levels(frame, encoder, self.strata, "strata"),
             column_weights=weights,
+            splits_on_cluster=self.cluster_interactions,
             learns_cluster_share=encoder.cluster_position not in named,
         )
 
     def _refitter(self, rows: Rows, target: Target) -> Refitter:
         """For the training rows, encoded, and their outcome."""
         posterior = self._posterior
-        design = Design.build(self._encoder, rows, posterior.forest.splits_on_cluster, target)
-        flexible = posterior.grid is not None
-        bounds = LogBounds.of(target, np.zeros(len(rows)), design.order, posterior.centre, flexible)
+        shape = posterior.forest.splits_on_cluster, posterior.grid is not None
+        offset = np.zeros(len(rows))
+        design, bounds = lay_out(*shape, self._encoder, rows, target, offset, posterior.centre)
         problem = AFTProblem(design, self._prior, bounds, State([], {}))
         first = self._first_schedule()
         return Refitter(problem, first.n_burn, first.thin, posterior.terms)

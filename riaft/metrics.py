@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._inputs import check_training
 from .aft import RandomInterceptAFTBART
-from .causal._models import OutcomeModel, innermost
+from .causal._models import OutcomeModel, reach_outcome_model
 from .competing import CompetingRisksAFTBART
 
 __all__ = ["log_likelihood_scorer", "pehe"]
@@ -43,15 +43,15 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
     >>> cross_val_score(model, data.X, data.y, cv=2, scoring=log_likelihood_scorer).shape
     (2,)
     """
-    data, route = check_training(X, y), innermost(estimator)
-    model = route.final
+    data = check_training(X, y)
+    model, arrived = reach_outcome_model(estimator, data.X)
     if not isinstance(model, RandomInterceptAFTBART | CompetingRisksAFTBART):
         raise TypeError(
             "log_likelihood_scorer needs a RandomInterceptAFTBART, a CompetingRisksAFTBART or a "
             "CausalSurvivalEffect, or a Pipeline or search that ends in one; got "
             f"{type(model).__name__}."
         )
-    return OutcomeModel(model).log_likelihood(route.send(data.X), data.y)
+    return OutcomeModel(model).log_likelihood(arrived, data.y)
 
 
 def pehe(true_effect: ArrayLike, estimated_effect: ArrayLike) -> float:

@@ -10,8 +10,8 @@ from sklearn.base import ClassifierMixin
 
 from ._base import BaseBART
 from ._inputs import Encoder, Rows, check_classes, check_training
-from ._posterior.averages import class_shares
 from ._posterior.blocks import allocate, chunks
+from ._posterior.convergence_figures import class_shares
 from ._posterior.draws import ProbitPosterior
 from ._posterior.traces import Trace
 from ._sampling.design import Design

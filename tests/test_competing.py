@@ -10,7 +10,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from riaft import CompetingRisksAFTBART, survival_target
+from riaft import CompetingRisksAFTBART, plot, survival_target
 from riaft._inputs import check_target
 from riaft._nonparametric import observed_curve
 from riaft._posterior.predictive import Quantity
@@ -94,6 +94,8 @@ def test_what_cannot_be_modelled_is_refused(model):
     late = Y["time"] > 12
     with pytest.raises(ValueError, match="No row has the cause 'surgery'"), pytest.warns():
         CompetingRisksAFTBART(aft()).fit(X[late], CAUSES[late])
+    with pytest.raises(TypeError, match=r"estimators_\[j\]"):
+        plot.cluster_effects(model)
     with pytest.raises(ValueError, match="but the model has"):
         log_likelihood_scorer(model, X, Y)
 

@@ -7,8 +7,8 @@ from .labels import check_classes, code_labels
 from .mistakes import check_treatment
 from .rows import Rows
 from .tables import as_frame, snapshot, take_columns, with_column, without_column
-from .target import (
-    Target,
+from .target import Target
+from .target_checks import (
     check_offset,
     check_sample_weight,
     check_target,

@@ -4,7 +4,7 @@ import datetime
 import itertools
 import re
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,9 +22,7 @@ from .association import (
 from .labels import MISSING_MARKS, code_labels, factorize_complete, fold, plain_labels
 from .messages import count_rows, listing, show
 from .tables import Label, parse_numbers, read_numbers
-
-if TYPE_CHECKING:
-    from .target import Target
+from .target import Target
 
 _NUMBER = re.compile(r"[-+−]?[$€£]?(\d[\d.,']*|[.,]\d+)(e[-+]?\d+)?[%$€£]?")
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -96,7 +94,7 @@ def _mostly(pattern: re.Pattern[str], texts: list[str]) -> bool:
 
 
 def check_treatment(
-    frame: pd.DataFrame, position: int, cluster_position: int | None, target: "Target"
+    frame: pd.DataFrame, position: int, cluster_position: int | None, target: Target
 ) -> tuple[pd.Index, NDArray[np.int32]]:
     """Return the arms in label order, and each row's index into them."""
     column = frame.iloc[:, position]
@@ -246,7 +244,7 @@ class Suspect(NamedTuple):
     part: str = ""
 
 
-def check_covariates(frame: pd.DataFrame, named: Collection[int], target: "Target | None") -> None:
+def check_covariates(frame: pd.DataFrame, named: Collection[int], target: Target | None) -> None:
     """Refuse columns that repeat the outcome, and warn of those that number the rows.
 
     `named` holds the positions of columns that the user gave a role, such as the cluster.
@@ -277,7 +275,7 @@ def check_covariates(frame: pd.DataFrame, named: Collection[int], target: "Targe
 
 
 def suspect_columns(
-    frame: pd.DataFrame, named: Collection[int], target: "Target | None"
+    frame: pd.DataFrame, named: Collection[int], target: Target | None
 ) -> dict[int, Suspect]:
     """Find the columns of `check_covariates`, by position, and say nothing."""
     everyone = np.arange(len(frame))
@@ -330,7 +328,7 @@ def _numbers_the_rows(column: pd.Series, sample: NDArray[np.float64]) -> bool:
 
 
 def _is_rescaled_time(
-    scores: NDArray[np.float64], target: "Target | None", rows: NDArray[np.intp]
+    scores: NDArray[np.float64], target: Target | None, rows: NDArray[np.intp]
 ) -> bool:
     present = np.isfinite(scores)
     if target is None or not np.ptp(times := target.lower[rows[present]]):
@@ -339,7 +337,7 @@ def _is_rescaled_time(
 
 
 def _likeness(
-    scores: NDArray[np.float64], target: "Target", rows: NDArray[np.intp]
+    scores: NDArray[np.float64], target: Target, rows: NDArray[np.intp]
 ) -> Suspect | None:
     """The part of the outcome that a column repeats in these rows, exactly or nearly."""
     event, lower = np.isfinite(target.upper[rows]), target.lower[rows]

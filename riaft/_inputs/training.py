@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from .._utils.warnings import warn
 from .messages import name_rows
 from .mistakes import check_covariates, warn_of_row_order
-from .outcome import outcome_frame
 from .tables import as_column, as_frame, blank_among, is_blank, take_rows
 from .target import Target
+from .target_columns import outcome_frame
 
 
 @dataclass(frozen=True, eq=False)

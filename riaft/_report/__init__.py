@@ -13,7 +13,7 @@ from typing import Any
 from .._utils.progress import Progress
 from .._utils.warnings import each_warning_once
 from ..causal import CausalSurvivalEffect
-from ..causal._cohort import Study
+from ..causal._study import Study
 from ..causal.results._base import write_report
 from ..plot._canvas import off_screen
 from .analysis import Request, analyse

@@ -23,10 +23,10 @@ from ..causal import (
     SurvivalCurves,
     TippingPoint,
 )
-from ..causal._cohort import Study
 from ..causal._estimand import Estimand, cause_index
-from ..causal._models import check_convergence, innermost
+from ..causal._models import check_convergence, fitted_model
 from ..causal._sensitivity.benchmarks import check_columns
+from ..causal._study import Study
 from ..exceptions import OverlapWarning
 
 Answer = TypeVar("Answer")
@@ -125,7 +125,7 @@ class Analysis:
 
     @property
     def propensity_model(self) -> Any:
-        return innermost(self.study.propensity_model()).final
+        return fitted_model(self.study.propensity_model())
 
     def has_warning(self, kind: type[Warning]) -> bool:
         return any(name == kind.__name__ for name, _ in self.warnings)

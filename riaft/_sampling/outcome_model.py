@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._forest.draws import CLUSTER
-from .._inputs import Encoder, Target
+from .._inputs import Encoder, Rows, Target
 from .._posterior.state import State
 from .._utils.types import Floats
 from .bounds import LogBounds
@@ -32,13 +32,30 @@ class Options:
     flexible: bool
     strata: int | None
     column_weights: NDArray[np.float64] | None
+    splits_on_cluster: bool
     learns_cluster_share: bool
 
 
+def lay_out(
+    splits_on_cluster: bool,
+    flexible: bool,
+    encoder: Encoder,
+    rows: Rows,
+    target: Target,
+    offset: Floats,
+    centre: float | None = None,
+) -> tuple[Design, LogBounds]:
+    """The data as chains read them, in a fit and in its refits alike."""
+    design = Design.build(encoder, rows, splits_on_cluster, target)
+    return design, LogBounds.of(target, offset, design.order, centre, flexible)
+
+
 def outcome_problem(
-    options: Options, encoder: Encoder, design: Design, target: Target, offset: Floats
+    options: Options, encoder: Encoder, rows: Rows, target: Target, offset: Floats
 ) -> AFTProblem:
-    bounds = LogBounds.of(target, offset, design.order, flexible=options.flexible)
+    design, bounds = lay_out(
+        options.splits_on_cluster, options.flexible, encoder, rows, target, offset
+    )
     scales = calibrate(encoder, design, bounds.lower, bounds.upper)
     bounds = bounds.recentred(scales.intercept)
     errors = ErrorPrior.calibrate(scales.total_sd, scales.residual_sd, options.mixture)

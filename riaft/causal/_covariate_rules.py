@@ -14,8 +14,8 @@ from sklearn.tree import DecisionTreeRegressor
 from .._inputs.labels import factorize
 from .._inputs.messages import show
 from .._utils.types import Floats
-from ._cohort import Cohort
 from ._means import Positions
+from ._study import Cohort
 
 # Ordering so many levels by their mean would fit noise, as with an identifier that a step drops.
 _MANY_LEVELS, _ROWS_PER_LEVEL = 10, 5

@@ -12,13 +12,13 @@ from .._nonparametric import kaplan_meier_by_arm
 from .._utils.types import Floats
 from .._utils.warnings import warn
 from ..exceptions import OverlapWarning
-from ._cohort import Study
 from ._effects import group_column
 from ._estimand import cause_index
 from ._follow_up import warn_of_default_times, warn_of_horizon
 from ._means import Survival
 from ._models import check_convergence
 from ._population import Population
+from ._study import Study
 from .results import SurvivalCurves
 
 _DEFAULT_TIMES = 51

@@ -11,12 +11,12 @@ from .._posterior.summaries import interval
 from .._utils.types import Floats
 from .._utils.warnings import each_warning_once, warn
 from ..exceptions import OverlapWarning
-from ._cohort import Pairs, Study
 from ._estimand import Estimand
 from ._follow_up import warn_of_extrapolation, within_follow_up
 from ._means import Adjust
 from ._models import check_convergence
 from ._population import Population
+from ._study import Pairs, Study
 from .results import Effects, Outcomes
 
 _STATISTICS = ["estimate", "sd", "lower", "upper", "prob_positive"]

@@ -9,9 +9,9 @@ from .._inputs.messages import show
 from .._utils.types import Floats
 from .._utils.warnings import warn
 from ..exceptions import ExtrapolationWarning
-from ._cohort import Study
 from ._estimand import WHOLE_LIFE, Estimand
 from ._means import Counterfactuals, Survival
+from ._study import Study
 
 # An arm is "almost no one" at a horizon below this many rows, or this share of its rows.
 _FEW_ROWS, _FEW_SHARE = 5, 0.01

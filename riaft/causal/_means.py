@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from .._inputs import Rows
 from .._posterior.blocks import Draws, over_rows
 from .._utils.types import Floats
-from ._cohort import Cohort
 from ._models import Posterior, Thinned
+from ._study import Cohort
 
 Result = TypeVar("Result")
 Positions = NDArray[np.intp]

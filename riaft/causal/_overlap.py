@@ -12,10 +12,10 @@ from .._inputs.messages import show
 from .._utils.types import Floats
 from .._utils.warnings import warn
 from ..exceptions import OverlapWarning
-from ._cohort import Cohort, Study
 from ._covariate_rules import single_conditions
 from ._estimand import Estimand
 from ._means import Counterfactuals
+from ._study import Cohort, Study
 
 Mask = NDArray[np.bool_]
 

@@ -21,8 +21,8 @@ from .._utils.seeds import seed_sequence
 from .._utils.types import Floats
 from .._utils.warnings import warn
 from . import _overlap
-from ._cohort import Cohort, Study
 from ._means import Adjust, Bootstrap, Counterfactuals, Reading
+from ._study import Cohort, Study
 
 MISSING = "(missing)"
 # More values than this, of a number or a date, look like a measurement and not like groups.

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._inputs.messages import show
-from ._cohort import Pairs, Study
 from ._covariate_rules import describe_rows
 from ._estimand import Estimand
 from ._follow_up import warn_of_extrapolation
 from ._models import check_convergence
 from ._population import Population
+from ._study import Pairs, Study
 from .results import Subgroups
 
 

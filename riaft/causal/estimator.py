@@ -36,17 +36,17 @@ from .._utils.warnings import each_warning_once
 from ._checks.balance import check_balance
 from ._checks.fit import check_fit, warn_of_misfit
 from ._checks.methods import check_comparable, compare_methods
-from ._cohort import Arms, Cohort, Study, Table
 from ._curves import mean_curves
 from ._effects import arm_outcomes, average_effects, individual_effects
 from ._estimand import Estimand
 from ._models import OutcomeModel, fit_propensity_model, preparation, reach
-from ._models.arrival import check_arrival, rehearse
+from ._models.column_checks import check_arrival, rehearse
 from ._population import Population
 from ._sensitivity.adjustment import RefitPlan, adjusted_effects
 from ._sensitivity.benchmarks import find_benchmarks
 from ._sensitivity.confounding import Shift
 from ._sensitivity.tipping import find_tipping_point
+from ._study import Arms, Cohort, Study, Table
 from ._subgroups import find_subgroups
 from .results import (
     Balance,

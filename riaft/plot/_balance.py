@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._canvas import add_legend, get_axes, label_axes, line_key
-from ._forest import MOST_NAMED
+from ._forest_plot import MOST_NAMED
 from ._rows import RowLayout
 from ._style import BLUE, GREY, LIGHT_GREY
 

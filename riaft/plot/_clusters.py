@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..aft import RandomInterceptAFTBART
 from ._canvas import write
-from ._forest import MOST_NAMED, draw_forest, draw_ranked
+from ._forest_plot import MOST_NAMED, draw_forest, draw_ranked
 from ._models import fitted_bart
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._posterior.summaries import summarise
 from ._canvas import set_title
-from ._forest import MOST_NAMED, draw_forest, draw_ranked
+from ._forest_plot import MOST_NAMED, draw_forest, draw_ranked
 from ._wording import name_contrasts
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ._forest import draw_forest
+from ._forest_plot import draw_forest
 from ._wording import name_contrasts
 
 if TYPE_CHECKING:

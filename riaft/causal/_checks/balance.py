@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ..._inputs.labels import factorize
 from ..._inputs.tables import as_numbers
 from ..._utils.types import Floats
-from .._cohort import Study
 from .._population import MISSING, Population
+from .._study import Study
 from ..results import Balance
 
 OTHER = "(other)"

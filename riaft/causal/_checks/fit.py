@@ -28,8 +28,8 @@ from ..._nonparametric import (
 from ..._utils.types import Floats
 from ..._utils.warnings import warn
 from ...exceptions import FitWarning
-from .._cohort import Cohort
 from .._means import Counterfactuals, Survival
+from .._study import Cohort
 from ..results import FitCheck
 
 _DRAWS = 64

@@ -16,12 +16,12 @@ from ..._nonparametric import FollowUp, RiskSets, ratio
 from ..._posterior.blocks import chunks
 from ..._utils.seeds import seed_sequence
 from ..._utils.types import Floats
-from .._cohort import Pairs, Study
 from .._effects import average_effects
 from .._estimand import Estimand
 from .._means import Bootstrap, Counterfactuals, Survival
 from .._models import Thinned
 from .._population import Population
+from .._study import Pairs, Study
 from ..results import MethodComparison
 from .balance import arm_weights, covariate_terms, wanted_weights
 from .censoring import LEAST_FOLLOWED, Censoring, corrected_outcomes, fit_censoring

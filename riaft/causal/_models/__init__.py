@@ -3,7 +3,7 @@
 from .convergence import WORST_R_HAT, chain_traces, check_convergence
 from .outcome import OutcomeModel, Posterior, Refits, Thinned
 from .propensity import FixedChances, Propensities, fit_propensity_model
-from .wrappers import innermost, reach
+from .wrappers import fitted_model, reach, reach_outcome_model
 
 __all__ = [
     "WORST_R_HAT",
@@ -16,6 +16,7 @@ __all__ = [
     "chain_traces",
     "check_convergence",
     "fit_propensity_model",
-    "innermost",
+    "fitted_model",
     "reach",
+    "reach_outcome_model",
 ]

@@ -91,7 +91,18 @@ def reach(model: Any, X: Any) -> tuple[Any, Any]:
     return route.final, route.send(X)
 
 
-def innermost(model: Any) -> Route:
+def fitted_model(model: Any) -> Any:
+    """The model inside anything fitted, a study included."""
+    return _innermost(model).final
+
+
+def reach_outcome_model(model: Any, X: Any) -> tuple[Any, Any]:
+    """The same, and `X` as it arrives there."""
+    route = _innermost(model)
+    return route.final, route.send(X)
+
+
+def _innermost(model: Any) -> Route:
     """The route to the model inside anything fitted. That of a study ends in its outcome model."""
     route = unwrap(model)
     if hasattr(route.final, "fit"):

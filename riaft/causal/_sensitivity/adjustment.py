@@ -12,12 +12,12 @@ from ..._posterior.blocks import Draws
 from ..._utils.parallel import Monitor, run_jobs
 from ..._utils.seeds import seed_sequence
 from ..._utils.types import Floats
-from .._cohort import Pairs, Study
 from .._effects import average_effects, contrast_means
 from .._estimand import Estimand
 from .._means import Counterfactuals, Positions
 from .._models import Refits
 from .._population import Population
+from .._study import Pairs, Study
 from ..results import Effects
 from .confounding import Confounding, Shift
 

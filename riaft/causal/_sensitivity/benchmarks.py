@@ -15,11 +15,11 @@ from ..._utils.seeds import seed_sequence
 from ..._utils.types import Floats
 from ..._utils.warnings import each_warning_once, silenced
 from ...exceptions import DataWarning
-from .._cohort import Cohort, Pairs, Study
 from .._effects import average_effects, effect_draws
 from .._estimand import Estimand
 from .._models import check_convergence
 from .._population import Population
+from .._study import Cohort, Pairs, Study
 from ..results import ConfoundingBenchmarks
 from .confounding import Shift
 from .tipping import SIZES, WIDE_KNOTS, Surface

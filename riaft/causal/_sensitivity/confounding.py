@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from ..._inputs import check_vector, snapshot
 from ..._utils.arguments import check_choice
 from ..._utils.types import Floats
-from .._cohort import Arms, Pairs, Study
 from .._estimand import Estimand, cause_index
 from .._models import FixedChances, Propensities
+from .._study import Arms, Pairs, Study
 
 UNITS = ("log_time", "sigma")
 _FORMS = "a number, a finite (low, high) range, a frozen scipy distribution or a function of X"

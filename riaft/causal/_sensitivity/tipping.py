@@ -14,11 +14,11 @@ from ..._posterior.summaries import interval, summarise
 from ..._utils.types import Floats
 from ..._utils.warnings import each_warning_once, warn
 from ...exceptions import RiaftWarning
-from .._cohort import Study
 from .._effects import average_effects
 from .._estimand import Estimand
 from .._means import Counterfactuals, Positions
 from .._population import Population
+from .._study import Study
 from ..results import TippingPoint
 from .confounding import Shift
 

@@ -15,8 +15,8 @@ from ..._nonparametric import numbers_at_risk
 from ..._posterior.summaries import interval, summarise
 from ..._utils.arguments import check_times
 from ..._utils.types import Floats
-from .._cohort import Arms
 from .._estimand import in_words
+from .._study import Arms
 from ._base import Result, draw
 
 if TYPE_CHECKING:

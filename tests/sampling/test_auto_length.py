@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from riaft import CausalSurvivalEffect
-from riaft._sampling import precision
+from riaft._sampling import auto_length
 from riaft.exceptions import ConvergenceWarning
 from tests.common import aft, probit, trial
 
@@ -17,13 +17,13 @@ AUTO = {"thin": "auto", "n_chains": 4, "n_draws": 250}
 @pytest.fixture
 def stages(monkeypatch):
     """The schedule of each run of the chains."""
-    found, run = [], precision.run_chains
+    found, run = [], auto_length.run_chains
 
     def record(problem, schedule, *rest):
         found.append(schedule)
         return run(problem, schedule, *rest)
 
-    monkeypatch.setattr(precision, "run_chains", record)
+    monkeypatch.setattr(auto_length, "run_chains", record)
     return found
 
 
@@ -34,7 +34,7 @@ def report(monkeypatch, *figures):
     def next_figures(*_):
         return pd.DataFrame([left.pop(0) if left[1:] else left[0]], columns=["r_hat", "ess"])
 
-    monkeypatch.setattr(precision, "convergence", next_figures)
+    monkeypatch.setattr(auto_length, "convergence", next_figures)
 
 
 def test_chains_that_mix_well_stop_at_once(stages):
