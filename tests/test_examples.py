@@ -39,6 +39,8 @@ def test_demo_shows_crossing_curves_beside_the_truth_and_writes_a_report(capsys,
     assert sorted(path.name for path in tmp_path.iterdir()) == ["demo.html", "demo.png"]
 
 
+# Log time, which the classical regression reports, rests on times past follow-up.
+@pytest.mark.filterwarnings("ignore::riaft.exceptions.ExtrapolationWarning")
 def test_colon_keeps_every_patient_and_agrees_with_the_classical_effects(capsys):
     colon.main(["--quick"])
     output = capsys.readouterr().out

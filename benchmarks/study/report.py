@@ -7,6 +7,7 @@ import pandas as pd
 from benchmarks.study import tables
 from benchmarks.study.designs import CONFIGURATIONS, DESCRIPTIONS, REGISTRY
 from benchmarks.study.figures import relative_bias_figure
+from benchmarks.study.methods import COMPARED
 from benchmarks.study.performance import summarise
 from benchmarks.study.targets import check_targets
 
@@ -54,7 +55,8 @@ def _papers_designs(results: pd.DataFrame, folder: Path) -> list[str]:
     ]
     for estimand in tables.in_order(results["estimand"], tables.TITLES):
         parts += [f"## {tables.TITLES[estimand]}", tables.accuracy(summary, estimand)]
-        if results.loc[results["estimand"] == estimand, "design"].isin(CONFIGURATIONS).any():
+        drawn = results[(results["estimand"] == estimand) & results["method"].isin(COMPARED)]
+        if drawn["design"].isin(CONFIGURATIONS).any():
             name = f"relative-bias-{estimand.replace('_', '-')}.png"
             relative_bias_figure(results, estimand).savefig(folder / name, dpi=120)
             parts.append(f"![Box plots of relative bias: {tables.TITLES[estimand]}]({name})")

@@ -349,7 +349,10 @@ def _likeness(
     for times in clocks:
         values, time, had_event = scores[present], times[present], event[present]
         if log_chance_of_ordering(values, time) < _NO_COINCIDENCE:
-            return Suspect("copy", "time")
+            if len(np.unique(values)) > 2:
+                return Suspect("copy", "time")
+            # A very strong risk factor can part early from late times too.
+            nearly = Suspect("likeness", "time")
         # The date of enrolment tells the time of censoring, but not the time of an event.
         if had_event.sum() >= 20:
             agreement = abs(rank_correlation(values[had_event], time[had_event]))

@@ -117,14 +117,14 @@ class CausalSurvivalEffect(SavedEstimator):
     Examples
     --------
     >>> from riaft import CausalSurvivalEffect
-    >>> from riaft.datasets import make_clustered_survival
-    >>> data = make_clustered_survival(n_clusters=5, cluster_size=100, random_state=0)
+    >>> from riaft.datasets import make_registry_survival
+    >>> data = make_registry_survival(n_rows=500, n_clusters=5, random_state=0)
     >>> study = CausalSurvivalEffect("treatment", "cluster", random_state=0).fit(data.X, data.y)
     >>> study.effect("rmst", horizon=12).summary()[["treatment", "reference"]]
-       treatment  reference
-    0          1          2
-    1          1          3
-    2          2          3
+      treatment reference
+    0         a         b
+    1         a         c
+    2         b         c
     """
 
     outcome_model_: Any

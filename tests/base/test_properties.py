@@ -7,11 +7,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sksurv.util import Surv
 
+from riaft.exceptions import DataWarning
 from tests.common import IGNORE_CONVERGENCE, aft, fit_each, probit, trial
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
@@ -121,8 +122,13 @@ def test_any_frame_fits_predicts_and_saves(data, interactions, residuals, n_tree
     X, y = data
     short = {"n_trees": n_trees, "n_chains": 1, "n_draws": 5}
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Every cluster|y has times of zero")
-        model = aft(cluster_interactions=interactions, residuals=residuals, **short).fit(X, y)
+        # Columns that repeat a few values in turn can copy y, or look like other mistakes.
+        warnings.simplefilter("ignore", DataWarning)
+        try:
+            model = aft(cluster_interactions=interactions, residuals=residuals, **short).fit(X, y)
+        except ValueError as error:
+            assume("X repeats the outcome" not in str(error))
+            raise
         if len(X) > 1:
             scores = probit(**short).fit(X, np.arange(len(X)) % 2).predict_proba(X)
             assert_allclose(scores.sum(axis=1), 1)

@@ -11,6 +11,7 @@ from sksurv.util import Surv
 
 from riaft import interval_target
 from riaft._posterior import blocks
+from riaft.exceptions import DataWarning
 from riaft.metrics import log_likelihood_scorer, pehe
 from tests.common import aft, probit, trial
 
@@ -160,7 +161,8 @@ def test_hazards_stay_accurate_where_survival_underflows(n):
     rng = np.random.default_rng(0)
     rows = pd.DataFrame({"late": np.arange(n) % 2})
     y = Surv.from_arrays(np.ones(n, bool), np.exp(5 * rows.late + rng.normal(0, 0.1, n)))
-    model = aft(None, n_burn=100).fit(rows, y)
+    with pytest.warns(DataWarning, match="'late'"):
+        model = aft(None, n_burn=100).fit(rows, y)
     formulas, some = Formulas(model, rows[:2]), slice(None, None, n // 40)
     expected = np.column_stack([formulas.hazard(time) for time in model.unique_times_[some]])
     assert expected.max() > 100
