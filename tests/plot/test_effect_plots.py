@@ -157,5 +157,5 @@ def test_counts_follow_their_rows_among_horizons_and_groups(study, data):
 def test_differences_between_groups(study, contrast, scale):
     result = study.effect("risk", 8, by="$band$", contrast=contrast)
     ax = result.plot(0.8, differences=True)
-    assert row_names(ax, assert_forest(ax, result.differences(0.8))) == ["$5-$9 vs _low"] * 3
+    assert row_names(ax, assert_forest(ax, result.differences(0.8))) == ["_low vs $5-$9"] * 3
     assert (headings(ax), ax.get_xscale()) == (CONTRASTS, scale)

@@ -2,7 +2,9 @@ import numpy as np
 import pandas as pd
 
 from riaft.causal import Overlap
-from tests.plot.reading import ARMS, headings, row_names, spans
+from tests.plot.reading import ARMS, headings, row_names, short_chains, spans
+
+pytestmark = short_chains
 
 
 def test_boxes_hold_the_quantiles_of_the_table(study):
