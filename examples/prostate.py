@@ -164,7 +164,7 @@ def compare(scenarios: dict[str, Effects]) -> pd.DataFrame:
 def draw_scenarios(scenarios: dict[str, Effects]) -> Figure:
     figure, axes = plt.subplots(len(scenarios), sharex=True, figsize=(8, 10), layout="constrained")
     for ax, (name, result) in zip(axes, scenarios.items(), strict=True):
-        result.plot(ax=ax).set_title(name, loc="left", fontsize="medium", pad=24)
+        result.plot(ax=ax).set_title(name, loc="left", fontsize="medium", pad=38)
     for ax in axes[1:]:
         ax.get_legend().remove()
         ax.set_title(ax.get_title("left"), loc="left", fontsize="medium")
@@ -179,7 +179,7 @@ def draw_overview(curves: SurvivalCurves, adjusted: Effects) -> Figure:
     adjusted.plot(ax=axes[1])
     titles = ["Survival if all had each treatment", "Sensitivity to unmeasured confounding"]
     for ax, title in zip(axes, titles, strict=True):
-        ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", pad=24)
+        ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", pad=38)
     return figure
 
 
