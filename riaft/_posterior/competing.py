@@ -28,19 +28,15 @@ class CompetingPosterior(DrawSet):
     """Increasing times, between which the causes' hazards keep nearly the same proportions."""
 
     def __len__(self) -> int:
-        return max(map(len, self.causes))
+        return len(self.causes[0])
 
     @property
     def n_chains(self) -> int:
-        return min(cause.n_chains for cause in self.causes)
+        return self.causes[0].n_chains
 
     @property
     def origin(self) -> float:
         return self.causes[0].origin
-
-    def with_cause(self, index: int, posterior: AFTPosterior) -> CompetingPosterior:
-        """Replace one cause's draws. Where the counts differ, the fewer are repeated evenly."""
-        return replace(self, causes=[*self.causes[:index], posterior, *self.causes[index + 1 :]])
 
     def predictives(
         self, versions: Sequence[Rows], central: bool = False, width: int = 1
@@ -51,10 +47,7 @@ class CompetingPosterior(DrawSet):
     def predictive(
         self, versions: Sequence[Rows], draws: Draws, central: bool = False
     ) -> list[Competing]:
-        by_cause = [
-            cause.predictive(versions, draws * len(cause) // len(self), central)
-            for cause in self.causes
-        ]
+        by_cause = [cause.predictive(versions, draws, central) for cause in self.causes]
         return [Competing(list(parts), self.steps) for parts in zip(*by_cause, strict=True)]
 
 
