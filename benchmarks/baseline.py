@@ -10,9 +10,12 @@ import pickle
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from sklearn.utils import Bunch
 
 from benchmarks.common import RESULTS, show
 from riaft.datasets import make_clustered_survival, make_registry_survival
@@ -32,15 +35,18 @@ table = study.fit(X, y).effect("survival", 60).summary()
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 print(time.perf_counter() - start, table["ess"].min(), table["r_hat"].max(), peak)
 """
+# This one runs a turn for each line that it is sent. Turns are short, as the machine's speed drifts.
 ITERATION = """
 problem = riaft.RandomInterceptAFTBART("cluster")._set_up(X, y, None)[1]
 chain = problem.chain(np.random.Generator(np.random.SFC64(0)))
 chain.run(1000)
-start = time.perf_counter()
-chain.run(4000)
-print((time.perf_counter() - start) / 4)
+for _ in sys.stdin:
+    start = time.perf_counter()
+    chain.run(100)
+    print(10 * (time.perf_counter() - start), flush=True)
 """
 FIGURES = "seconds", "effective draws", "R-hat", "peak GB"
+FIRST_SEED, SEEDS = 1000, {1000: 5, 20_000: 3}
 
 
 def build_baseline() -> Path:
@@ -55,14 +61,52 @@ def build_baseline() -> Path:
     return folder
 
 
-def run(code: str, version: Path, data: object) -> list[float]:
+@contextmanager
+def started(code: str, version: Path, data: Bunch) -> Iterator[subprocess.Popen]:
     with tempfile.NamedTemporaryFile() as file:
         pickle.dump((data.X, data.y), file)
         file.flush()
-        command = [sys.executable, "-c", PRELUDE + code, file.name]
-        environment = os.environ | {"PYTHONPATH": str(version)}
-        output = subprocess.check_output(command, cwd=version, env=environment, text=True)
-    return [float(word) for word in output.split()]
+        with subprocess.Popen(
+            [sys.executable, "-c", PRELUDE + code, file.name],
+            cwd=version,
+            env=os.environ | {"PYTHONPATH": str(version)},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        ) as process:
+            yield process
+
+
+def study(version: Path, data: Bunch) -> list[float]:
+    with started(STUDY, version, data) as process:
+        return [float(word) for word in process.stdout.read().split()]
+
+
+def turn(process: subprocess.Popen) -> float:
+    print(file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def compare_iterations(baseline: Path) -> None:
+    data = make_clustered_survival(cluster_size=50, censoring=0.4, random_state=0)
+    with started(ITERATION, ROOT, data) as ours, started(ITERATION, baseline, data) as theirs:
+        now, before = np.transpose([[turn(ours), turn(theirs)] for _ in range(100)])
+    figures = {"ms an iteration at 1,000 rows": now, "baseline": before, "speed-up": before / now}
+    show([{name: np.median(values) for name, values in figures.items()}])
+
+
+def compare_studies(baseline: Path, n_rows: int) -> None:
+    """On several data sets, since the length of automatic chains varies with them."""
+    rows = []
+    for seed in range(SEEDS.get(n_rows, 1)):
+        data = make_registry_survival("weibull", n_rows=n_rows, random_state=FIRST_SEED + seed)
+        row = {"rows": n_rows, **dict(zip(FIGURES, study(ROOT, data), strict=True))}
+        # The baseline takes hours on a million rows.
+        if n_rows <= 100_000:
+            row["baseline seconds"], row["its effective draws"], *_ = study(baseline, data)
+            row["speed-up"] = row["baseline seconds"] / row["seconds"]
+        rows.append(row)
+    show(rows)
 
 
 def main() -> None:
@@ -71,19 +115,9 @@ def main() -> None:
     parser.add_argument("--baseline", type=Path, help=f"a built checkout of {COMMIT}")
     arguments = parser.parse_args()
     baseline = arguments.baseline or build_baseline()
-
-    small = make_clustered_survival(cluster_size=50, censoring=0.4, random_state=0)
-    turns = np.array([[run(ITERATION, v, small)[0] for v in (ROOT, baseline)] for _ in range(3)])
-    now, before = np.median(turns, axis=0)
-    show([{"ms an iteration at 1,000 rows": now, "baseline": before, "speed-up": before / now}])
+    compare_iterations(baseline)
     for n_rows in arguments.rows:
-        data = make_registry_survival("weibull", n_rows=n_rows, random_state=0)
-        row = {"rows": n_rows, **dict(zip(FIGURES, run(STUDY, ROOT, data), strict=True))}
-        # The baseline takes hours on a million rows.
-        if n_rows <= 100_000:
-            row["baseline seconds"], row["its effective draws"], *_ = run(STUDY, baseline, data)
-            row["speed-up"] = row["baseline seconds"] / row["seconds"]
-        show([row])
+        compare_studies(baseline, n_rows)
 
 
 if __name__ == "__main__":

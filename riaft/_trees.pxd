@@ -2,11 +2,18 @@ cimport cython
 from libc.stdint cimport uint8_t
 from numpy.random cimport bitgen_t
 
+from ._forest.evidence cimport Precisions
 from ._forest.moves cimport Moves, Proposal
 from ._forest.nodes cimport Nodes
 from ._kernels.loops cimport Step, Tally
 from ._forest.rules cimport MAX_LEAVES, MAX_NODES, Columns, Node
-from ._forest.walks cimport LeafTotals
+from ._forest.walks cimport Listing
+
+
+cdef struct LeafTotals:
+    double count
+    double values
+    double squares
 
 
 @cython.final
@@ -18,7 +25,7 @@ cdef class Forest:
     cdef bitgen_t* rng
     cdef readonly int n_trees
     cdef double leaf_precision
-    cdef Node** roots
+    cdef Listing* trees
 
     # Changes to the trees that the residuals do not show yet: steps, and a constant for all rows.
     cdef Step steps[2 * MAX_LEAVES]
@@ -29,15 +36,16 @@ cdef class Forest:
     cdef int sweep(
         self, float* residual, const float* weight, double precision, const uint8_t* only
     ) except -1 nogil
-    cdef int update_tree(
-        self, int tree, float* residual, const float* weight, double precision, const uint8_t* only
+    cdef inline int update_tree(
+        self, int index, float* residual, const float* weight, const Precisions* precisions,
+        const uint8_t* only,
     ) except -1 nogil
-    cdef void level(self, Proposal* move) noexcept nogil
-    cdef void gather(
-        self, Node* root, Proposal* move, float* residual, const float* weight, bint backwards
+    cdef inline void level(self, Proposal* move) noexcept nogil
+    cdef inline void gather(
+        self, Listing* tree, int n_more, float* residual, const float* weight, bint backwards
     ) noexcept nogil
-    cdef void link(self, int tree, Node* node) noexcept nogil
-    cdef void draw_leaves(self, Node* node, double precision) noexcept nogil
+    cdef void replace(self, Listing* tree, Node* old, Node* new) noexcept nogil
+    cdef inline void draw_leaves(self, Listing* tree, const Precisions* precisions) noexcept nogil
     cdef double queue_changes(self, Node* node) noexcept nogil
     cdef void apply_changes(self, float* residual) noexcept nogil
     cdef void subtract_from(self, float* values) noexcept nogil

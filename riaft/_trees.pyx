@@ -12,21 +12,11 @@ cimport cython
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.stdint cimport int32_t
 
-from ._forest.evidence cimport collect_sums
-from ._forest.moves cimport Proposal
+from ._forest.evidence cimport precision_of, pull_on, share_sums
 from ._forest.nodes cimport Cursor
 from ._kernels.random cimport inverse_gamma, normal_from, source_of
 from ._forest.rules cimport RulePrior, rule_bytes
-from ._forest.walks cimport (
-    Listing,
-    add_leaves,
-    list_nodes,
-    lower_leaves,
-    mark_as_changed,
-    request_sums,
-    set_leaves,
-    splits_only_on,
-)
+from ._forest.walks cimport is_twig, list_nodes, mark_as_changed, set_leaves, splits_only_on
 
 from ._forest.draws import Trees
 
@@ -43,14 +33,15 @@ cdef class Forest:
         self.moves = Moves(self.nodes, alpha, beta, generator)
         self.generator, self.rng = generator, source_of(generator)
         self.n_trees, self.leaf_precision = n_trees, 1 / leaf_sd ** 2
-        self.roots = <Node**> PyMem_Calloc(n_trees, sizeof(Node*))
-        if self.roots == NULL:
+        self.trees = <Listing*> PyMem_Calloc(n_trees, sizeof(Listing))
+        if self.trees == NULL:
             raise MemoryError()
+        cdef int tree
         for tree in range(n_trees):
-            self.roots[tree] = self.nodes.make(False, NULL, False)
+            list_nodes(self.nodes.make(False, NULL, False), self.trees + tree)
 
     def __dealloc__(self):
-        PyMem_Free(self.roots)
+        PyMem_Free(self.trees)
 
     cdef int sweep(
         self, float* residual, const float* weight, double precision, const uint8_t* only
@@ -59,85 +50,97 @@ cdef class Forest:
 
         `weight` may be NULL. With `only`, trees move within those that split on no other columns.
         """
+        cdef Precisions precisions = Precisions(precision, self.leaf_precision)
         cdef int tree
         for tree in range(self.n_trees):
-            if only == NULL or splits_only_on(self.roots[tree], only):
-                self.update_tree(tree, residual, weight, precision, only)
+            if only == NULL or splits_only_on(self.trees + tree, only):
+                self.update_tree(tree, residual, weight, &precisions, only)
         self.apply_changes(residual)
         return 0
 
-    cdef int update_tree(
-        self, int tree, float* residual, const float* weight, double precision, const uint8_t* only
+    cdef inline int update_tree(
+        self, int index, float* residual, const float* weight, const Precisions* precisions,
+        const uint8_t* only,
     ) except -1 nogil:
+        cdef Listing* tree = self.trees + index
         cdef Proposal move
         cdef Node* chosen
-        self.moves.propose(self.roots[tree], only, &move)
-        if move.n_new:
+        move.tallies = &self.tallies[1 + tree.n_splits]
+        self.moves.propose(tree, only, &move)
+        if move.old != NULL and move.old.left != NULL:
             self.level(&move)
-        self.gather(self.roots[tree], &move, residual, weight, tree & 1)
-        if move.n_new:
-            chosen = self.moves.choose(&move, precision, self.leaf_precision)
+        self.gather(tree, move.n_tallies, residual, weight, index & 1)
+        if move.old != NULL:
+            chosen = self.moves.choose(&move, precisions)
             if chosen != move.old:
-                self.link(tree, chosen)
-                self.nodes.release(move.old)
-        self.draw_leaves(self.roots[tree], precision)
-        self.constant += self.queue_changes(self.roots[tree])
+                self.replace(tree, move.old, chosen)
+        self.draw_leaves(tree, precisions)
         return 0
 
-    cdef void level(self, Proposal* move) noexcept nogil:
-        """Give all leaves of a move's subtrees one value, so that the same residuals serve all."""
-        cdef Node* rightmost = move.old
-        cdef int i
+    cdef inline void level(self, Proposal* move) noexcept nogil:
+        """Give a move's subtrees one value throughout, so that the same residuals serve all."""
+        cdef Node* old = move.old
+        cdef Node* rightmost = old.right
+        if is_twig(old):
+            self.steps[self.n_steps] = Step(old.left_rows, rightmost.value - old.left.value)
+            self.n_steps += 1
+            old.value = old.left.value = rightmost.value
+            return
         while rightmost.left != NULL:
             rightmost = rightmost.right
-        for i in range(move.n_new):
-            set_leaves(move.new[i], rightmost.value)
-        set_leaves(move.old, rightmost.value)
-        self.queue_changes(move.old)
+        set_leaves(move.nudged, rightmost.value)
+        set_leaves(old, rightmost.value)
+        self.queue_changes(old)
 
-    cdef void gather(
-        self, Node* root, Proposal* move, float* residual, const float* weight, bint backwards
+    cdef inline void gather(
+        self, Listing* tree, int n_more, float* residual, const float* weight, bint backwards
     ) noexcept nogil:
-        """Bring the residuals up to date, and sum them in each node of a tree and its candidates.
+        """Bring the residuals up to date, and sum them in a tree's nodes and in `n_more` tallies.
 
         Alternating directions starts each pass on the rows that are still in the cache.
         """
-        cdef Tally* total = self.tallies
-        cdef Tally* tally = request_sums(root, total + 1)
-        cdef bint weighted = weight != NULL
-        cdef int i
-        for i in range(move.n_new):
-            tally = request_sums(move.new[i], tally)
+        cdef Tally* tallies = self.tallies
+        cdef int i, n_tallies = 1 + tree.n_splits + n_more
+        tallies[0].weight = self.columns.n_rows
+        for i in range(tree.n_splits):
+            tallies[i + 1].rows = tree.splits[i].left_rows
+            tallies[i + 1].weight = tree.splits[i].left.count
         self.columns.loops.fused_pass(
-            residual, weight, self.columns.n_words, self.steps, self.n_steps,
-            total, tally - total, backwards,
+            residual, weight, self.columns.n_words, self.steps, self.n_steps, tallies, n_tallies,
+            backwards,
         )
         self.n_steps = 0
-        if not weighted:
-            total.weight = self.columns.n_rows
-        tally = collect_sums(root, total.sum, total.weight, total + 1, weighted, self.constant)
-        for i in range(move.n_new):
-            tally = collect_sums(
-                move.new[i], move.old.sum, move.old.weight, tally, weighted, self.constant
-            )
+        for i in range(n_tallies):
+            tallies[i].sum -= self.constant * tallies[i].weight
+        tree.root.sum, tree.root.weight = tallies[0].sum, tallies[0].weight
+        for i in range(tree.n_splits):
+            share_sums(tree.splits[i], tallies + i + 1)
 
-    cdef void link(self, int tree, Node* node) noexcept nogil:
-        if node.parent == NULL:
-            self.roots[tree] = node
-        elif node.is_left:
-            node.parent.left = node
+    cdef void replace(self, Listing* tree, Node* old, Node* new) noexcept nogil:
+        if new.parent == NULL:
+            tree.root = new
+        elif new.is_left:
+            new.parent.left = new
         else:
-            node.parent.right = node
+            new.parent.right = new
+        self.nodes.release(old)
+        list_nodes(tree.root, tree)
 
-    cdef void draw_leaves(self, Node* node, double precision) noexcept nogil:
-        if node.left != NULL:
-            self.draw_leaves(node.left, precision)
-            self.draw_leaves(node.right, precision)
-            return
-        cdef double value = normal_from(
-            self.rng, precision * node.partial, self.leaf_precision + precision * node.weight
-        )
-        node.change, node.value = value - node.value, value
+    cdef inline void draw_leaves(self, Listing* tree, const Precisions* precisions) noexcept nogil:
+        """Draw them and queue their changes, as `queue_changes` does but without a walk."""
+        cdef Node* node
+        cdef double value
+        cdef int i
+        for i in range(tree.n_leaves):
+            node = tree.leaves[i]
+            value = normal_from(self.rng, pull_on(node, precisions), precision_of(node, precisions))
+            node.change, node.value = value - node.value, value
+        for i in range(tree.n_splits - 1, -1, -1):
+            node = tree.splits[i]
+            node.change = node.right.change
+            self.steps[i] = Step(node.left_rows, node.left.change - node.change)
+        self.n_steps = tree.n_splits
+        self.constant += tree.root.change
 
     cdef double queue_changes(self, Node* node) noexcept nogil:
         """Queue a step for each split, and return the rightmost leaf's change, which all share."""
@@ -159,8 +162,8 @@ cdef class Forest:
         """Take the sum of the trees off a padded vector."""
         cdef int tree
         for tree in range(self.n_trees):
-            mark_as_changed(self.roots[tree], 1)
-            self.constant += self.queue_changes(self.roots[tree])
+            mark_as_changed(self.trees[tree].root, 1)
+            self.constant += self.queue_changes(self.trees[tree].root)
             if self.n_steps >= MAX_LEAVES // 2:
                 self.apply_changes(values)
         self.apply_changes(values)
@@ -176,9 +179,11 @@ cdef class Forest:
         cdef double delta = normal_from(
             self.rng, linear + leaves.values * pull, precision + leaves.count * pull / self.n_trees
         )
-        cdef int tree
+        cdef double each = delta / self.n_trees
+        cdef int tree, i
         for tree in range(self.n_trees):
-            lower_leaves(self.roots[tree], delta / self.n_trees)
+            for i in range(self.trees[tree].n_leaves):
+                self.trees[tree].leaves[i].value -= each
         return delta
 
     cdef double draw_leaf_variance(self, double shape, double scale) noexcept nogil:
@@ -192,9 +197,14 @@ cdef class Forest:
 
     cdef LeafTotals leaf_totals(self) noexcept nogil:
         cdef LeafTotals totals = LeafTotals(0, 0, 0)
-        cdef int tree
+        cdef double value
+        cdef int tree, i
         for tree in range(self.n_trees):
-            add_leaves(self.roots[tree], &totals)
+            totals.count += self.trees[tree].n_leaves
+            for i in range(self.trees[tree].n_leaves):
+                value = self.trees[tree].leaves[i].value
+                totals.values += value
+                totals.squares += value * value
         return totals
 
     def run(self, float[::1] residual, const float[::1] weight, double precision, int n_sweeps):
@@ -210,11 +220,11 @@ cdef class Forest:
 
     def save(self):
         """The current trees."""
-        cdef Listing found
+        cdef const Listing* found
         cdef int tree, i, column
         cdef Py_ssize_t n_leaves = 0, size = 0
         for tree in range(self.n_trees):
-            list_nodes(self.roots[tree], &found)
+            found = self.trees + tree
             n_leaves += found.n_leaves
             for i in range(found.n_splits):
                 column = found.splits[i].rule.column
@@ -226,7 +236,7 @@ cdef class Forest:
         )
         cdef Cursor at = start_of(trees)
         for tree in range(self.n_trees):
-            self.nodes.write(self.roots[tree], &at)
+            self.nodes.write(self.trees[tree].root, &at)
         return trees
 
     def load(self, trees):
@@ -236,12 +246,12 @@ cdef class Forest:
         cdef Cursor at = start_of(trees)
         cdef int tree
         for tree in range(self.n_trees):
-            self.nodes.release(self.roots[tree])
-            self.roots[tree] = self.nodes.read(NULL, False, &at)
+            self.nodes.release(self.trees[tree].root)
+            list_nodes(self.nodes.read(NULL, False, &at), self.trees + tree)
         with nogil:
             for tree in range(self.n_trees):
-                self.nodes.mark_open_columns(self.roots[tree])
-                self.nodes.route_rows(self.roots[tree])
+                self.nodes.mark_open_columns(self.trees[tree].root)
+                self.nodes.route_rows(self.trees[tree].root)
 
 
 cdef Cursor start_of(trees):

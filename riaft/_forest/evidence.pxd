@@ -4,48 +4,66 @@ from .._kernels.loops cimport Tally
 from .rules cimport Node
 
 
-# A likelihood ratio, as exp(fit / 2) / sqrt(width).
+cdef struct Precisions:
+    double row  # of a row whose weight is 1
+    double leaf
+
+# A likelihood, or a ratio of two, as exp(fit / 2) sqrt(narrowing).
 cdef struct Evidence:
     double fit
-    double width
+    double narrowing
 
 
-cdef inline Tally* collect_sums(
-    Node* node, double total, double weight, Tally* tally, bint weighted, double constant
-) noexcept nogil:
-    """Share a node's sums among its leaves. The residuals do not show `constant` yet."""
-    node.sum, node.weight = total, weight
+cdef inline void share_sums(Node* split, const Tally* left) noexcept nogil:
+    """Share a split's sums between its children."""
+    split.left.sum, split.left.weight = left.sum, left.weight
+    # In an empty child, whatever the subtractions left would be rounding error.
+    cdef double filled = split.right.count > 0
+    split.right.sum = filled * (split.sum - left.sum)
+    split.right.weight = filled * max(split.weight - left.weight, 0)
+
+
+cdef inline const Tally* collect_sums(Node* node, const Tally* tally) noexcept nogil:
+    """The same for a whole subtree, from the tallies that `request_sums` gave it."""
     if node.left == NULL:
-        # In an empty leaf, whatever the subtractions left is rounding error.
-        node.weight = max(weight, 0) if node.count else 0
-        node.partial = total + node.weight * (node.value - constant) if node.count else 0
         return tally
-    cdef double left_total = tally.sum, left_weight = tally.weight if weighted else node.left.count
-    tally = collect_sums(node.left, left_total, left_weight, tally + 1, weighted, constant)
-    return collect_sums(
-        node.right, total - left_total, weight - left_weight, tally, weighted, constant
+    share_sums(node, tally)
+    return collect_sums(node.right, collect_sums(node.left, tally + 1))
+
+
+cdef inline double pull_on(const Node* leaf, const Precisions* precisions) noexcept nogil:
+    """The slope at zero of the log likelihood in a leaf's value."""
+    return precisions.row * (leaf.sum + leaf.weight * leaf.value)
+
+
+cdef inline double precision_of(const Node* leaf, const Precisions* precisions) noexcept nogil:
+    return precisions.leaf + precisions.row * leaf.weight
+
+
+cdef inline Evidence twig_evidence(const Node* twig, const Precisions* precisions) noexcept nogil:
+    cdef const Node* left = twig.left
+    cdef const Node* right = twig.right
+    cdef double a = precision_of(left, precisions), b = precision_of(right, precisions)
+    cdef double inverse = 1 / (a * b)
+    return Evidence(
+        (pull_on(left, precisions) ** 2 * b + pull_on(right, precisions) ** 2 * a) * inverse,
+        precisions.leaf * precisions.leaf * inverse,
     )
 
 
-cdef inline void add_evidence(
-    const Node* node, double precision, double leaf_precision, double sign, Evidence* evidence
-) noexcept nogil:
-    if node.left != NULL:
-        add_evidence(node.left, precision, leaf_precision, sign, evidence)
-        add_evidence(node.right, precision, leaf_precision, sign, evidence)
-        return
-    cdef double posterior = leaf_precision + precision * node.weight
-    evidence.fit += sign * (precision * node.partial) ** 2 / posterior
-    evidence.width *= posterior / leaf_precision if sign > 0 else leaf_precision / posterior
+cdef inline Evidence leaf_evidence(const Node* leaf, const Precisions* precisions) noexcept nogil:
+    cdef double inverse = 1 / precision_of(leaf, precisions)
+    return Evidence(pull_on(leaf, precisions) ** 2 * inverse, precisions.leaf * inverse)
 
 
 cdef inline void add_ratio(
-    const Node* new, const Node* old, double precision, double leaf_precision, Evidence* evidence
+    const Node* new, const Node* old, const Precisions* precisions, Evidence* ratio
 ) noexcept nogil:
-    # Going down both subtrees together keeps `width` from overflowing in a large one.
-    if new.left != NULL and old.left != NULL:
-        add_ratio(new.left, old.left, precision, leaf_precision, evidence)
-        add_ratio(new.right, old.right, precision, leaf_precision, evidence)
-    else:
-        add_evidence(new, precision, leaf_precision, 1, evidence)
-        add_evidence(old, precision, leaf_precision, -1, evidence)
+    """For two subtrees of one shape. Taking their leaves in pairs keeps it from overflowing."""
+    if new.left != NULL:
+        add_ratio(new.left, old.left, precisions, ratio)
+        add_ratio(new.right, old.right, precisions, ratio)
+        return
+    cdef Evidence gained = leaf_evidence(new, precisions), lost = leaf_evidence(old, precisions)
+    ratio.fit += gained.fit - lost.fit
+    ratio.narrowing *= gained.narrowing / lost.narrowing

@@ -1,23 +1,50 @@
 """The moves that change a tree's shape. Each replaces one subtree by another.
 
-Regrow picks a tip: a leaf, or a twig (a split with two leaves). It weighs a leaf there against
-several twigs, whose rules come from the prior, except that a current twig keeps its place among
-them. That is a Gibbs step on a space that includes the spare rules, and it grows, prunes and
-changes at once. One row pass serves all candidates, so each costs little.
+Regrow picks a tip: a leaf, or a twig (a split with two leaves). It weighs a leaf there against two
+twigs, whose rules come from the prior, except that a current twig keeps its place among them. That
+is a Gibbs step on a space that includes the spare rules, and it grows, prunes and changes at once.
+One row pass serves all candidates, so each costs little.
 
 Nudge copies any split with all that is below it, and moves its rule a little.
+
+Most moves are at a tip, and most are refused. So a tip's candidates are spare twigs that are used
+again and again, and only one that is chosen is filled in.
 """
 
 cimport cython
 from libc.math cimport exp, sqrt
-from libc.stdint cimport uint64_t
 
-from .evidence cimport Evidence, add_ratio
-from .._kernels.random cimport below, source_of, uniform
-from .walks cimport list_nodes, splits_only_on
+from .evidence cimport Evidence, add_ratio, collect_sums, leaf_evidence, share_sums, twig_evidence
+from .._kernels.random cimport source_of, uniform
+from .walks cimport is_twig, request_sums
 
-# With CANDIDATES, this share of nudges mixed fastest for its time on the paper's design.
+# With two twigs, this share of nudges mixed fastest for its time on the paper's design.
 cdef double NUDGE = 0.25
+
+
+cdef inline double against(double odds, const Evidence* new, const Evidence* old) noexcept nogil:
+    """Odds times a likelihood ratio. That is capped only where `old` has no chance at all."""
+    if odds == 0:
+        return 0
+    return odds * exp(min((new.fit - old.fit) / 2, 600)) * sqrt(new.narrowing / old.narrowing)
+
+
+cdef inline int draw_option(
+    const double* odds, const Evidence* evidence, int current, double pick
+) noexcept nogil:
+    """Draw one of the other options by its posterior weight, and then accept it or not.
+
+    That leaves the current one more often than a Gibbs draw would. Where only one other has any
+    weight, it is plain Metropolis-Hastings.
+    """
+    cdef int other = FIRST_TWIG if current == LEAF else LEAF
+    cdef double staying = odds[current]
+    cdef double first = against(odds[other], evidence + other, evidence + current)
+    cdef double second = against(odds[SECOND_TWIG], evidence + SECOND_TWIG, evidence + current)
+    pick -= first / (second + max(first, staying))
+    if pick < 0:
+        return other
+    return SECOND_TWIG if pick * (first + max(second, staying)) < second else current
 
 
 @cython.final
@@ -28,113 +55,166 @@ cdef class Moves:
         self.nodes, self.rules, self.rng = nodes, nodes.rules, source_of(generator)
         for depth in range(MAX_LEAVES + 1):
             self.split_chances[depth] = alpha * (1.0 + depth) ** -beta
+        for option in FIRST_TWIG, SECOND_TWIG:
+            self.spares[option] = nodes.make_twig()
 
-    cdef int propose(self, Node* root, const uint8_t* only, Proposal* move) except -1 nogil:
-        """Draw candidates and route their rows. With `only`, they split on no other columns."""
-        cdef Listing found
-        cdef int i, kept = 0
-        list_nodes(root, &found)
-        move.n_new = 0
-        if uniform(self.rng) < NUDGE:
-            self.propose_nudge(&found, move)
-        else:
-            self.propose_regrowth(&found, move)
-        for i in range(move.n_new):
-            if move.odds[i] > 0 and (only == NULL or splits_only_on(move.new[i], only)):
-                move.new[kept], move.odds[kept] = move.new[i], move.odds[i]
-                kept += 1
+    cdef int propose(
+        self, const Listing* tree, const uint8_t* only, Proposal* move
+    ) except -1 nogil:
+        """Draw candidates, route their rows and list their masks in `move.tallies`.
+
+        With `only`, they split on no other columns.
+        """
+        cdef double pick = uniform(self.rng)
+        cdef int n_tips = tree.n_leaves + tree.n_twigs
+        cdef Node* old
+        move.old = move.nudged = NULL
+        move.n_tallies = 0
+        if pick >= NUDGE:
+            pick = (1 - pick) * (1 / (1 - NUDGE))
+            self.propose_regrowth(tree, min(<int> (pick * n_tips), n_tips - 1), only, move)
+        elif tree.n_splits:
+            old = tree.splits[<int> (pick * (1 / NUDGE) * tree.n_splits)]
+            if is_twig(old):
+                self.nudge_twig(old, move)
             else:
-                self.nodes.release(move.new[i])
-        move.n_new = kept
-        cdef const uint64_t* rows = self.nodes.rows_of(move.old) if kept else NULL
-        for i in range(kept):
-            self.nodes.route(move.new[i], rows)
+                self.nudge_subtree(old, move)
         return 0
 
-    cdef int propose_regrowth(self, const Listing* found, Proposal* move) except -1 nogil:
+    cdef inline void propose_regrowth(
+        self, const Listing* tree, int tip, const uint8_t* only, Proposal* move
+    ) noexcept nogil:
         """A rule that is drawn from its prior cancels between the prior and proposal ratios."""
-        cdef int n_tips = found.n_leaves + found.n_twigs, i = below(self.rng, n_tips)
-        cdef bint is_leaf = i < found.n_leaves
-        cdef Node* old = found.leaves[i] if is_leaf else found.twigs[i - found.n_leaves]
-        if is_leaf and (self.split_chance(old) == 0 or found.n_leaves == MAX_LEAVES):
-            return 0
+        cdef bint is_leaf = tip < tree.n_leaves
+        cdef Node* old = tree.leaves[tip] if is_leaf else tree.twigs[tip - tree.n_leaves]
+        cdef double splits = self.split_chance(old)
+        if is_leaf and (splits == 0 or tree.n_leaves == MAX_LEAVES):
+            return
         # Splitting a leaf adds a leaf and a twig, and ends the parent's twig if it had one.
-        cdef int added = 2
+        cdef int option, added = 2
         if old.parent != NULL:
             added -= (old.parent.right if old.is_left else old.parent.left).left == NULL
-        # The chance of picking this node, and for a twig that of its place among the candidates.
-        cdef double as_leaf = 1.0 / (n_tips if is_leaf else n_tips - added)
-        cdef double as_twig = 1.0 / (n_tips + added if is_leaf else n_tips) / CANDIDATES
-        cdef double current = self.tip_prior(old) * (as_leaf if is_leaf else as_twig)
-        cdef bint splits
-        move.old, move.n_new = old, CANDIDATES
-        for i in range(move.n_new):
-            splits = is_leaf or i > 0
-            move.new[i] = self.nodes.stand_in(old, splits)
-            if splits:
-                self.rules.draw(move.new[i], self.rng)
-                self.nodes.mark_open_columns(move.new[i])
-            move.odds[i] = self.tip_prior(move.new[i]) * (as_twig if splits else as_leaf) / current
-        return 0
+        cdef int tips_as_leaf = tree.n_leaves + tree.n_twigs - added * (not is_leaf)
+        # A tip is picked with the chance 1 / tips, and a twig takes one of two places.
+        cdef double as_twig = splits * tips_as_leaf
+        move.old, move.odds[LEAF] = old, (1 - splits) * 2 * (tips_as_leaf + added)
+        if not is_leaf:
+            move.odds[FIRST_TWIG] = as_twig * self.stop_chance(old)
+        cdef const uint64_t* rows = self.nodes.rows_of(old)
+        cdef Node* twig
+        for option in range(FIRST_TWIG if is_leaf else SECOND_TWIG, N_OPTIONS):
+            twig = self.spare_at(option, old)
+            self.rules.draw(twig, self.rng)
+            move.odds[option] = 0
+            if only == NULL or only[twig.rule.column]:
+                move.odds[option] = as_twig * self.stop_chance(twig)
+            if move.odds[option] > 0:
+                self.ask_for_sums(twig, rows, move)
 
-    cdef int propose_nudge(self, const Listing* found, Proposal* move) except -1 nogil:
-        if found.n_splits == 0:
-            return 0
-        cdef Node* old = found.splits[below(self.rng, found.n_splits)]
+    cdef inline void nudge_twig(self, Node* old, Proposal* move) noexcept nogil:
+        cdef Node* twig = self.spare_at(SECOND_TWIG, old)
+        self.nodes.copy_rule(old, twig)
+        if not self.rules.nudge(twig, self.rng):
+            return
+        move.old, move.odds[LEAF] = old, 0
+        move.odds[FIRST_TWIG] = self.stop_chance(old)
+        move.odds[SECOND_TWIG] = self.stop_chance(twig)
+        self.ask_for_sums(twig, self.nodes.rows_of(old), move)
+
+    cdef int nudge_subtree(self, Node* old, Proposal* move) except -1 nogil:
         cdef Node* new = self.nodes.copy(old, old.parent)
-        move.old, move.new[0], move.odds[0], move.n_new = old, new, 0, 1
+        move.odds[0] = 0
         if self.rules.nudge(new, self.rng):
             self.nodes.mark_open_columns(new)
             move.odds[0] = (
                 self.prior_ratio_below(new.left, old.left)
                 * self.prior_ratio_below(new.right, old.right)
             )
+        if not move.odds[0] > 0:
+            self.nodes.release(new)
+            return 0
+        self.nodes.route_rows(new)
+        move.old, move.nudged = old, new
+        move.n_tallies = request_sums(new, move.tallies) - move.tallies
         return 0
 
-    cdef Node* choose(
-        self, Proposal* move, double precision, double leaf_precision
+    cdef inline Node* spare_at(self, int option, const Node* place) noexcept nogil:
+        """A spare twig that knows enough of its place to be given a rule."""
+        cdef Node* twig = self.spares[option]
+        twig.parent, twig.is_left = place.parent, place.is_left
+        twig.depth, twig.open_weight = place.depth, place.open_weight
+        return twig
+
+    cdef inline void ask_for_sums(
+        self, Node* twig, const uint64_t* rows, Proposal* move
     ) noexcept nogil:
-        """Return the subtree that stays, given their sums, and release the other candidates.
+        twig.left.count = self.nodes.columns.split(&twig.rule, rows, twig.left_rows)
+        move.tallies[move.n_tallies].rows = twig.left_rows
+        move.tallies[move.n_tallies].weight = twig.left.count
+        move.n_tallies += 1
 
-        A candidate is drawn by its posterior weight and then accepted or not, which leaves the
-        old subtree more often than a Gibbs draw would. With one candidate that is plain
-        Metropolis-Hastings.
-        """
-        cdef Evidence evidence[CANDIDATES]
-        cdef double best = 0, total = 0, target, others
-        cdef int i, drawn = 0
-        for i in range(move.n_new):
-            evidence[i] = Evidence(0, 1)
-            add_ratio(move.new[i], move.old, precision, leaf_precision, evidence + i)
-            best = max(best, evidence[i].fit)
-        for i in range(move.n_new):
-            move.odds[i] *= exp((evidence[i].fit - best) / 2) / sqrt(evidence[i].width)
-            total += move.odds[i]
-        target = total * uniform(self.rng)
-        while drawn < move.n_new - 1 and target >= move.odds[drawn]:
-            target -= move.odds[drawn]
-            drawn += 1
-        others = total - move.odds[drawn] + exp(-best / 2)
-        if not uniform(self.rng) * others < total:
-            drawn = -1
-        for i in range(move.n_new):
-            if i != drawn:
-                self.nodes.release(move.new[i])
-        return move.old if drawn < 0 else move.new[drawn]
+    cdef Node* choose(self, Proposal* move, const Precisions* precisions) except NULL nogil:
+        """Return the subtree that stays, given the sums. It must have been levelled."""
+        if move.nudged != NULL:
+            return self.choose_subtree(move, precisions)
+        cdef Node* old = move.old
+        cdef Node* twig
+        cdef const Tally* tally = move.tallies
+        cdef Evidence evidence[N_OPTIONS]
+        cdef int option, current = LEAF if old.left == NULL else FIRST_TWIG
+        evidence[LEAF] = leaf_evidence(old, precisions)
+        if current == FIRST_TWIG:
+            evidence[FIRST_TWIG] = twig_evidence(old, precisions)
+        for option in range(current + 1, N_OPTIONS):
+            if move.odds[option] > 0:
+                twig = self.spares[option]
+                twig.sum, twig.weight = old.sum, old.weight
+                twig.right.count = old.count - twig.left.count
+                twig.left.value = twig.right.value = old.value
+                share_sums(twig, tally)
+                evidence[option] = twig_evidence(twig, precisions)
+                tally += 1
+        option = draw_option(move.odds, evidence, current, uniform(self.rng))
+        return old if option == current else self.take(option, old)
 
-    cdef double split_chance(self, const Node* node) noexcept nogil:
+    cdef Node* choose_subtree(self, Proposal* move, const Precisions* precisions) noexcept nogil:
+        cdef Evidence evidence = Evidence(0, 1)
+        move.nudged.sum, move.nudged.weight = move.old.sum, move.old.weight
+        collect_sums(move.nudged, move.tallies)
+        add_ratio(move.nudged, move.old, precisions, &evidence)
+        if uniform(self.rng) < move.odds[0] * exp(evidence.fit / 2) * sqrt(evidence.narrowing):
+            return move.nudged
+        self.nodes.release(move.nudged)
+        return move.old
+
+    cdef Node* take(self, int option, const Node* old) except NULL nogil:
+        """Fill in the candidate that has been chosen for a tip."""
+        cdef Node* new
+        if option == LEAF:
+            new = self.nodes.make(False, old.parent, old.is_left)
+            new.open_weight, new.value = old.open_weight, old.value
+            new.sum, new.weight = old.sum, old.weight
+        else:
+            new = self.spares[option]
+            self.spares[option] = self.nodes.make_twig()
+            new.left.depth = new.right.depth = old.depth + 1
+            self.nodes.mark_open_columns(new)
+        new.count = old.count
+        return new
+
+    cdef inline double split_chance(self, const Node* node) noexcept nogil:
         cdef double on_offer = 1 if node.open_weight else self.rules.cluster_share
         return self.split_chances[node.depth] * on_offer
 
-    cdef double tip_prior(self, const Node* node) noexcept nogil:
-        """The prior of a leaf, or of a twig apart from its rule."""
-        if node.left == NULL:
-            return 1 - self.split_chance(node)
-        return (
-            self.split_chance(node)
-            * (1 - self.split_chance(node.left))
-            * (1 - self.split_chance(node.right))
-        )
+    cdef inline double stop_chance(self, Node* twig) noexcept nogil:
+        """The prior chance that neither child splits."""
+        cdef double left = self.split_chances[twig.depth + 1], right = left
+        # While another column is open, it does not matter whether this one is.
+        if twig.open_weight <= self.rules.weight[twig.rule.column]:
+            self.nodes.mark_open_columns(twig)
+            left *= 1 if twig.left.open_weight else self.rules.cluster_share
+            right *= 1 if twig.right.open_weight else self.rules.cluster_share
+        return (1 - left) * (1 - right)
 
     cdef double prior_ratio_below(self, const Node* new, const Node* old) noexcept nogil:
         """For one subtree under two different ancestors' rules."""

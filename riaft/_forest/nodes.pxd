@@ -23,12 +23,12 @@ cdef class Nodes:
 
     cdef int add_spares(self, bint splits) except -1
     cdef Node* make(self, bint split, Node* parent, bint is_left) except NULL nogil
-    cdef Node* stand_in(self, const Node* node, bint split) except NULL nogil
+    cdef Node* make_twig(self) except NULL nogil
+    cdef void copy_rule(self, const Node* node, Node* other) noexcept nogil
     cdef Node* copy(self, const Node* node, Node* parent) except NULL nogil
     cdef void release(self, Node* node) noexcept nogil
     cdef const uint64_t* rows_of(self, const Node* node) noexcept nogil
     cdef void mark_open_columns(self, Node* node) noexcept nogil
     cdef void route_rows(self, Node* node) noexcept nogil
-    cdef void route(self, Node* node, const uint64_t* rows) noexcept nogil
     cdef void write(self, const Node* node, Cursor* at) noexcept nogil
     cdef Node* read(self, Node* parent, bint is_left, Cursor* at) except NULL nogil

@@ -54,24 +54,25 @@ cdef class Nodes:
             node.depth = parent.depth + 1
         return node
 
-    cdef Node* stand_in(self, const Node* node, bint split) except NULL nogil:
-        """A leaf, or a split with two leaves and no rule yet, that can take the node's place."""
-        cdef Node* other = self.make(split, node.parent, node.is_left)
-        other.open_weight, other.count = node.open_weight, node.count
-        if split:
-            other.left = self.make(False, other, True)
-            other.right = self.make(False, other, False)
-        return other
+    cdef Node* make_twig(self) except NULL nogil:
+        """A split with two leaves, which has no place and no rule yet."""
+        cdef Node* twig = self.make(True, NULL, False)
+        twig.left = self.make(False, twig, True)
+        twig.right = self.make(False, twig, False)
+        return twig
+
+    cdef void copy_rule(self, const Node* node, Node* other) noexcept nogil:
+        other.rule.column = node.rule.column
+        other.rule.first, other.rule.last = node.rule.first, node.rule.last
+        if self.columns.kind[node.rule.column] != ORDERED:
+            memcpy(other.rule.levels, node.rule.levels, 8 * self.level_words)
 
     cdef Node* copy(self, const Node* node, Node* parent) except NULL nogil:
         """The same rules and values. Rows are left for route_rows to fill in."""
         cdef Node* other = self.make(node.left != NULL, parent, node.is_left)
         other.open_weight, other.count, other.value = node.open_weight, node.count, node.value
         if node.left != NULL:
-            other.rule.column = node.rule.column
-            other.rule.first, other.rule.last = node.rule.first, node.rule.last
-            if self.columns.kind[node.rule.column] != ORDERED:
-                memcpy(other.rule.levels, node.rule.levels, 8 * self.level_words)
+            self.copy_rule(node, other)
             other.left = self.copy(node.left, other)
             other.right = self.copy(node.right, other)
         return other
@@ -110,14 +111,9 @@ cdef class Nodes:
 
     cdef void route_rows(self, Node* node) noexcept nogil:
         """Update masks and counts below a node."""
-        if node.left != NULL:
-            self.route(node, self.rows_of(node))
-
-    cdef void route(self, Node* node, const uint64_t* rows) noexcept nogil:
-        """The same, given the node's mask. That stays valid unless a child splits too."""
         if node.left == NULL:
             return
-        node.left.count = self.columns.split(&node.rule, rows, node.left_rows)
+        node.left.count = self.columns.split(&node.rule, self.rows_of(node), node.left_rows)
         node.right.count = node.count - node.left.count
         self.route_rows(node.left)
         self.route_rows(node.right)

@@ -34,7 +34,6 @@ cdef struct Node:
     double count
     double sum  # of weight * residual over the node's rows, from the latest pass
     double weight
-    double partial  # in a leaf: the same sum, with its own tree left out of the fit
     double value
     double change  # in `value`, not yet taken off the residuals
 
@@ -44,7 +43,7 @@ cdef class Columns:
     cdef const Loops* loops
     cdef readonly int n_columns
     cdef readonly Py_ssize_t n_rows, n_words
-    cdef const uint8_t[::1] kind
+    cdef const uint8_t[::1] kind, has_missing
     cdef const int32_t[::1] n_levels
     cdef const uint8_t[:, ::1] bins
     cdef uint64_t[::1] all_rows
@@ -59,18 +58,19 @@ cdef class Columns:
 @cython.final
 cdef class RulePrior:
     cdef Columns columns
-    cdef const uint8_t[::1] has_missing
     cdef const int32_t[::1] usable
     cdef double[:, ::1] missing_left
     cdef const int64_t[::1] weight, weight_below  # by column, and summed over `usable`
     cdef int64_t total_weight
+    cdef const int32_t[::1] guide  # where to start looking in `usable`, by equal shares of weight
     cdef double cluster_share  # above zero only where it is learned
 
-    cdef int draw_column(self, bitgen_t* rng) noexcept nogil
-    cdef int draw_open_column(self, const Node* node, bitgen_t* rng) noexcept nogil
+    cdef inline int draw_column(self, bitgen_t* rng) noexcept nogil
+    cdef inline int draw_open_column(self, const Node* node, bitgen_t* rng) noexcept nogil
     cdef bint is_open(self, const Node* node, int column) noexcept nogil
     cdef void draw(self, Node* node, bitgen_t* rng) noexcept nogil
     cdef bint nudge(self, Node* node, bitgen_t* rng) noexcept nogil
+    cdef bint parts_levels(self, const Node* node) noexcept nogil
     cdef double chance(self, const Node* node) noexcept nogil
 
 

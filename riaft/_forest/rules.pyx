@@ -48,6 +48,7 @@ cdef class Columns:
                 raise ValueError("The cluster codes do not match the forest's clusters.")
             padded[len(bins), :self.n_rows] = cluster  # read only when the codes fit in a byte
         self.bins = padded
+        self.has_missing = (padded[:, :self.n_rows].min(axis=1, initial=1) == 0).view(np.uint8)
         self.n_words = padded.shape[1] // 64
         if has_cluster and n_levels[len(bins)] > 255:
             self.run_rows, self.run_cluster, self.first_run = runs_within_words(cluster)
@@ -57,12 +58,13 @@ cdef class Columns:
     cdef int64_t split(self, const Rule* rule, const uint64_t* rows, uint64_t* left) noexcept nogil:
         """Write the mask of the `rows` that go left, and return how many do."""
         cdef const uint8_t* bins = &self.bins[rule.column, 0]
-        cdef int n_levels = self.n_levels[rule.column]
+        cdef int first, n_levels = self.n_levels[rule.column]
         cdef uint64_t word
         cdef Py_ssize_t w, run
         cdef uint64_t levels[4]
         if self.kind[rule.column] == ORDERED:
-            return self.loops.split_range(bins, rule.first, rule.last, rows, left, self.n_words)
+            first = rule.first * self.has_missing[rule.column]
+            return self.loops.split_range(bins, first, rule.last, rows, left, self.n_words)
         if n_levels < 256:
             levels[:] = [0, 0, 0, 0]
             memcpy(levels, rule.levels, rule_bytes(CATEGORICAL, n_levels))
@@ -94,8 +96,8 @@ cdef struct Span:
     bint missing
 
 
-cdef inline Span span_at(const Node* node, int column, int n_levels, bint missing) noexcept nogil:
-    cdef Span span = Span(1, n_levels, missing)
+cdef inline Span span_at(const Node* node, int column, Columns columns) noexcept nogil:
+    cdef Span span = Span(1, columns.n_levels[column], columns.has_missing[column])
     cdef const Node* parent = node.parent
     while parent != NULL:
         if parent.rule.column == column:
@@ -115,15 +117,15 @@ cdef inline double missing_rule_chance(Span span) noexcept nogil:
 
 
 cdef inline int count_reaching(
-    const Node* node, int column, int n_levels, bint missing, const uint8_t* among
+    const Node* node, int column, Columns columns, const uint8_t* among
 ) noexcept nogil:
     """The levels of a categorical column that can reach a node: all, or those `among` a set."""
     cdef const Node* child
     cdef uint64_t levels, side
-    cdef int word, count = 0
+    cdef int word, count = 0, n_levels = columns.n_levels[column]
     for word in range(n_levels // 64 + 1):
         levels = ~<uint64_t> 0 >> max(64 * word + 63 - n_levels, 0)
-        levels &= ~<uint64_t> (word == 0 and not missing)
+        levels &= ~<uint64_t> (word == 0 and not columns.has_missing[column])
         if among != NULL:
             levels &= (<const uint64_t*> among)[word]
         child = node
@@ -149,7 +151,6 @@ cdef class RulePrior:
         self.columns = columns
         bins = np.asarray(columns.bins)[:, :columns.n_rows]
         counts = np.array([np.bincount(column, minlength=256) for column in bins]).reshape(-1, 256)
-        self.has_missing = (counts[:, 0] > 0).view(np.uint8)
         # Where nothing is missing in training, the data cannot choose a side. A later missing value
         # then goes left as often as an observed one does, so that it stands for a typical row.
         self.missing_left = np.where(counts[:, :1] > 0, 0.5, counts.cumsum(axis=1) / columns.n_rows)
@@ -163,24 +164,27 @@ cdef class RulePrior:
         # Whole numbers, so that the weight of a node's open columns falls to exactly zero.
         weights = np.ceil(weights / (weights.max(initial=0) or 1) * 2**32).astype(np.int64)
         self.weight, self.total_weight = weights, weights[usable].sum()
-        self.weight_below = np.cumsum(weights[usable]) - weights[usable]
+        self.weight_below = edges = np.r_[0, np.cumsum(weights[usable])]
+        # A power of two, so that rounding keeps the shares in step with the weights.
+        size = 32 << len(usable).bit_length()
+        starts = (np.arange(size) / size * self.total_weight).astype(np.int64)
+        self.guide = np.searchsorted(edges[1:], starts, "right").astype(np.int32)
 
-    cdef int draw_column(self, bitgen_t* rng) noexcept nogil:
-        cdef int64_t target = <int64_t> (uniform(rng) * self.total_weight)
-        cdef Py_ssize_t half, first = 0, size = self.usable.shape[0]
-        while size > 1:
-            half = size >> 1
-            first += half * (self.weight_below[first + half] <= target)
-            size -= half
-        return self.usable[first]
+    cdef inline int draw_column(self, bitgen_t* rng) noexcept nogil:
+        cdef double pick = uniform(rng)
+        cdef int64_t target = <int64_t> (pick * self.total_weight)
+        cdef int i = self.guide[<Py_ssize_t> (pick * self.guide.shape[0])]
+        while self.weight_below[i + 1] <= target:
+            i += 1
+        return self.usable[i]
 
-    cdef int draw_open_column(self, const Node* node, bitgen_t* rng) noexcept nogil:
+    cdef inline int draw_open_column(self, const Node* node, bitgen_t* rng) noexcept nogil:
         cdef int i, column = 0
         if self.cluster_share and (node.open_weight == 0 or uniform(rng) < self.cluster_share):
             return self.columns.n_columns - 1
         for _ in range(64):
             column = self.draw_column(rng)
-            if self.is_open(node, column):
+            if node.open_weight == self.total_weight or self.is_open(node, column):
                 return column
         # The open columns weigh so little that more tries could take hours.
         cdef int64_t target = <int64_t> (uniform(rng) * node.open_weight)
@@ -192,14 +196,13 @@ cdef class RulePrior:
 
     cdef bint is_open(self, const Node* node, int column) noexcept nogil:
         """Whether the column has a rule left to offer at this node."""
-        cdef int n_levels = self.columns.n_levels[column]
         cdef Span span
         if self.columns.kind[column] == CLUSTER:
             return True
         if self.columns.kind[column] == ORDERED:
-            span = span_at(node, column, n_levels, self.has_missing[column])
+            span = span_at(node, column, self.columns)
             return span.high + span.missing > span.low
-        return count_reaching(node, column, n_levels, self.has_missing[column], NULL) > 1
+        return count_reaching(node, column, self.columns, NULL) > 1
 
     cdef void draw(self, Node* node, bitgen_t* rng) noexcept nogil:
         """Give the node, which must have an open column, a rule from the prior."""
@@ -207,7 +210,7 @@ cdef class RulePrior:
         cdef Span span
         node.rule.column = column
         if self.columns.kind[column] == ORDERED:
-            span = span_at(node, column, self.columns.n_levels[column], self.has_missing[column])
+            span = span_at(node, column, self.columns)
             if span.missing and uniform(rng) < missing_rule_chance(span):
                 node.rule.first = node.rule.last = 0
             else:
@@ -215,9 +218,9 @@ cdef class RulePrior:
                 node.rule.first = uniform(rng) >= self.missing_left[column, node.rule.last]
             return
         while True:
-            for i in range(rule_bytes(CATEGORICAL, self.columns.n_levels[column])):
-                node.rule.levels[i] = random_bits(rng) >> 56
-            if self.chance(node) > 0:
+            for i in range(self.columns.n_levels[column] // 64 + 1):
+                (<uint64_t*> node.rule.levels)[i] = random_bits(rng)
+            if self.parts_levels(node):
                 return
 
     cdef bint nudge(self, Node* node, bitgen_t* rng) noexcept nogil:
@@ -229,7 +232,7 @@ cdef class RulePrior:
         cdef int column = node.rule.column, n_levels = self.columns.n_levels[column], reach, cut
         if self.columns.kind[column] != ORDERED:
             toggle(node.rule.levels, below(rng, n_levels + 1))
-            return self.chance(node) > 0
+            return self.parts_levels(node)
         reach = 1 + (n_levels >> (3 + 2 * below(rng, 3)))
         cut = below(rng, 2 * reach) - reach
         cut += node.rule.last + (cut >= 0)
@@ -237,12 +240,20 @@ cdef class RulePrior:
             return False
         node.rule.last = cut
         node.rule.first = uniform(rng) >= self.missing_left[column, cut]
-        return self.chance(node) > 0
+        cdef Span span = span_at(node, column, self.columns)
+        return span.low <= cut < span.high
+
+    cdef bint parts_levels(self, const Node* node) noexcept nogil:
+        """Whether a rule on a set of levels is one that the prior can give."""
+        cdef int column = node.rule.column
+        return self.columns.kind[column] == CLUSTER or (
+            0 < count_reaching(node, column, self.columns, node.rule.levels)
+            < count_reaching(node, column, self.columns, NULL)
+        )
 
     cdef double chance(self, const Node* node) noexcept nogil:
         """The prior of the node's rule, less the factors that no ancestor can change."""
-        cdef int column = node.rule.column, n_levels = self.columns.n_levels[column]
-        cdef int n_left, n_reaching
+        cdef int column = node.rule.column
         cdef Span span
         if self.cluster_share and self.columns.kind[column] == CLUSTER:
             return self.cluster_share if node.open_weight else 1
@@ -252,14 +263,13 @@ cdef class RulePrior:
         if self.columns.kind[column] == CLUSTER:
             return of_column
         if self.columns.kind[column] == ORDERED:
-            span = span_at(node, column, n_levels, self.has_missing[column])
+            span = span_at(node, column, self.columns)
             if node.rule.last == 0:
                 return of_column * missing_rule_chance(span)
             if not span.low <= node.rule.last < span.high:
                 return 0
             return of_column * (1 - missing_rule_chance(span)) / (span.high - span.low)
-        n_reaching = count_reaching(node, column, n_levels, self.has_missing[column], NULL)
-        n_left = count_reaching(node, column, n_levels, self.has_missing[column], node.rule.levels)
-        if n_left == 0 or n_left == n_reaching:
+        if not self.parts_levels(node):
             return 0
+        cdef int n_reaching = count_reaching(node, column, self.columns, NULL)
         return of_column / (1 - ldexp(2, -n_reaching))

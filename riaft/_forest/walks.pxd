@@ -6,13 +6,15 @@ from .._kernels.loops cimport Tally
 from .rules cimport MAX_LEAVES, Node
 
 
+# A tree's nodes by kind. Parents come before their children, so the first split is the root.
 cdef struct Listing:
-    Node* leaves[MAX_LEAVES]
-    Node* splits[MAX_LEAVES]
-    Node* twigs[MAX_LEAVES]
+    Node* root
     int n_leaves
     int n_splits
     int n_twigs
+    Node* leaves[MAX_LEAVES]
+    Node* splits[MAX_LEAVES]
+    Node* twigs[MAX_LEAVES]
 
 
 cdef inline bint is_twig(const Node* node) noexcept nogil:
@@ -35,6 +37,7 @@ cdef inline void add_to_listing(Node* node, Listing* found) noexcept nogil:
 
 
 cdef inline void list_nodes(Node* root, Listing* found) noexcept nogil:
+    found.root = root
     found.n_leaves = found.n_splits = found.n_twigs = 0
     add_to_listing(root, found)
 
@@ -43,16 +46,16 @@ cdef inline Tally* request_sums(const Node* node, Tally* tally) noexcept nogil:
     """Give each split a tally, parents first, and return the next free one."""
     if node.left == NULL:
         return tally
-    tally.rows = node.left_rows
+    tally.rows, tally.weight = node.left_rows, node.left.count
     return request_sums(node.right, request_sums(node.left, tally + 1))
 
 
-cdef inline bint splits_only_on(const Node* node, const uint8_t* only) noexcept nogil:
-    return node.left == NULL or (
-        only[node.rule.column]
-        and splits_only_on(node.left, only)
-        and splits_only_on(node.right, only)
-    )
+cdef inline bint splits_only_on(const Listing* tree, const uint8_t* only) noexcept nogil:
+    cdef int i
+    for i in range(tree.n_splits):
+        if not only[tree.splits[i].rule.column]:
+            return False
+    return True
 
 
 cdef inline void set_leaves(Node* node, double value) noexcept nogil:
@@ -70,25 +73,3 @@ cdef inline void mark_as_changed(Node* node, double sign) noexcept nogil:
     else:
         mark_as_changed(node.left, sign)
         mark_as_changed(node.right, sign)
-
-
-cdef struct LeafTotals:
-    double count
-    double values
-    double squares
-
-
-cdef inline void add_leaves(const Node* node, LeafTotals* totals) noexcept nogil:
-    while node.left != NULL:
-        add_leaves(node.left, totals)
-        node = node.right
-    totals.count += 1
-    totals.values += node.value
-    totals.squares += node.value * node.value
-
-
-cdef inline void lower_leaves(Node* node, double amount) noexcept nogil:
-    while node.left != NULL:
-        lower_leaves(node.left, amount)
-        node = node.right
-    node.value -= amount

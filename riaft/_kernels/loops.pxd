@@ -36,7 +36,8 @@ cdef extern from "loops.h" nogil:
         int64_t (*split_set)(
             const uint8_t*, const uint8_t*, const uint64_t*, uint64_t*, size_t
         ) noexcept nogil
-        double (*dot)(const float*, const float*, const float*, size_t) noexcept nogil
+        void (*project)(const float*, const float*, const float*, size_t, double*) noexcept nogil
+        void (*add_multiple)(const float*, float, size_t, float*) noexcept nogil
         AddCurve add_survival
         AddCurve add_rmst_share
         void (*probit)(const float*, int, size_t, float*, float*) noexcept nogil
@@ -51,7 +52,9 @@ cdef extern from "loops.h" nogil:
             float*, float*, const float*, const float*, const float*, float, size_t, Streams*,
             float*,
         ) noexcept nogil
-        void (*log_tails)(const float*, size_t, float, float*, float*) noexcept nogil
+        void (*expand_tails)(
+            const float*, const float*, const float*, size_t, float, float, float, double*
+        ) noexcept nogil
         void (*add_segment)(
             const float*, const float*, const float*, size_t, const Segment*, float*
         ) noexcept nogil

@@ -37,7 +37,9 @@ cdef inline double inverse_gamma(bitgen_t* rng, double shape, double scale) noex
 
 cdef inline double normal_from(bitgen_t* rng, double linear, double precision) noexcept nogil:
     """Draw from the density proportional to exp(linear x - precision x^2 / 2)."""
-    return (linear + normal(rng) * sqrt(precision)) / precision
+    # Neither of these waits for the other.
+    cdef double variance = 1 / precision, root = sqrt(precision)
+    return (linear + normal(rng) * root) * variance
 
 
 cdef inline double truncated_normal(bitgen_t* rng, double low, double high) noexcept nogil:

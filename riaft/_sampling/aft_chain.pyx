@@ -14,9 +14,12 @@ from .._forest.draws import CLUSTER
 # Each iteration redraws the clusters' sides in one tree out of this many, in rotation.
 cdef int SIDES = 8
 # The iterations between updates of the time scale, and between those that move all strata as one.
+# A mixture's labels hold the scale back, so there it moves in every iteration.
 cdef int SCALE = 2, TOGETHER = 6
 # The iterations between draws of the cluster's share of the splits, which change slowly.
 cdef int SHARE = 4
+# The iterations between the moves of mostly censored clusters.
+cdef int SLIDE = 4
 # A state holds neither a mixture's labels nor the censored times, so loading draws each given the
 # other this many times.
 cdef int SETTLING = 20
@@ -104,7 +107,7 @@ cdef class AFTChain(Chain):
         )
         while self.splits_on_cluster and tree < self.forest.n_trees:
             self.cluster_trees.redraw_sides(
-                self.forest, self.forest.roots[tree], residual, weight, self.errors.precision
+                self.forest, self.forest.trees[tree].root, residual, weight, self.errors.precision
             )
             tree += SIDES
         if self.cluster_share is not None and self.n_done % SHARE == 0:
@@ -116,10 +119,10 @@ cdef class AFTChain(Chain):
         self.update_clusters(weight, self.errors.precision)
         if any_late:
             self.latent_times.drop_unseen()
-        if self.scale is not None and self.n_done % SCALE == 0:
+        if self.scale is not None and (self.errors.weighted or self.n_done % SCALE == 0):
             self.scale.update(self.warming, self.n_done % TOGETHER == 0)
         self.latent_times.impute()
-        if self.effects is not None and not any_late:
+        if self.effects is not None and not any_late and self.n_done % SLIDE == 0:
             self.latent_times.slide_clusters(self.effects)
         return 0
 

@@ -7,7 +7,7 @@ from libc.string cimport memset
 
 from .._kernels.random cimport gamma, uniform
 from .._forest.rules cimport CLUSTER, RulePrior, toggle
-from .._forest.walks cimport Listing, list_nodes, mark_as_changed
+from .._forest.walks cimport Listing, mark_as_changed
 
 from .._kernels.loops import padded_zeros
 
@@ -52,11 +52,11 @@ cdef class ClusterTrees:
         A leaf with no other column left may have tried one. Drawing whether it did keeps the
         conditional a beta.
         """
-        cdef Listing found
+        cdef const Listing* found
         cdef int tree, i
         cdef double chance, share = forest.moves.rules.cluster_share
         for tree in range(forest.n_trees):
-            list_nodes(forest.roots[tree], &found)
+            found = forest.trees + tree
             for i in range(found.n_splits):
                 if forest.columns.kind[found.splits[i].rule.column] == CLUSTER:
                     for_cluster += 1
@@ -86,6 +86,7 @@ cdef class ClusterTrees:
         cdef Node* mirror = forest.nodes.copy(node, node.parent)
         cdef int64_t k, i, first, n
         cdef double loss
+        cdef double sums[2]
         cdef bint any_moved = False
         for i in range(self.effects.n_clusters // 8 + 1):
             mirror.rule.levels[i] ^= 255
@@ -102,15 +103,12 @@ cdef class ClusterTrees:
         for k in range(self.effects.n_clusters):
             first = self.effects.starts[k]
             n = self.effects.starts[k + 1] - first
-            loss = precision * (
-                forest.columns.loops.dot(change + first, residual + first, weight + first, n)
-                + forest.columns.loops.dot(change + first, change + first, weight + first, n) / 2
-            )
+            forest.columns.loops.project(change + first, residual + first, weight + first, n, sums)
+            loss = precision * (sums[0] + sums[1] / 2)
             if loss < 40 and uniform(forest.rng) * (1 + exp(loss)) < 1:
                 any_moved = True
                 toggle(node.rule.levels, k + 1)
-                for i in range(first, first + n):
-                    residual[i] += change[i]
+                forest.columns.loops.add_multiple(change + first, 1, n, residual + first)
         if uniform(forest.rng) < 0.5:  # a new cluster's side, on which the data are silent
             toggle(node.rule.levels, 0)
         if any_moved:

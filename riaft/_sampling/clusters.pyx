@@ -73,15 +73,14 @@ cdef class ClusterEffects:
     ) noexcept nogil:
         """Reduce each cluster's rows to a log likelihood, linear b - information b^2 / 2."""
         cdef const float* z = &self.design[term, 0]
-        cdef int64_t k, i, n
+        cdef double sums[2]
+        cdef int64_t k, i
         for k in range(self.n_clusters):
-            i, n = self.starts[k], self.starts[k + 1] - self.starts[k]
+            i = self.starts[k]
+            self.loops.project(z + i, residual + i, weight + i, self.starts[k + 1] - i, sums)
             self.previous[term, k] = self.values[term, k]
-            self.information[term, k] = precision * self.loops.dot(z + i, z + i, weight + i, n)
-            self.linear[term, k] = (
-                precision * self.loops.dot(z + i, residual + i, weight + i, n)
-                + self.information[term, k] * self.values[term, k]
-            )
+            self.information[term, k] = precision * sums[1]
+            self.linear[term, k] = precision * (sums[0] + sums[1] * self.values[term, k])
 
     cdef void draw_values(self, int term, double variance) noexcept nogil:
         """Draw a slope's mean with the values integrated out, and then the values."""
@@ -161,8 +160,5 @@ cdef class ClusterEffects:
             self.values[term, k] += delta
 
     cdef void subtract(self, int term, int cluster, double amount, float* values) noexcept nogil:
-        cdef const float* z = &self.design[term, 0]
-        cdef float step = amount
-        cdef int64_t i
-        for i in range(self.starts[cluster], self.starts[cluster + 1]):
-            values[i] -= step * z[i]
+        cdef int64_t i = self.starts[cluster], n = self.starts[cluster + 1] - i
+        self.loops.add_multiple(&self.design[term, 0] + i, -amount, n, values + i)

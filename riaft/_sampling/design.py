@@ -32,14 +32,15 @@ class Design:
         split_on_cluster: bool = False,
         target: Target | None = None,
     ) -> Design:
-        """With a `target`, a cluster's censored rows lie together, for the loop that imputes."""
+        """With a `target`, a cluster's events and then its censored rows lie in order of time.
+        The loops that impute, and those over a time scale's segments, then read runs of rows."""
         n_clusters = len(encoder.clusters)
         kind = np.where(encoder.is_categorical, CATEGORICAL, ORDERED)
         n_levels = encoder.n_levels
         if split_on_cluster and n_clusters > 1:
             kind, n_levels = np.append(kind, CLUSTER), np.append(n_levels, n_clusters)
-        is_censored = False if target is None else target.lower < target.upper
-        order = np.argsort(2 * rows.cluster + is_censored, kind="stable")
+        within = [] if target is None else [target.lower, target.lower < target.upper]
+        order = np.lexsort([*within, rows.cluster])
         return cls(
             rows.take(order),
             order,

@@ -37,11 +37,12 @@ cdef class NormalErrors:
         pass
 
     cdef void update(self, float* residual, Forest forest) noexcept nogil:
-        cdef double squares = self.loops.dot(residual, residual, &self.weight[0], self.n_rows)
+        cdef double squares[2]
+        self.loops.project(residual, residual, &self.weight[0], self.n_rows, squares)
         self.variance[0] = inverse_gamma(
             self.rng,
             self.prior_shape + (self.n_rows + self.n_folded) / 2,
-            self.prior_scale + (squares + self.folded_squares) / 2,
+            self.prior_scale + (squares[0] + self.folded_squares) / 2,
         )
         self.precision = 1 / self.variance[0]
 

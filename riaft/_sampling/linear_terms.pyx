@@ -51,17 +51,15 @@ cdef class LinearTerms:
         double linear, double information,
     ) noexcept nogil:
         """Add a step to a coefficient, which moves the fit by that many times `change`."""
-        cdef Py_ssize_t i, n = self.terms.shape[1]
-        linear += precision * self.loops.dot(change, residual, weight, n)
-        information += precision * self.loops.dot(change, change, weight, n)
+        cdef double sums[2]
+        self.loops.project(change, residual, weight, self.terms.shape[1], sums)
         cdef float step = normal_from(
             self.rng,
-            linear - self.prior_precision * self.coefficients[term],
-            information + self.prior_precision,
+            linear + precision * sums[0] - self.prior_precision * self.coefficients[term],
+            information + precision * sums[1] + self.prior_precision,
         )
         self.coefficients[term] += step
-        for i in range(n):
-            residual[i] -= step * change[i]
+        self.loops.add_multiple(change, -step, self.terms.shape[1], residual)
         return step
 
     cdef void subtract_from(self, float* values) noexcept nogil:

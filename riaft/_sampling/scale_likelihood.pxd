@@ -1,4 +1,5 @@
-from libc.stdint cimport int32_t, int64_t
+cimport cython
+from libc.stdint cimport int64_t
 
 from .._kernels.loops cimport Loops
 from .latent cimport LatentTimes
@@ -32,13 +33,14 @@ cdef struct EventSums:
 
 cdef class Bound:
     cdef const int64_t[::1] rows, starts
-    cdef const int32_t[::1] cell
     cdef const double[::1] distance
 
 
 cdef class Tails(Bound):
     cdef double direction, power, least
-    cdef float[::1] fit, root
+    # Here each cell is padded to whole vectors, with rows that have a root of zero.
+    cdef const int64_t[::1] padded_starts
+    cdef float[::1] fit, root, along
 
     cdef void gather(self, LatentTimes latent, const double* shift) noexcept nogil
     cdef void expand(
@@ -46,6 +48,7 @@ cdef class Tails(Bound):
     ) noexcept nogil
 
 
+@cython.final
 cdef class ScaleLikelihood:
     cdef LatentTimes latent
     cdef int n_segments
@@ -55,7 +58,9 @@ cdef class ScaleLikelihood:
     cdef double[:, ::1] sums
 
     cdef void gather(self, const Line* lines) noexcept nogil
-    cdef void add_event(self, int cell, Py_ssize_t row, double distance) noexcept nogil
+    cdef inline void add_event(
+        self, EventSums* sums, Py_ssize_t row, double distance
+    ) noexcept nogil
     cdef void expand(self, int stratum, const Line* line, Expansion* out) noexcept nogil
     cdef void place_bounds(self, const Line* lines) noexcept nogil
     cdef void place(self, Bound bound, const Line* lines, float* out) noexcept nogil

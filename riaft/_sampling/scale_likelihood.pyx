@@ -7,11 +7,10 @@ counts as an event at its latent log time, which stays fixed while the scale mov
 
 import numpy as np
 
-from libc.math cimport log, sqrt, sqrtf
-from libc.string cimport memset
+cimport cython
+from libc.math cimport log, sqrtf
 
-cdef enum:
-    CHUNK = 512
+from .._kernels.loops import padded_zeros
 
 
 cdef class Bound:
@@ -22,7 +21,7 @@ cdef class Bound:
         segment = np.searchsorted(grid.knots, values[rows])
         cell = stratum[rows] * n_segments + segment
         order = np.argsort(cell, kind="stable")
-        self.rows, self.cell = rows[order], cell[order].astype(np.int32)
+        self.rows = rows[order]
         self.distance = (values[rows] - grid.knots.take(segment, mode="clip"))[order]
         self.starts = np.searchsorted(cell[order], np.arange(len(grid.levels) * n_segments + 1))
 
@@ -33,59 +32,56 @@ cdef class Tails(Bound):
     def __init__(self, chosen, values, grid, stratum, direction, power=1, least=0):
         super().__init__(chosen, values, grid, stratum)
         self.direction, self.power, self.least = direction, power, least
-        self.fit, self.root = np.empty((2, len(self.rows)), np.float32)
+        sizes = np.diff(self.starts)
+        padded = np.r_[0, np.cumsum((sizes + 15) // 16 * 16)]
+        fit, root, along = padded_zeros((3, padded[len(sizes)]), np.float32)
+        gaps = (padded - self.starts)[:len(sizes)].repeat(sizes)
+        along[np.arange(len(self.rows)) + gaps] = self.distance
+        self.padded_starts, self.fit, self.root, self.along = padded, fit, root, along
 
     cdef void gather(self, LatentTimes latent, const double* shift) noexcept nogil:
-        cdef Py_ssize_t c, i
-        cdef float root = sqrt(latent.errors.precision), precision = latent.errors.precision
-        for c in range(self.rows.shape[0]):
-            i = self.rows[c]
-            if latent.errors.weighted:
-                root = sqrtf(precision * latent.errors.weight[i])
-            self.fit[c] = latent.response[i] - latent.residual[i] + (shift[i] if shift else 0)
-            self.root[c] = self.direction * root
+        cdef const float* response = &latent.response[0]
+        cdef const float* residual = &latent.residual[0]
+        cdef const float* weight = &latent.errors.weight[0]
+        cdef float* fit = &self.fit[0]
+        cdef float* root = &self.root[0]
+        cdef float direction = self.direction, precision = latent.errors.precision
+        cdef Py_ssize_t cell, c, i, at
+        for cell in range(self.starts.shape[0] - 1 if self.rows.shape[0] else 0):
+            at = self.padded_starts[cell]
+            for c in range(self.starts[cell], self.starts[cell + 1]):
+                i = self.rows[c]
+                fit[at], root[at] = response[i] - residual[i], precision * weight[i]
+                if shift != NULL:
+                    fit[at] += shift[i]
+                at += 1
+            for c in range(self.padded_starts[cell], at):
+                root[c] = direction * sqrtf(root[c])
 
     cdef void expand(
         self, const Loops* loops, int first_cell, int n_segments, const Line* line, Expansion* out
     ) noexcept nogil:
-        cdef float z[CHUNK]
-        cdef float value[CHUNK]
-        cdef float hazard[CHUNK]
-        cdef Py_ssize_t c, first, last = self.starts[first_cell + n_segments]
-        cdef Py_ssize_t start = self.starts[first_cell], end
-        cdef int j, first_segment
-        cdef double pull, bend, distance
-        cdef Expansion total
-        while start < last:
-            end, first_segment = min(start + CHUNK, last), self.cell[start] - first_cell
-            for j in range(first_segment, self.cell[end - 1] - first_cell + 1):
-                first = max(start, self.starts[first_cell + j])
-                for c in range(first, min(end, self.starts[first_cell + j + 1])):
-                    z[c - start] = self.root[c] * (
-                        line.height[j] + line.slope[j] * self.distance[c] - self.fit[c]
-                    )
-            loops.log_tails(z, end - start, self.least, value, hazard)
-            for j in range(first_segment, self.cell[end - 1] - first_cell + 1):
-                first = max(start, self.starts[first_cell + j])
-                total = Expansion(0, 0, 0, 0, 0, 0)
-                for c in range(first, min(end, self.starts[first_cell + j + 1])):
-                    pull, distance = hazard[c - start] * self.root[c], self.distance[c]
-                    bend = pull * (pull - z[c - start] * self.root[c])
-                    total.value += value[c - start]
-                    total.by_height += pull
-                    total.by_slope += pull * distance
-                    total.height_height += bend
-                    total.height_slope += bend * distance
-                    total.slope_slope += bend * distance * distance
-                out[j].value += self.power * total.value
-                out[j].by_height -= self.power * total.by_height
-                out[j].by_slope -= self.power * total.by_slope
-                out[j].height_height += self.power * total.height_height
-                out[j].height_slope += self.power * total.height_slope
-                out[j].slope_slope += self.power * total.slope_slope
-            start = end
+        """Add each segment's part, up to a constant."""
+        cdef double sums[6]
+        cdef Py_ssize_t j, first, n
+        for j in range(n_segments if self.rows.shape[0] else 0):
+            first = self.padded_starts[first_cell + j]
+            n = self.padded_starts[first_cell + j + 1] - first
+            if n == 0:
+                continue
+            loops.expand_tails(
+                &self.fit[first], &self.root[first], &self.along[first], n, line.height[j],
+                line.slope[j], self.least, sums,
+            )
+            out[j].value += self.power * sums[0]
+            out[j].by_height += self.power * sums[1]
+            out[j].by_slope += self.power * sums[2]
+            out[j].height_height += self.power * sums[3]
+            out[j].height_slope += self.power * sums[4]
+            out[j].slope_slope += self.power * sums[5]
 
 
+@cython.final
 cdef class ScaleLikelihood:
     """`bounds` are on the log-time scale. `latent` gets them on the learned one."""
 
@@ -112,10 +108,14 @@ cdef class ScaleLikelihood:
         cdef Py_ssize_t c, i
         cdef int j, cell
         cdef double height
-        memset(&self.sums[0, 0], 0, self.sums.shape[0] * sizeof(EventSums))
-        for c in range(self.exact.rows.shape[0]):
-            self.add_event(self.exact.cell[c], self.exact.rows[c], self.exact.distance[c])
+        cdef EventSums* sums = <EventSums*> &self.sums[0, 0]
+        cdef EventSums own
         for cell in range(self.sums.shape[0]):
+            own = EventSums(0, 0, 0, 0, 0, 0)
+            for c in range(self.exact.starts[cell], self.exact.starts[cell + 1]):
+                self.add_event(&own, self.exact.rows[c], self.exact.distance[c])
+            sums[cell] = own
+        for cell in range(self.sums.shape[0] if self.from_below.rows.shape[0] else 0):
             line = lines + cell // self.n_segments
             for c in range(self.from_below.starts[cell], self.from_below.starts[cell + 1]):
                 i, j = self.from_below.rows[c], cell % self.n_segments
@@ -123,14 +123,16 @@ cdef class ScaleLikelihood:
                 while j < self.n_segments - 1 and height > line.height[j]:
                     j += 1
                 self.add_event(
-                    cell - cell % self.n_segments + j, i, (height - line.height[j]) / line.slope[j]
+                    sums + cell - cell % self.n_segments + j, i,
+                    (height - line.height[j]) / line.slope[j],
                 )
         self.survivors.gather(self.latent, shift)
         self.early.gather(self.latent, shift)
         self.entries.gather(self.latent, shift)
 
-    cdef inline void add_event(self, int cell, Py_ssize_t row, double distance) noexcept nogil:
-        cdef EventSums* sums = <EventSums*> &self.sums[cell, 0]
+    cdef inline void add_event(
+        self, EventSums* sums, Py_ssize_t row, double distance
+    ) noexcept nogil:
         cdef double weight = self.latent.errors.precision * self.latent.errors.weight[row]
         cdef double fit = self.latent.response[row] - self.latent.residual[row]
         if self.shift is not None:

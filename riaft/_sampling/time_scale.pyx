@@ -71,15 +71,15 @@ cdef class TimeScale:
         """A Metropolis-Hastings step that adds one change to all of some strata.
 
         The proposal goes a share of a Newton step, with the noise that would keep a normal target
-        as it is. Short ones get through where the target is far from normal. Far from the mode all
-        may be refused, so a warming chain only climbs.
+        as it is. Most go past the mode, which offsets the drag of all that is held fixed. Short
+        ones get through where the target is far from normal. Far from the mode all may be refused,
+        so a warming chain only climbs.
         """
         cdef Local here, there
         cdef double change[MAX_SIZE]
-        cdef double log_ratio, largest = 1, share = 1 if uniform(self.rng) < 0.5 else 0.4
+        cdef double log_ratio, largest = 1, pick = uniform(self.rng)
+        cdef double share = 0.03 if pick < 0.08 else 0.4 if pick < 0.24 else 1 if warming else 1.3
         cdef int j, size = self.n_knots + 1
-        if uniform(self.rng) < 0.1:
-            share = 0.03
         cdef double variance = 0 if warming else share * (2 - share)
         if not self.expand(first, last, together, &here):
             return

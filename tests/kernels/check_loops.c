@@ -97,13 +97,21 @@ static void check_splits(size_t n_words, int first, int last)
     expect("count of split_set", (double)n_set, 0, 0);
 }
 
-static void check_dot(size_t n)
+static void check_linear(size_t n)
 {
-    double expected = 0;
+    static float moved[ROWS];
+    double sums[2], expected[2] = {0};
     fill(a, n, 0.5, 2), fill(b, n, -1, 2), fill(c, n, 0.5, 2);
-    for (size_t i = 0; i < n; i++)
-        expected += (double)a[i] * b[i] * c[i];
-    expect("dot", loops->dot(a, b, c, n), expected, 1e-6 * (double)n);
+    memcpy(moved, b, (n + 1) * sizeof(float));
+    loops->project(a, b, c, n, sums);
+    loops->add_multiple(a, -0.75f, n, moved);
+    for (size_t i = 0; i < n; i++) {
+        expected[0] += (double)a[i] * b[i] * c[i], expected[1] += (double)a[i] * a[i] * c[i];
+        expect("add_multiple", moved[i], b[i] - 0.75 * a[i], 1e-6);
+    }
+    expect("project", sums[0], expected[0], 1e-6 * (double)n);
+    expect("the information of project", sums[1], expected[1], 1e-6 * (double)n);
+    expect("the end of add_multiple", moved[n], GUARD, 0);
 }
 
 static void check_curves(size_t n, int restricted_mean)
@@ -194,7 +202,7 @@ static void check_mixture(size_t n, int n_components)
     expect("the ends of the mixture's loops", b[n] + c[n] + moved[n], 3 * GUARD, 0);
 }
 
-static void check_redraw(size_t n, int weighted)
+static void check_redraw(size_t n, int weighted, int one_sided)
 {
     static float lower[ROWS], upper[ROWS], fit[ROWS], skipped[ROWS];
     Streams streams = seeded_streams(), copy = streams;
@@ -203,6 +211,8 @@ static void check_redraw(size_t n, int weighted)
         const float start = (float)uniform(-6, 6);
         lower[i] = i % 5 == 0 ? -INFINITY : start;
         upper[i] = i % 5 == 1 ? INFINITY : start + (i % 5 == 2 ? 0 : (float)uniform(0, 2));
+        if (one_sided && isfinite(lower[i]) && lower[i] < upper[i])
+            upper[i] = INFINITY;
         fit[i] = a[i] - b[i];
     }
     const int any = loops->redraw_within(a, b, lower, upper, weighted ? c : NULL, 1.3f, n, &streams, skipped);
@@ -221,17 +231,21 @@ static void check_redraw(size_t n, int weighted)
     expect("the end of a redraw", a[n] + b[n], 2 * GUARD, 0);
 }
 
-static void check_log_tails(size_t n, float least)
+static void check_tails(size_t n, float least, double reach)
 {
-    fill(a, n, -20, 20), fill(b, n, 0, 1), fill(c, n, 0, 1);
-    loops->log_tails(a, n, least, b, c);
+    double sums[6], expected[6] = {0}, size[6] = {0};
+    fill(a, n, -reach, reach), fill(b, n, -2, 2), fill(c, n, -1, 1);
+    loops->expand_tails(a, b, c, n, 0.25f, 0.5f, least, sums);
     for (size_t i = 0; i < n; i++) {
-        const double z = a[i], area = least + (1 - least) * cdf(-z);
+        const double z = b[i] * (0.25 + 0.5 * c[i] - a[i]), area = least + (1 - least) * cdf(-z);
         const double hazard = (1 - least) * exp(-z * z / 2) / sqrt(2 * acos(-1)) / area;
-        expect("log_tails", b[i], log(area), 2e-6 * (1 - log(area)));
-        expect("the hazard of log_tails", c[i], hazard, 3e-6 * (1 + hazard));
+        const double pull = -hazard * b[i], bend = b[i] * b[i] * hazard * (hazard - z);
+        const double terms[6] = {log(area), pull, pull * c[i], bend, bend * c[i], bend * c[i] * c[i]};
+        for (int k = 0; k < 6; k++)
+            expected[k] += terms[k], size[k] += 1 + (k < 3 ? fabs(terms[k]) : pull * pull);
     }
-    expect("the end of log_tails", b[n] + c[n], 2 * GUARD, 0);
+    for (int k = 0; k < 6; k++)
+        expect("expand_tails", sums[k], expected[k], 3e-6 * size[k]);
 }
 
 static void check_segment(size_t n, float slope, int limited)
@@ -266,14 +280,16 @@ static void check_form(void)
     for (int last = 0; last < 256; last++)
         check_splits(last % 64 ? 8 : WORDS, last ? last & 1 : 0, last);
     for (int k = 0; k < 8; k++) {
-        check_dot(row_counts[k]);
+        check_linear(row_counts[k]);
         check_curves(row_counts[k], 0);
         check_curves(row_counts[k], 1);
         check_mixture(row_counts[k], 1 + k);
-        check_redraw(row_counts[k], k & 1);
-        check_log_tails(row_counts[k], k & 1 ? 0 : 0.002f);
+        check_redraw(row_counts[k], k & 1, 0), check_redraw(row_counts[k], k & 1, 1);
+        check_tails(row_counts[k] / 16 * 16, k & 1 ? 0 : 0.002f, 3);
         check_segment(19, (float)pow(10, k / 2 - 2.5), k & 1);
     }
+    for (int k = 0; k < 400; k++)
+        check_tails(16, k & 1 ? 0 : 0.002f, k / 40.0);
     check_probit(1, 2), check_probit(19, 3), check_probit(9, 5), check_probit(3, CLASSES);
 }
 

@@ -23,10 +23,9 @@ INLINE vf vf_log(vf x)
     return vf_fma(p, f, vf_mul(exponent, vf_set(0.693147181f)));
 }
 
-/* The x at which Phi(-x) = q, for q from 1e-28 to 1/2. */
-INLINE vf tail_quantile(vf q)
+/* The x at which Phi(-x) = q, for q from 1e-28 to 1/2, given r = sqrt(-2 log q). */
+INLINE vf tail_quantile(vf r)
 {
-    const vf r = vf_sqrt(vf_mul(vf_log(q), vf_set(-2)));
     const vf t = vf_div(vf_set(2), vf_add(r, vf_set(2)));
     vf p = vf_set(9.157242879e+00f);
     HORNER(p, t, -2.505990961e+01f);
@@ -39,70 +38,143 @@ INLINE vf tail_quantile(vf q)
     return vf_sub(r, p);
 }
 
-/* By inversion. Bounds are mirrored to lie mostly above zero, where tail areas are accurate. */
-INLINE vf truncated_normal(vf low, vf high, vf u)
+/* Each step of these formulas waits for the last. So they go in short stages over a batch of rows,
+ * which lets the processor work on several vectors at once. */
+#define STAGE_ROWS 256
+#define STAGE_VECTORS (STAGE_ROWS / LANES)
+
+/* Phi(-|z|) for each vector. */
+INLINE void smaller_tails(const vf *z, size_t n_vectors, vf *out)
+{
+    for (size_t v = 0; v < n_vectors; v++)
+        out[v] = bell(z[v]);
+    for (size_t v = 0; v < n_vectors; v++)
+        out[v] = vf_mul(out[v], tail_ratio(z[v]));
+}
+
+/* Standard normals between `from` and `to`, by inversion. The bounds must lie mostly above zero,
+ * where tail areas are accurate. Without `two_sided`, `to` is taken as infinite. */
+INLINE void truncated_normals(const vf *from, const vf *to, int two_sided, size_t n_vectors,
+                              Streams *streams, vf *out)
 {
     const vf one = vf_set(1), zero = vf_set(0);
-    const vf from = vf_max(low, vf_set(-30)), to = vf_min(high, vf_set(30)), side = vf_add(from, to);
-    const vf a = vf_if_negative(side, vf_sub(zero, to), from);
-    const vf b = vf_if_negative(side, vf_sub(zero, from), to);
-    const vf near = vf_mul(bell(a), tail_ratio(a)), far = vf_mul(bell(b), tail_ratio(b));
-    const vf mass = vf_sub(vf_if_negative(a, vf_sub(one, near), near), far);
-    const vf above = vf_fma(u, mass, far);
-    const vf below = vf_if_negative(a, vf_fma(vf_sub(one, u), mass, near), one);
-    const vf size = tail_quantile(vf_max(vf_min(above, below), vf_set(1e-28f)));
-    const vf x = vf_if_negative(vf_sub(below, above), vf_sub(zero, size), size);
-    return vf_min(vf_max(vf_if_negative(side, vf_sub(zero, x), x), low), high);
+    vf near[STAGE_VECTORS], far[STAGE_VECTORS], lean[STAGE_VECTORS];
+    float uniforms[STAGE_ROWS];
+    for (size_t i = 0; i < n_vectors * LANES; i += 16)
+        sixteen_uniforms(streams, uniforms + i);
+    smaller_tails(from, n_vectors, near);
+    if (two_sided)
+        smaller_tails(to, n_vectors, far);
+    for (size_t v = 0; v < n_vectors; v++) {
+        const vf u = vf_load(uniforms + LANES * v), beyond = two_sided ? far[v] : zero;
+        const vf mass = vf_sub(vf_if_negative(from[v], vf_sub(one, near[v]), near[v]), beyond);
+        const vf above = vf_fma(u, mass, beyond);
+        const vf below = vf_if_negative(from[v], vf_fma(vf_sub(one, u), mass, near[v]), one);
+        lean[v] = vf_sub(below, above);
+        out[v] = vf_max(vf_min(above, below), vf_set(1e-28f));
+    }
+    for (size_t v = 0; v < n_vectors; v++)
+        out[v] = vf_sqrt(vf_mul(vf_log(out[v]), vf_set(-2)));
+    for (size_t v = 0; v < n_vectors; v++) {
+        const vf size = tail_quantile(out[v]);
+        out[v] = vf_if_negative(lean[v], vf_sub(zero, size), size);
+    }
 }
 
 /* Inversion is accurate for bounds that come this near to zero and lie this far apart. */
 #define FARTHEST_BOUND 6.0f
 #define NARROWEST_BOUNDS 0.004f
+/* A bound this far out is as good as none. */
+#define NO_BOUND 30.0f
 
-FUNCTION int redraw_within(float *response, float *residual, const float *lower, const float *upper,
-                           const float *weight, float precision, size_t n, Streams *streams,
-                           float *skipped)
+/* For up to STAGE_ROWS rows. */
+FUNCTION int redraw_batch(float *response, float *residual, const float *lower, const float *upper,
+                          const float *weight, float precision, size_t n, Streams *streams,
+                          float *skipped)
 {
-    const vf zero = vf_set(0);
-    vf root = vf_sqrt(vf_set(precision)), sd = vf_div(vf_set(1), root), n_skipped = zero;
-    float uniforms[16];
-    for (size_t i = 0; i < n; i += LANES) {
-        if (i % 16 == 0)
-            sixteen_uniforms(streams, uniforms);
+    const vf zero = vf_set(0), one = vf_set(1);
+    vf from[STAGE_VECTORS], to[STAGE_VECTORS], sd[STAGE_VECTORS], draw[STAGE_VECTORS];
+    vf root = vf_sqrt(vf_set(precision)), own_sd = vf_div(one, root), n_skipped = zero, n_bounded = zero;
+    size_t v = 0;
+    for (size_t i = 0; i < n; i += LANES, v++) {
         if (weight) {
             root = vf_sqrt(vf_mul(vf_set(precision), load_some(weight + i, n - i)));
-            sd = vf_div(vf_set(1), root);
+            own_sd = vf_div(one, root);
         }
-        const vf from = load_some(lower + i, n - i), to = load_some(upper + i, n - i);
-        const vf before = load_some(response + i, n - i), old_error = load_some(residual + i, n - i);
-        const vf fit = vf_sub(before, old_error);
-        const vf low = vf_mul(vf_sub(from, fit), root), high = vf_mul(vf_sub(to, fit), root);
-        const vf error = vf_mul(truncated_normal(low, high, vf_load(uniforms + i % 16)), sd);
-        const vf reach = vf_sub(vf_set(FARTHEST_BOUND), vf_max(low, vf_sub(zero, high)));
-        const vf ease = vf_min(reach, vf_sub(vf_sub(high, low), vf_set(NARROWEST_BOUNDS)));
-        const vf after = vf_min(vf_max(vf_if_negative(ease, before, vf_add(fit, error)), from), to);
-        const vf skip = vf_if_negative(vf_max(ease, vf_sub(from, to)), vf_set(1), zero);
+        const vf fit = vf_sub(load_some(response + i, n - i), load_some(residual + i, n - i));
+        const vf low = vf_max(vf_mul(vf_sub(load_some(lower + i, n - i), fit), root), vf_set(-NO_BOUND));
+        const vf high = vf_min(vf_mul(vf_sub(load_some(upper + i, n - i), fit), root), vf_set(NO_BOUND));
+        /* Bounds that lie mostly below zero are mirrored, and so is the sign of `sd`. */
+        sd[v] = vf_if_negative(vf_add(low, high), vf_sub(zero, own_sd), own_sd);
+        from[v] = vf_max(low, vf_sub(zero, high));
+        to[v] = vf_max(high, vf_sub(zero, low));
+        const vf bounded = vf_max(vf_sub(to[v], vf_set(NO_BOUND)), vf_sub(low, high));
+        n_bounded = vf_add(n_bounded, vf_if_negative(bounded, one, zero));
+    }
+    truncated_normals(from, to, vf_total(n_bounded) > 0, v, streams, draw);
+    v = 0;
+    for (size_t i = 0; i < n; i += LANES, v++) {
+        const vf least = load_some(lower + i, n - i), most = load_some(upper + i, n - i);
+        const vf before = load_some(response + i, n - i), error = load_some(residual + i, n - i);
+        const vf ease = vf_min(vf_sub(vf_set(FARTHEST_BOUND), from[v]),
+                               vf_sub(vf_sub(to[v], from[v]), vf_set(NARROWEST_BOUNDS)));
+        const vf drawn = vf_if_negative(ease, before, vf_fma(draw[v], sd[v], vf_sub(before, error)));
+        const vf after = vf_min(vf_max(drawn, least), most);
+        const vf skip = vf_if_negative(vf_max(ease, vf_sub(least, most)), one, zero);
         store_some(response + i, after, n - i);
-        store_some(residual + i, vf_add(old_error, vf_sub(after, before)), n - i);
+        store_some(residual + i, vf_add(error, vf_sub(after, before)), n - i);
         store_some(skipped + i, skip, n - i);
         n_skipped = vf_add(n_skipped, skip);
     }
     return vf_total(n_skipped) > 0;
 }
 
-FUNCTION void log_tails(const float *z, size_t n, float least, float *value, float *hazard)
+FUNCTION int redraw_within(float *response, float *residual, const float *lower, const float *upper,
+                           const float *weight, float precision, size_t n, Streams *streams,
+                           float *skipped)
 {
+    int any = 0;
+    for (size_t i = 0; i < n; i += STAGE_ROWS)
+        any |= redraw_batch(response + i, residual + i, lower + i, upper + i, weight ? weight + i : NULL,
+                            precision, n - i < STAGE_ROWS ? n - i : STAGE_ROWS, streams, skipped + i);
+    return any;
+}
+
+FUNCTION void expand_tails(const float *fit, const float *root, const float *distance, size_t n,
+                           float height, float slope, float least, double sums[6])
+{
+    const vf zero = vf_set(0), one = vf_set(1);
     const vf rest = vf_set(1 - least), switch_at = vf_set(least > 0 ? 3e38f : 1);
-    for (size_t i = 0; i < n; i += LANES) {
-        const vf x = load_some(z + i, n - i), height = bell(x), ratio = tail_ratio(x);
-        const vf tail = vf_mul(height, ratio), near = vf_sub(x, switch_at);
-        const vf area = vf_fma(vf_if_negative(x, vf_sub(vf_set(1), tail), tail), rest, vf_set(least));
-        /* Far out, the bell is kept apart from the area, since it would underflow. */
-        const vf part = vf_if_negative(near, area, ratio);
-        const vf exponent = vf_if_negative(near, vf_set(0), vf_mul(vf_mul(x, vf_set(-0.5f)), x));
-        const vf density = vf_if_negative(near, vf_mul(height, rest), vf_set(1));
-        store_some(value + i, vf_add(vf_log(part), exponent), n - i);
-        store_some(hazard + i, vf_div(vf_mul(density, vf_set(INVERSE_ROOT_2PI)), part), n - i);
+    vf z[STAGE_VECTORS], density[STAGE_VECTORS], part[STAGE_VECTORS];
+    for (int k = 0; k < 6; k++)
+        sums[k] = 0;
+    for (size_t start = 0; start < n; start += STAGE_ROWS) {
+        const size_t n_vectors = (n - start < STAGE_ROWS ? n - start : STAGE_ROWS) / LANES;
+        vf total[6] = {zero, zero, zero, zero, zero, zero};
+        for (size_t v = 0, i = start; v < n_vectors; v++, i += LANES) {
+            const vf bound = vf_fma(vf_load(distance + i), vf_set(slope), vf_set(height));
+            z[v] = vf_mul(vf_load(root + i), vf_sub(bound, vf_load(fit + i)));
+            density[v] = bell(z[v]);
+        }
+        for (size_t v = 0; v < n_vectors; v++) {
+            const vf ratio = tail_ratio(z[v]), tail = vf_mul(density[v], ratio), near = vf_sub(z[v], switch_at);
+            const vf area = vf_fma(vf_if_negative(z[v], vf_sub(one, tail), tail), rest, vf_set(least));
+            /* Far out, the bell is kept apart from the area, since it would underflow. */
+            part[v] = vf_if_negative(near, area, ratio);
+            density[v] = vf_if_negative(near, vf_mul(density[v], rest), one);
+            total[0] = vf_add(total[0], vf_if_negative(near, zero, vf_mul(vf_mul(z[v], vf_set(-0.5f)), z[v])));
+        }
+        for (size_t v = 0, i = start; v < n_vectors; v++, i += LANES) {
+            const vf own_root = vf_load(root + i), along = vf_load(distance + i);
+            const vf pull = vf_div(vf_mul(vf_mul(density[v], vf_set(-INVERSE_ROOT_2PI)), own_root), part[v]);
+            const vf bend = vf_mul(pull, vf_fma(z[v], own_root, pull)), lever = vf_mul(bend, along);
+            total[0] = vf_add(total[0], vf_log(part[v]));
+            total[1] = vf_add(total[1], pull), total[2] = vf_fma(pull, along, total[2]);
+            total[3] = vf_add(total[3], bend), total[4] = vf_add(total[4], lever);
+            total[5] = vf_fma(lever, along, total[5]);
+        }
+        for (int k = 0; k < 6; k++)
+            sums[k] += vf_total(total[k]);
     }
 }
 

@@ -18,8 +18,9 @@
 #include "censored_loops.h"
 #include "mixture_loops.h"
 #include "tree_loops.h"
+#include "linear_loops.h"
 
 const Loops FORM = {
-    FORM_NAME, fused_pass, split_range, split_set, dot, add_survival, add_rmst_share, probit,
-    classify, add_by_label, sum_label, redraw_within, log_tails, add_segment,
+    FORM_NAME, fused_pass, split_range, split_set, project, add_multiple, add_survival,
+    add_rmst_share, probit, classify, add_by_label, sum_label, redraw_within, expand_tails, add_segment,
 };

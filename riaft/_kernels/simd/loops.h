@@ -36,7 +36,7 @@ typedef struct {
 typedef struct {
     const uint64_t *rows;
     double sum;    /* of weight * value */
-    double weight; /* filled in by weighted passes only */
+    double weight; /* passes without weights leave it as it is */
 } Tally;
 
 /* A stretch of log time over which a time scale rises in a straight line. `start` may be far below
@@ -66,8 +66,12 @@ typedef struct {
 
     /* The loops below take any n and need no padding. */
 
-    /* The sum of a * b * c. */
-    double (*dot)(const float *a, const float *b, const float *c, size_t n);
+    /* The sums of weight * term * residual, and of weight * term^2. */
+    void (*project)(const float *term, const float *residual, const float *weight, size_t n,
+                    double sums[2]);
+
+    /* values += factor * term. */
+    void (*add_multiple)(const float *term, float factor, size_t n, float *values);
 
     /* out += weight * S(t), or weight * RMST(t) / t, for log T ~ N(location, scale^2). */
     void (*add_survival)(const float *location, const float *scale, size_t n, float log_time,
@@ -97,8 +101,11 @@ typedef struct {
                          const float *weight, float precision, size_t n, Streams *streams,
                          float *skipped);
 
-    /* log(least + (1 - least) Phi(-z)), and minus its derivative. */
-    void (*log_tails)(const float *z, size_t n, float least, float *value, float *hazard);
+    /* The sum of log(least + (1 - least) Phi(-z)), for z = root (height + slope * distance - fit).
+     * Then its derivatives in height and slope, and minus its second derivatives: in height twice,
+     * in both, and in slope twice. Here n must be a multiple of 16. */
+    void (*expand_tails)(const float *fit, const float *root, const float *distance, size_t n,
+                         float height, float slope, float least, double sums[6]);
 
     /* Add one segment's part of an integral, where the time scale is N(location, scale^2).
      * With `limit`, the integral is E[T; T < t] / t for t = exp(limit). With NULL it is the area

@@ -24,6 +24,7 @@ typedef struct {
     const Step *steps;
     Tally *masked; /* the tallies that have masks */
     Tally *total;  /* NULL when another visit to this block fills it in */
+    int adds;      /* to the tallies of earlier blocks */
 } Block;
 
 /* The last three arguments are constants in every call, so that the accumulators live in registers.
@@ -76,9 +77,10 @@ INLINE void visit_block(const Block *block, const int n_steps, const int n_masks
         Tally *tally = m < n_masks ? block->masked + m : block->total;
         if (!tally)
             continue;
-        tally->sum += vf_total(chains > 1 ? vf_add(sum[0][m], sum[CHAINS - 1][m]) : sum[0][m]);
+        const double own = vf_total(chains > 1 ? vf_add(sum[0][m], sum[CHAINS - 1][m]) : sum[0][m]);
+        tally->sum = block->adds ? tally->sum + own : own;
         if (weighted)
-            tally->weight += vf_total(weight[m]);
+            tally->weight = block->adds ? tally->weight + vf_total(weight[m]) : vf_total(weight[m]);
     }
 }
 
@@ -102,13 +104,10 @@ FUNCTION void fused_pass(float *values, const float *weights, size_t n_words, co
                          int n_steps, Tally *tallies, int n_tallies, int backwards)
 {
     const size_t n_blocks = (n_words + BLOCK_WORDS - 1) / BLOCK_WORDS;
-    for (int t = 0; t < n_tallies; t++)
-        tallies[t].sum = tallies[t].weight = 0;
-
     for (size_t b = 0; b < n_blocks; b++) {
         const size_t first = BLOCK_WORDS * (backwards ? n_blocks - 1 - b : b), left = n_words - first;
         Block block = {values, weights, first, left < BLOCK_WORDS ? left : BLOCK_WORDS,
-                       steps, n_tallies ? tallies + 1 : NULL, tallies};
+                       steps, n_tallies ? tallies + 1 : NULL, tallies, b > 0};
         int steps_left = n_steps, masks_left = n_tallies - 1;
         /* Most trees need only the last of these visits. */
         for (; steps_left > MOST_STEPS; steps_left -= MOST_STEPS, block.steps += MOST_STEPS)
@@ -122,7 +121,7 @@ FUNCTION void fused_pass(float *values, const float *weights, size_t n_words, co
     }
 }
 
-FUNCTION int64_t split_range(const uint8_t *bins, uint8_t first, uint8_t last, const uint64_t *parent,
+INLINE int64_t split_between(const uint8_t *bins, uint8_t first, uint8_t last, const uint64_t *parent,
                              uint64_t *out, size_t n_words)
 {
     int64_t count = 0;
@@ -131,6 +130,14 @@ FUNCTION int64_t split_range(const uint8_t *bins, uint8_t first, uint8_t last, c
         count += count_bits(out[i]);
     }
     return count;
+}
+
+FUNCTION int64_t split_range(const uint8_t *bins, uint8_t first, uint8_t last, const uint64_t *parent,
+                             uint64_t *out, size_t n_words)
+{
+    /* Most ranges start at zero, which saves a subtraction. */
+    return first ? split_between(bins, first, last, parent, out, n_words)
+                 : split_between(bins, 0, last, parent, out, n_words);
 }
 
 FUNCTION int64_t split_set(const uint8_t *bins, const uint8_t *set, const uint64_t *parent,
@@ -144,19 +151,4 @@ FUNCTION int64_t split_set(const uint8_t *bins, const uint8_t *set, const uint64
         count += count_bits(out[i]);
     }
     return count;
-}
-
-FUNCTION double dot(const float *a, const float *b, const float *c, size_t n)
-{
-    double total = 0;
-    size_t i = 0;
-    while (i + LANES <= n) {
-        vf sum = vf_set(0);
-        for (int k = 0; k < 64 && i + LANES <= n; k++, i += LANES)
-            sum = vf_fma(vf_mul(vf_load(a + i), vf_load(b + i)), vf_load(c + i), sum);
-        total += vf_total(sum);
-    }
-    for (; i < n; i++)
-        total += (double)a[i] * b[i] * c[i];
-    return total;
 }
