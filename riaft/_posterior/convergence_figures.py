@@ -11,8 +11,9 @@ from .._utils.types import Floats
 from .draws import AFTPosterior, ProbitPosterior
 from .predictive import Quantity
 
-# An average over this many rows mixes as the one over all rows does.
-_ROWS = 512
+# Where effects vary much between rows, an average over a few of them mixes more slowly than that
+# over all. So a quarter are read, within these limits.
+_FEWEST_ROWS, _MOST_ROWS = 512, 4096
 _EVENT_SHARES = (0.2, 0.5, 0.95)
 
 
@@ -46,4 +47,5 @@ def outcome_averages(
 
 
 def _sample(rows: Rows) -> Rows:
-    return rows.take(slice(None, None, -(-len(rows) // _ROWS)))
+    count = min(max(len(rows) // 4, _FEWEST_ROWS), _MOST_ROWS)
+    return rows.take(slice(None, None, -(-len(rows) // count)))

@@ -3,6 +3,8 @@
 /* 4,096 rows: a block stays in the L1 cache while large trees go over it more than once, and its
  * float32 sums are emptied into doubles before they lose accuracy. */
 #define BLOCK_WORDS 64
+/* With more blocks than this, weighted rows outgrow the L2 cache, so a visit fetches the next one. */
+#define CACHED_BLOCKS 32
 #define MOST_STEPS 6
 #define MOST_MASKS 6
 
@@ -17,6 +19,14 @@
 #define UNROLL_4
 #endif
 
+#if defined(__GNUC__)
+#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#elif defined(RIAFT_X86)
+#define PREFETCH(address) _mm_prefetch((const char *)(address), _MM_HINT_T1)
+#else
+#define PREFETCH(address)
+#endif
+
 typedef struct {
     float *values;
     const float *weights;
@@ -25,6 +35,7 @@ typedef struct {
     Tally *masked; /* the tallies that have masks */
     Tally *total;  /* NULL when another visit to this block fills it in */
     int adds;      /* to the tallies of earlier blocks */
+    ptrdiff_t next; /* how many rows away the block to fetch is, or 0 */
 } Block;
 
 /* The last three arguments are constants in every call, so that the accumulators live in registers.
@@ -33,6 +44,7 @@ INLINE void visit_block(const Block *block, const int n_steps, const int n_masks
 {
     const size_t first = block->first_word, n_vectors = block->n_words * (64 / LANES);
     const int chains = weighted ? 1 : CHAINS;
+    const ptrdiff_t next = block->next;
     float *values = block->values + 64 * first;
     const float *weights = weighted ? block->weights + 64 * first : NULL;
     const uint64_t *step_rows[MOST_STEPS], *rows[MOST_MASKS];
@@ -50,6 +62,10 @@ INLINE void visit_block(const Block *block, const int n_steps, const int n_masks
     }
 
     for (size_t start = 0; start < n_vectors; start += chains) {
+        if (weighted && next) {
+            PREFETCH(values + next + LANES * start);
+            PREFETCH(weights + next + LANES * start);
+        }
         UNROLL for (int c = 0; c < chains; c++) {
             const size_t i = start + c;
             vf x = vf_load(values + LANES * i), w = x;
@@ -106,8 +122,10 @@ FUNCTION void fused_pass(float *values, const float *weights, size_t n_words, co
     const size_t n_blocks = (n_words + BLOCK_WORDS - 1) / BLOCK_WORDS;
     for (size_t b = 0; b < n_blocks; b++) {
         const size_t first = BLOCK_WORDS * (backwards ? n_blocks - 1 - b : b), left = n_words - first;
+        const int fetches = n_blocks > CACHED_BLOCKS && (backwards ? first > 0 : left >= 2 * BLOCK_WORDS);
         Block block = {values, weights, first, left < BLOCK_WORDS ? left : BLOCK_WORDS,
-                       steps, n_tallies ? tallies + 1 : NULL, tallies, b > 0};
+                       steps, n_tallies ? tallies + 1 : NULL, tallies, b > 0,
+                       fetches * (backwards ? -64 : 64) * BLOCK_WORDS};
         int steps_left = n_steps, masks_left = n_tallies - 1;
         /* Most trees need only the last of these visits. */
         for (; steps_left > MOST_STEPS; steps_left -= MOST_STEPS, block.steps += MOST_STEPS)
