@@ -115,7 +115,8 @@ def test_effects_that_differ_by_cluster(n_clusters, size):
     rng, X, log_time = clustered(n_clusters, size)
     b, effects = rng.normal(0, 0.7, n_clusters), rng.choice([-1.0, 1.0], n_clusters)
     whole = b[X.site] + effects[X.site] * (X.arm == "b")
-    model = aft(cluster_interactions=True, cluster_prior="half-t", **LONGER)
+    # The trees take some hundreds of iterations to find splits on both the arm and the cluster.
+    model = aft(cluster_interactions=True, cluster_prior="half-t", **LONGER | {"n_burn": 1000})
     model.fit(X, events(log_time + whole))
     truth, estimate = whole.groupby(X.site).mean(), model.cluster_effects().estimate
     by_cluster = pd.Series(contrast(model, X, "arm", "b", "a").mean(axis=0)).groupby(X.site).mean()

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._inputs import Rows, Target
+from .._utils.seeds import fixed_sample
 from .._utils.types import Floats
 from .draws import AFTPosterior, ProbitPosterior
 from .predictive import Quantity
@@ -48,4 +49,4 @@ def outcome_averages(
 
 def _sample(rows: Rows) -> Rows:
     count = min(max(len(rows) // 4, _FEWEST_ROWS), _MOST_ROWS)
-    return rows.take(slice(None, None, -(-len(rows) // count)))
+    return rows.take(fixed_sample(len(rows), count))

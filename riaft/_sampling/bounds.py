@@ -14,7 +14,7 @@ from .lognormal import typical_values
 
 @dataclass(frozen=True, eq=False)
 class LogBounds:
-    """Bounds on log(time - origin), less its offset and `centre`, in the design's row order."""
+    """Bounds on log(time - origin), less its offset and `centre`."""
 
     lower: Floats
     upper: Floats
@@ -30,7 +30,6 @@ class LogBounds:
         cls,
         target: Target,
         offset: Floats,
-        order: NDArray[np.intp],
         centre: float | None = None,
         flexible: bool = False,
     ) -> LogBounds:
@@ -40,7 +39,7 @@ class LogBounds:
         if target.entry is not None:
             times.append(target.entry)
         with np.errstate(divide="ignore"):
-            bounds = (np.log(np.subtract(times, origin)) - offset)[:, order]
+            bounds = np.log(np.subtract(times, origin)) - offset
         if centre is None:
             centre = float(np.nanmean(typical_values(*bounds[:2])))
         # Once centred, days and years differ only by rounding error, which this removes.
@@ -51,6 +50,10 @@ class LogBounds:
     def late(self) -> NDArray[np.intp]:
         """The rows that could have died before they came under observation."""
         return np.flatnonzero([] if self.entry is None else np.isfinite(self.entry))
+
+    def take(self, rows: NDArray[np.intp]) -> LogBounds:
+        entry, shift = (None if part is None else part[rows] for part in (self.entry, self.shift))
+        return LogBounds(self.lower[rows], self.upper[rows], self.centre, entry, shift, self.origin)
 
     def lowered(self, amount: Floats | float) -> LogBounds:
         entry = None if self.entry is None else self.entry - amount

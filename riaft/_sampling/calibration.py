@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs import Encoder
+from .._utils.seeds import fixed_sample
 from .._utils.types import Floats
 from .design import Design
 from .lognormal import SMALLEST_SCALE, fit_lognormal, linear_design
@@ -25,7 +26,7 @@ class Calibration(NamedTuple):
 def calibrate(encoder: Encoder, design: Design, lower: Floats, upper: Floats) -> Calibration:
     n = len(design.rows)
     plain = linear = fit_lognormal(np.ones((n, 1)), lower, upper)
-    sample = np.linspace(0, n - 1, min(n, _LINEAR_ROWS)).astype(np.intp)
+    sample = fixed_sample(n, _LINEAR_ROWS)
     rows, lower, upper = design.rows.take(sample), lower[sample], upper[sample]
     fitted = np.full(len(rows), plain.coefficients[0])
     n_events = int(np.isfinite(upper).sum())

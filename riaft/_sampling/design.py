@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._forest.draws import CATEGORICAL, CLUSTER, ORDERED
-from .._inputs import Encoder, Rows, Target
+from .._inputs import Encoder, Rows
+from .bounds import LogBounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +31,16 @@ class Design:
         encoder: Encoder,
         rows: Rows,
         split_on_cluster: bool = False,
-        target: Target | None = None,
+        bounds: LogBounds | None = None,
     ) -> Design:
-        """With a `target`, a cluster's events and then its censored rows lie in order of time.
+        """With `bounds`, a cluster's events and then its censored rows lie in order of time.
         The loops that impute, and those over a time scale's segments, then read runs of rows."""
         n_clusters = len(encoder.clusters)
         kind = np.where(encoder.is_categorical, CATEGORICAL, ORDERED)
         n_levels = encoder.n_levels
         if split_on_cluster and n_clusters > 1:
             kind, n_levels = np.append(kind, CLUSTER), np.append(n_levels, n_clusters)
-        within = [] if target is None else [target.lower, target.lower < target.upper]
+        within = [] if bounds is None else [bounds.lower, bounds.lower < bounds.upper]
         order = np.lexsort([*within, rows.cluster])
         return cls(
             rows.take(order),

@@ -46,8 +46,9 @@ def lay_out(
     centre: float | None = None,
 ) -> tuple[Design, LogBounds]:
     """The data as chains read them, in a fit and in its refits alike."""
-    design = Design.build(encoder, rows, splits_on_cluster, target)
-    return design, LogBounds.of(target, offset, design.order, centre, flexible)
+    bounds = LogBounds.of(target, offset, centre, flexible)
+    design = Design.build(encoder, rows, splits_on_cluster, bounds)
+    return design, bounds.take(design.order)
 
 
 def outcome_problem(

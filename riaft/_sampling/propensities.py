@@ -7,6 +7,7 @@ import numpy as np
 from .._inputs import Encoder, Rows
 from .._posterior.propensity_terms import PropensityTerms
 from .._utils.parallel import Verbose
+from .._utils.seeds import fixed_sample
 from .design import Design
 from .priors import probit_prior
 from .problems import ProbitProblem
@@ -45,6 +46,6 @@ def fit_propensity_terms(
         by_cluster[:, 1:] = parameters["effects"].mean(axis=0)
         by_cluster[:, 1:] -= by_cluster[:, 1:].mean(axis=1, keepdims=True)
     raw = PropensityTerms(forests, by_cluster - by_cluster.mean(axis=0), np.zeros(len(arms)), 1.0)
-    sample = raw.added_to(rows.take(slice(None, None, -(-len(rows) // 20_000))), n_jobs).terms
+    sample = raw.added_to(rows.take(fixed_sample(len(rows), 20_000)), n_jobs).terms
     scale = max(float(np.sqrt(sample.var(axis=1, dtype=float).mean())), _SMALLEST_SCALE)
     return replace(raw, centre=sample.mean(axis=1, dtype=float), scale=scale)

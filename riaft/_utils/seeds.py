@@ -4,6 +4,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.utils import check_random_state
 
 
@@ -30,3 +31,9 @@ def _entropy(random_state: Any) -> int:
 def seed_sequence(random_state: Any, purpose: str) -> np.random.SeedSequence:
     """Streams for different purposes are independent, even from one seed."""
     return np.random.SeedSequence([_entropy(random_state), *purpose.encode()])
+
+
+def fixed_sample(n_rows: int, most: int) -> NDArray[np.intp]:
+    """The same few positions every time, in order. Even steps could fall in with the rows' order,
+    and pick one member of each pair or each cluster's earliest time."""
+    return np.sort(np.random.default_rng(0).permutation(n_rows)[:most])

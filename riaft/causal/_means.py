@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._inputs import Rows
 from .._posterior.blocks import Draws, over_rows
+from .._utils.seeds import fixed_sample
 from .._utils.types import Floats
 from ._models import Posterior, Thinned
 from ._study import Cohort
@@ -113,7 +114,7 @@ class Counterfactuals:
 
     def at_most(self, n_rows: int) -> Counterfactuals:
         """A fixed random few of the rows, for a rough answer."""
-        return self.take(np.sort(np.random.default_rng(0).permutation(len(self))[:n_rows]))
+        return self.take(fixed_sample(len(self), n_rows))
 
     def thinned(self, n_draws: int) -> Counterfactuals:
         """With at most so many draws, for a rough answer."""

@@ -88,7 +88,7 @@ def test_rows_with_no_chance_of_an_arm_are_pointed_out(lopsided):
         with pytest.warns(OverlapWarning, match=message):
             call()
     with pytest.warns(OverlapWarning, match="About 100%"):
-        study.effect(X=X[north])
+        study.effect("risk", 1, X=X[north])
     # Warnings are errors here, and each of these leaves the north out.
     for chosen in {"among": "c"}, {"X": X[~north]}, {"weights": ~north}, {"weights": "overlap"}:
         study.effect(**chosen)

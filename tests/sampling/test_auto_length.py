@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from sksurv.util import Surv
 
 from riaft import CausalSurvivalEffect
 from riaft._sampling import auto_length
@@ -40,7 +41,8 @@ def report(monkeypatch, *figures):
 
 
 def test_chains_that_mix_well_stop_at_once(stages):
-    auto, four = (aft(**AUTO | {"thin": thin}, n_burn=200).fit(X, Y) for thin in ("auto", 4))
+    noise = Surv.from_arrays(np.ones(len(X), bool), np.random.default_rng(0).lognormal(size=len(X)))
+    auto, four = (aft(**AUTO | {"thin": t}, n_burn=200).fit(X, noise) for t in ("auto", 4))
     assert len(stages) == 1
     assert_array_equal(auto.predict(X), four.predict(X))
 

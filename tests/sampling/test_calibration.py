@@ -127,3 +127,12 @@ def test_one_missing_value_leaves_a_two_valued_column_in_the_linear_fit():
         scales.append(calibrate(encoder, design, log_time, log_time).residual_sd)
     assert scales[1] == pytest.approx(scales[0], rel=0.01)
     assert scales[0] == pytest.approx(0.3, rel=0.15)
+
+
+def test_the_sample_of_large_data_does_not_follow_the_order_within_clusters():
+    n = 40_000
+    log_time = np.sort(np.random.default_rng(0).normal(size=(n // 2, 2)), axis=1).ravel()
+    X = pd.DataFrame({"pair": np.arange(n) // 2, "x": np.random.default_rng(1).normal(size=n)})
+    # Each pair's earlier time has a standard deviation of 0.83.
+    found = calibration_of(X, log_time, log_time, "pair")
+    assert found.residual_sd == pytest.approx(1, abs=4 / np.sqrt(n))

@@ -19,7 +19,7 @@
 #define UNROLL_4
 #endif
 
-#if defined(__GNUC__)
+#if defined(__GNUC__) || defined(__clang__)
 #define PREFETCH(address) __builtin_prefetch(address, 0, 2)
 #elif defined(RIAFT_X86)
 #define PREFETCH(address) _mm_prefetch((const char *)(address), _MM_HINT_T1)
