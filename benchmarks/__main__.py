@@ -16,8 +16,6 @@ NAMES = (
     "kaplan_meier",
     "shuffled_clusters",
     "report",
-    "scaling",
-    "memory",
     "real_data",
     "mixing",
     "propensity",

@@ -1,7 +1,7 @@
 """Time default studies, and iterations of the paper's model, beside those of an earlier commit.
 
 That commit is built once, under benchmarks/results. Each version runs in processes of its own, on
-the same data, and the two take turns.
+the same data, and the two take turns. It needs Linux.
 """
 
 import argparse
@@ -23,7 +23,7 @@ from riaft.datasets import make_clustered_survival, make_registry_survival
 COMMIT, ROOT = "3d9a06e", Path(__file__).parents[1]
 # Each reads (X, y) from the file that it is given, and prints its figures. Imports are not timed.
 PRELUDE = """
-import pickle, resource, sys, time, warnings
+import pickle, re, sys, time, warnings
 import arviz_stats.base, numpy as np, riaft
 warnings.simplefilter("ignore")
 X, y = pickle.load(open(sys.argv[1], "rb"))
@@ -32,10 +32,11 @@ STUDY = """
 start = time.perf_counter()
 study = riaft.CausalSurvivalEffect("treatment", "cluster", n_jobs=2, random_state=0, verbose=False)
 table = study.fit(X, y).effect("survival", 60).summary()
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+# Unlike getrusage, this leaves out the peak of the process that started this one.
+peak = int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) * 1024 / 1e9
 print(time.perf_counter() - start, table["ess"].min(), table["r_hat"].max(), peak)
 """
-# This one runs a turn for each line that it is sent. Turns are short, as the machine's speed drifts.
+# This one runs a turn for each line that it is sent. Turns are short, as machines' speeds drift.
 ITERATION = """
 problem = riaft.RandomInterceptAFTBART("cluster")._set_up(X, y, None)[1]
 chain = problem.chain(np.random.Generator(np.random.SFC64(0)))

@@ -1,19 +1,32 @@
 """R-hat and effective sample size of default fits, and of clusters that are mostly censored."""
 
+import time
+import warnings
+
+import pandas as pd
+
 from benchmarks.common import paper_study, show
+from benchmarks.study.designs import CONFIGURATIONS, DESIGNS
+from benchmarks.study.estimands import HORIZONS
 from riaft import CausalSurvivalEffect
 from riaft._posterior.summaries import convergence
 from riaft.datasets import make_clustered_survival
 
 
 def effects() -> None:
-    default = CausalSurvivalEffect("treatment", "cluster", n_jobs=-1, random_state=0)
-    for seed in range(3):
-        data = make_clustered_survival(random_state=seed)
-        for name, study in {"paper's": paper_study(), "default": default}.items():
-            table = study.fit(data.X, data.y).effect("rmst", 60).summary()
-            table = table[["treatment", "reference", "estimate", "sd", "r_hat", "ess"]]
-            show(table.assign(model=name, data_set=seed))
+    """The worst and the best of the nine effects in each of the paper's configurations."""
+    study = CausalSurvivalEffect("treatment", "cluster", n_jobs=-1, random_state=0, verbose=False)
+    for name in CONFIGURATIONS:
+        data, start = DESIGNS[name](random_state=1000), time.perf_counter()
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            study.fit(data.X, data.y)
+            row = {"design": name, "seconds": time.perf_counter() - start}
+            table = pd.concat([study.effect(*asked).summary() for asked in HORIZONS.items()])
+        row["reached the cap"] = any("cap of thin" in str(w.message) for w in caught)
+        row["highest R-hat"] = table["r_hat"].max()
+        row["fewest effective draws"], row["most"] = table["ess"].agg(["min", "max"])
+        row["effects with R-hat < 1.05 and 300"] = len(table.query("r_hat < 1.05 and ess >= 300"))
+        show([row])
 
 
 def censored_clusters() -> None:

@@ -107,3 +107,43 @@ def interpolate(const double[:, ::1] table, const float[:, ::1] places):
                 t, y = places[d, i] - j, &cubics[j, 0]
                 out[d, i] = y[0] + t * (y[1] + t * (y[2] + t * y[3]))
     return result
+
+
+def weigh_entries(
+    const float[:, ::1] places, const double[:, ::1] weights, const Py_ssize_t[::1] starts,
+    Py_ssize_t n_entries,
+):
+    """What each entry of a table counts for in a weighted sum of `interpolate` over places.
+
+    `weights` is (draws or 1, places). Each group of places runs from its start to the next one.
+    The result is (draws, entries, groups).
+    """
+    cdef Py_ssize_t d, g, i, j, end, last = n_entries - 3, n = places.shape[1]
+    if weights.shape[0] not in (1, places.shape[0]) or weights.shape[1] != n or last < 1:
+        raise ValueError("The arrays' shapes do not match.")
+    if np.any(np.diff(starts, prepend=0, append=n) < 0):
+        raise ValueError("The groups must start in order, within the places.")
+    result = np.zeros((places.shape[0], n_entries, starts.shape[0]))
+    cdef double[:, :, ::1] out = result
+    cdef double[:, ::1] moments = np.empty((last + 1, 4))
+    cdef const double* weight
+    cdef double* m
+    cdef double t, w
+    with nogil:
+        for d in range(places.shape[0]):
+            weight = &weights[d if weights.shape[0] > 1 else 0, 0]
+            for g in range(starts.shape[0]):
+                moments[:, :] = 0
+                end = starts[g + 1] if g + 1 < starts.shape[0] else n
+                for i in range(starts[g], end):
+                    j = min(max(<Py_ssize_t> places[d, i], 1), last)
+                    t, w, m = places[d, i] - j, weight[i], &moments[j, 0]
+                    m[0], m[1] = m[0] + w, m[1] + w * t
+                    m[2], m[3] = m[2] + w * t * t, m[3] + w * t * t * t
+                for j in range(1, last + 1):
+                    m = &moments[j, 0]
+                    out[d, j - 1, g] += m[2] / 2 - m[1] / 3 - m[3] / 6
+                    out[d, j, g] += m[0] - m[1] / 2 - m[2] + m[3] / 2
+                    out[d, j + 1, g] += m[1] + (m[2] - m[3]) / 2
+                    out[d, j + 2, g] += (m[3] - m[1]) / 6
+    return result

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr
 
-from .._kernels.broken_lines import integrate_lines
+from .._kernels.broken_lines import integrate_lines, weigh_entries
 from .._utils.normal import log_normal_density
 from .._utils.types import Floats
 from .predictive import Amount, LogNormal, Predictive, centred_log, of_rows, rmst_from_share
@@ -36,6 +36,20 @@ class Flexible(Predictive):
         haste = self.haste + amount
         # One amount for all rows is much the quicker.
         return replace(self, haste=haste[:, :1] if (haste == haste[:, :1]).all() else haste)
+
+    def condensed(
+        self, weights: Floats | None, starts: NDArray[np.intp]
+    ) -> tuple[Flexible, Floats] | None:
+        alike = len(self.strata) == 1 and self.haste.shape[1] == 1
+        if not alike or (found := self.latent.on_grid(len(starts))) is None:
+            return None
+        (grid, places), ((_, lines),) = found, self.strata
+        n_points = grid.location.shape[1]
+        weights = np.ones((1, places.shape[1])) if weights is None else weights
+        return (
+            replace(self, latent=grid, strata=[(np.arange(n_points), lines)]),
+            weigh_entries(places, np.ascontiguousarray(weights, np.float64), starts, n_points),
+        )
 
     def curves(self, times: Floats) -> NDArray[np.float32]:
         log_times = centred_log(np.maximum(times - self.origin, 0), self.centre)

@@ -73,6 +73,16 @@ class Predictive(ABC):
     def time(self, name: str) -> Floats:
         """One of the quantities that have no horizon."""
 
+    def condensed(
+        self, weights: Floats | None, starts: NDArray[np.intp]
+    ) -> tuple[Predictive, Floats] | None:
+        """A few stand-ins for many rows, or None where that would save nothing.
+
+        Groups of rows run from each start to the next. A group's weighted sum of any figure that
+        has a horizon is that of the stand-ins, with the weights given: (draws, stand-ins, groups).
+        """
+        return None
+
     def value(self, quantity: Quantity) -> Floats:
         """(draws, rows)"""
         name, horizon = quantity.name, quantity.horizon
@@ -121,16 +131,25 @@ class LogNormal(Predictive):
     def smoothly(self, function: Callable[[LogNormal], NDArray[np.floating]]) -> Floats:
         """Apply a function of each row's location. For many rows it is read from a table, with an
         error near that of float32, as it is smooth on the scale of the narrowest component."""
-        narrowest = self.variance.min(axis=1, keepdims=True) + self.extra_variance[:, :1]
+        if (found := self.on_grid()) is None:
+            return function(self).astype(np.float64)
+        grid, places = found
+        return interpolate(np.ascontiguousarray(function(grid), np.float64), places)
+
+    def on_grid(self, n_uses: int = 1) -> tuple[LogNormal, NDArray[np.float32]] | None:
+        """Evenly spaced locations that cover the rows, and each row's place among them. None where
+        rows differ in more than their location, or are too few to pay for `n_uses` such grids."""
+        if self.extra_variance.shape[1] > 1:
+            return None
+        narrowest = self.variance.min(axis=1, keepdims=True) + self.extra_variance
         step = (np.sqrt(narrowest) / _POINTS_PER_SD).astype(np.float32)
         places = np.divide(self.location, step, order="C")
         first = np.floor(places.min(axis=1, keepdims=True)) - 1
         n_points = int((places.max(axis=1, keepdims=True) - first).max()) + 3
-        if self.extra_variance.shape[1] > 1 or 2 * n_points > places.shape[1]:
-            return function(self).astype(np.float64)
+        if 2 * n_uses * n_points > places.shape[1]:
+            return None
         grid = (first + np.arange(n_points, dtype=np.float32)) * step
-        table = np.ascontiguousarray(function(replace(self, location=grid)), np.float64)
-        return interpolate(table, np.subtract(places, first, out=places))
+        return replace(self, location=grid), np.subtract(places, first, out=places)
 
     def time(self, name: str) -> Floats:
         log_time = np.add(self.location, self.centre, dtype=np.float64)

@@ -32,7 +32,7 @@ class _Incidence:
 
     times: Floats
     n_causes: int
-    is_central = False
+    is_central, is_bounded = False, True
 
     @property
     def n_values(self) -> int:

@@ -141,6 +141,10 @@ class Estimand:
         return self.is_mean_log_time or self.name == "median_time"
 
     @property
+    def is_bounded(self) -> bool:
+        return self.horizon is not None or self.grid is not None
+
+    @property
     def n_values(self) -> int:
         if self.grid is not None:
             return len(self.grid)

@@ -35,6 +35,11 @@ class Reading(Protocol):
     @property
     def is_central(self) -> bool: ...
 
+    @property
+    def is_bounded(self) -> bool:
+        """Whether it looks only as far as some time, and so is smooth in a row's prognosis."""
+        ...
+
     def read(self, predictive: Any) -> NDArray[np.floating]:
         """(draws, values, rows)"""
         ...
@@ -45,7 +50,7 @@ class Survival:
     """Reads the chance of no event by each of some times."""
 
     times: Floats
-    is_central = False
+    is_central, is_bounded = False, True
 
     @property
     def n_values(self) -> int:
@@ -80,6 +85,19 @@ def _scramble(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
     return bits ^ (bits >> np.uint64(31))
+
+
+def _read_sums(
+    reading: Reading, predictive: Any, weights: Floats | None, starts: Positions, totals: Floats
+) -> NDArray[np.floating]:
+    """(draws, values, groups), for groups of rows whose weights add up to `totals`."""
+    if reading.is_bounded and (few := predictive.condensed(weights, starts)):
+        values, totals = reading.read(few[0]).astype(np.float64), totals[:, None]
+        # Some stand-ins have negative weights, so rounding could carry a chance past 0 or 1.
+        least, most = values.min(axis=2, keepdims=True), values.max(axis=2, keepdims=True)
+        return np.einsum("dvp,dpg->dvg", values, few[1]).clip(least * totals, most * totals)
+    values = reading.read(predictive)
+    return np.add.reduceat(values if weights is None else values * weights[:, None], starts, axis=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,14 +204,11 @@ class Counterfactuals:
             present, starts, sizes = np.unique(cells[block], return_index=True, return_counts=True)
             sums, totals = [], np.tile(sizes.astype(float), (n_draws, 1))
             for draws, arms in part.predictives(reading):
-                weights, chunk = part.row_weights(draws), []
-                for predictive in arms if adjust is None else adjust(part.positions, draws, arms):
-                    values = reading.read(predictive)
-                    if weights is not None:
-                        values = values * weights[:, None]
-                    chunk.append(np.add.reduceat(values, starts, axis=2))
+                weights = part.row_weights(draws)
                 if weights is not None:
                     totals[draws] = np.add.reduceat(weights, starts, axis=1)
+                read = arms if adjust is None else adjust(part.positions, draws, arms)
+                chunk = [_read_sums(reading, p, weights, starts, totals[draws]) for p in read]
                 sums.append(np.stack(chunk, axis=1, dtype=np.float64))
             return present, np.moveaxis(np.concatenate(sums), 3, 0), totals.T
 
