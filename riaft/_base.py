@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._inputs import Encoder, Rows, check_sample_weight, check_target, check_training
+from ._inputs import Encoder, Rows, check_target, check_training, check_weights
 from ._nonparametric import concordance
 from ._posterior.blocks import fill_rows
 from ._posterior.draws import Posterior
@@ -33,7 +33,7 @@ from ._utils.types import Floats
 
 
 class SavedEstimator(SavedState, BaseEstimator):
-    """What all four estimators share: a saved form, a required y, and missing values in X."""
+    """What all the estimators share: a saved form, a required y, and missing values in X."""
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -99,7 +99,7 @@ class BaseBART(SavedEstimator):
         check_run_settings(self.n_jobs, self.verbose)
 
     def _first_schedule(self) -> Schedule:
-        """What the settings say, or where "auto" ones start."""
+        """The schedule that the settings give, with each "auto" at its starting value."""
         thin = FIRST_THIN if self.thin == "auto" else int(self.thin)
         n_burn = FIRST_BURN if self.n_burn == "auto" else int(self.n_burn)
         return Schedule(n_burn, int(self.n_draws), thin)
@@ -107,7 +107,7 @@ class BaseBART(SavedEstimator):
     def _sample(
         self, problem: Problem, watched: Callable[[Stacked], Floats]
     ) -> tuple[Any, Any, int]:
-        """Run the chains, and return the first fields of a Posterior.
+        """Run the chains, and return the forests, the parameters and the number of chains.
 
         Under thin="auto", they run until the figures that `watched` gives are precise enough.
         """
@@ -148,8 +148,10 @@ class BaseBART(SavedEstimator):
 
 
 def concordance_score(model: Any, X: Any, y: Any, weight: Any, competing: bool = False) -> float:
-    """Of the risk scores that a survival model predicts."""
+    """The concordance of the risk scores that a survival model predicts."""
     data = check_training(X, y, {"weight": weight})
     risk = model.predict(data.X)
     target = check_target(data.y, len(risk), for_fit=False, competing=competing, delayed_entry=True)
-    return concordance(target, risk, check_sample_weight(data.params["weight"], len(risk)))
+    if weight is not None:
+        weight = check_weights(data.params["weight"], len(risk), "sample_weight")
+    return concordance(target, risk, weight)

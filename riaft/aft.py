@@ -71,7 +71,9 @@ class RandomInterceptAFTBART(BaseBART):
         linear terms. They remove confounding that the shrinkage of trees and intercepts leaves in.
     cluster_interactions : bool, default=False
         Let trees split on the cluster too, so that effects can differ between clusters. Its share
-        of the splits is learned, and can fall to nothing, unless `split_shares` fixes it.
+        of the splits is learned, and can fall to nothing, unless `split_shares` fixes it. At such
+        a split, each draw sends a new cluster to a random side. Predictions of log time and of
+        "median_time" average the two sides instead.
     cluster_prior : {"inverse-gamma", "half-t"}, default="inverse-gamma"
         The prior on the spread between clusters. The paper's inverse gamma overstates a small one.
     residuals : {"normal", "mixture"}, default="normal"
@@ -115,7 +117,7 @@ class RandomInterceptAFTBART(BaseBART):
     ----------
     sigma_ : float
         The posterior mean of the errors' standard deviation, on the log-time scale or the learned
-        one. That has the slope of log time on average.
+        one. On average, the learned scale rises as fast as log time.
     cluster_sd_ : float
         The posterior mean of the standard deviation between clusters; 0 without clusters.
     feature_importances_ : ndarray of shape (n_features_in_,)
@@ -244,9 +246,8 @@ class RandomInterceptAFTBART(BaseBART):
         of_study = self._treatment if self._treatment in encoder.column_labels else None
         named = [name for name in (of_study, self.propensity_term, self.strata) if name is not None]
         positions = [column_position(header, name, "treatment") for name in named]
-        has_few = encoder.covariates[encoder.n_levels <= _MOST_LEVELS]
-        usable = [position for position in positions if position in has_few]
-        return encoder.covariates.tolist().index(usable[0]) if usable else None
+        indexes = (_grouping_index(encoder, position) for position in positions)
+        return next((index for index in indexes if index is not None), None)
 
     def _check_settings(self) -> None:
         super()._check_settings()
@@ -270,7 +271,10 @@ class RandomInterceptAFTBART(BaseBART):
         cause: int | None = None,
         terms: PropensityTerms | None = None,
     ) -> tuple[Encoder, AFTProblem, PropensityTerms | None, Target]:
-        """For one `cause` of several, `terms` may come from the model of another."""
+        """Check and encode the data, and return the arguments of `_fit`.
+
+        For one `cause` of several, the propensity `terms` may come from another cause's model.
+        """
         self._check_settings()
         data = check_training(X, y, {"offset": offset})
         frame = data.frame
@@ -291,7 +295,7 @@ class RandomInterceptAFTBART(BaseBART):
             random_slopes=self.random_slopes,
         )
         rows, options = encoder.transform(frame), self._options(frame, encoder)
-        treatment = _few_levels(frame, encoder, self.propensity_term, "propensity_term")
+        treatment = _check_grouping(frame, encoder, self.propensity_term, "propensity_term")
         if treatment is not None and terms is None:
             seed = seed_sequence(self.random_state, "propensity_term")
             terms = fit_propensity_terms(encoder, rows, treatment, seed, self.n_jobs, self.verbose)
@@ -310,14 +314,14 @@ class RandomInterceptAFTBART(BaseBART):
             half_t=self.cluster_prior == "half-t",
             mixture=self.residuals == "mixture",
             flexible=self.baseline == "flexible",
-            strata=_few_levels(frame, encoder, self.strata, "strata"),
+            strata=_check_grouping(frame, encoder, self.strata, "strata"),
             column_weights=weights,
             splits_on_cluster=self.cluster_interactions,
             learns_cluster_share=encoder.cluster_position not in named,
         )
 
     def _refitter(self, rows: Rows, target: Target) -> Refitter:
-        """For the training rows, encoded, and their outcome."""
+        """Prepare to sample this model again, on its encoded training rows and their outcome."""
         posterior = self._posterior
         shape = posterior.forest.splits_on_cluster, posterior.grid is not None
         offset = np.zeros(len(rows))
@@ -601,16 +605,24 @@ class RandomInterceptAFTBART(BaseBART):
         return traces
 
 
-def _few_levels(frame: pd.DataFrame, encoder: Encoder, column: Any, role: str) -> int | None:
-    """Find among the binned columns one whose levels each get a part of the model."""
+def _grouping_index(encoder: Encoder, position: int) -> int | None:
+    """A column's index among the binned ones; None if it is the cluster or has too many levels."""
+    if position == encoder.cluster_position:
+        return None
+    index = encoder.covariates.tolist().index(position)
+    return index if encoder.n_levels[index] <= _MOST_LEVELS else None
+
+
+def _check_grouping(frame: pd.DataFrame, encoder: Encoder, column: Any, role: str) -> int | None:
+    """Return the binned index of a column whose levels each get a part of the model, or raise."""
     if column is None:
         return None
     position = column_position(frame, column, role)
     subject = f"The {role} column {frame.columns[position]!r}"
     if position == encoder.cluster_position:
         raise ValueError(f"{subject} is also named as the cluster. Name two different columns.")
-    index = encoder.covariates.tolist().index(position)
-    if encoder.n_levels[index] > _MOST_LEVELS:
+    index = _grouping_index(encoder, position)
+    if index is None:
         raise ValueError(
             f"{subject} has more than {_MOST_LEVELS} different values. Group them, for example "
             f"with pandas.cut, or set {role}=None."

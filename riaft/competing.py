@@ -30,7 +30,7 @@ _STEP_SHARES, _OWN_SHARES = np.r_[1 / 32, np.arange(1, 9) / 8], [0, 1]
 
 
 class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
-    """The cumulative incidence of each of several causes, of which only the first is seen.
+    """The cumulative incidence of several causes, where only a patient's first event is seen.
 
     Each cause gets its own copy of an outcome model, in which the other causes count as censoring.
     The risks follow from all of them together. The causes need not be independent.
@@ -229,7 +229,7 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
 def _fit_causes(
     template: RandomInterceptAFTBART, X: Any, y: Any, n_causes: int
 ) -> list[RandomInterceptAFTBART]:
-    """The first model fits any propensities for all."""
+    """Fit a model for each cause. They all share any propensity terms that the first one fits."""
     if n_causes < 2:
         return [clone(template).fit(X, y)]
     models, terms = [], None

@@ -1,1 +1,1 @@
-"""What the tree sampler stands on: row loops, split rules, nodes and stored draws."""
+"""What the tree sampler stands on: split rules, nodes, moves and stored draws."""

@@ -10,9 +10,9 @@ from .tables import as_frame, snapshot, take_columns, with_column, without_colum
 from .target import Target
 from .target_checks import (
     check_offset,
-    check_sample_weight,
     check_target,
     check_vector,
+    check_weights,
     interval_target,
     survival_target,
 )
@@ -27,11 +27,11 @@ __all__ = [
     "as_measured",
     "check_classes",
     "check_offset",
-    "check_sample_weight",
     "check_target",
     "check_training",
     "check_treatment",
     "check_vector",
+    "check_weights",
     "code_labels",
     "column_position",
     "column_positions",

@@ -237,8 +237,8 @@ def warn_of_rare_causes(cause: NDArray[np.int32], causes: Sequence[Label]) -> No
         )
 
 
-class Suspect(NamedTuple):
-    """What is wrong with a column, and which part of the outcome it gives away."""
+class Leak(NamedTuple):
+    """How a column could give the outcome away, and which part of the outcome."""
 
     kind: Literal["copy", "likeness", "identifier"]
     part: str = ""
@@ -249,12 +249,12 @@ def check_covariates(frame: pd.DataFrame, named: Collection[int], target: Target
 
     `named` holds the positions of columns that the user gave a role, such as the cluster.
     """
-    found = suspect_columns(frame, named, target)
+    found = find_leaks(frame, named, target)
     repeats, resemblances = (
-        [f"{show(frame.columns[j])} (the {s.part})" for j, s in found.items() if s.kind == kind]
+        [f"{show(frame.columns[j])} (the {v.part})" for j, v in found.items() if v.kind == kind]
         for kind in ("copy", "likeness")
     )
-    identifiers = [frame.columns[j] for j, suspect in found.items() if suspect.kind == "identifier"]
+    identifiers = [frame.columns[j] for j, leak in found.items() if leak.kind == "identifier"]
     if repeats:
         raise ValueError(
             f"X repeats the outcome in y: column {', '.join(repeats)}. The model would read the "
@@ -274,24 +274,24 @@ def check_covariates(frame: pd.DataFrame, named: Collection[int], target: Target
         )
 
 
-def suspect_columns(
+def find_leaks(
     frame: pd.DataFrame, named: Collection[int], target: Target | None
-) -> dict[int, Suspect]:
-    """Find the columns of `check_covariates`, by position, and say nothing."""
+) -> dict[int, Leak]:
+    """Find, by position, the columns that repeat the outcome or number the rows."""
     everyone = np.arange(len(frame))
     rows = spread_rows(np.zeros(len(frame), bool) if target is None else target.observed)
-    found: dict[int, Suspect] = {}
+    found: dict[int, Leak] = {}
     clocks: dict[int, NDArray[np.float64]] = {}
     for position, (_, column) in enumerate(frame.items()):
         if position in named:
             continue
         sample = as_scores(column, rows)
         if _numbers_the_rows(column, sample) and not _is_rescaled_time(sample, target, rows):
-            found[position] = Suspect("identifier")
+            found[position] = Leak("identifier")
         elif target is not None and _likeness(sample, target, rows):
-            suspect = _likeness(as_scores(column, everyone), target, everyone)
-            if suspect is not None:
-                found[position] = suspect
+            leak = _likeness(as_scores(column, everyone), target, everyone)
+            if leak is not None:
+                found[position] = leak
         if position not in found and column.dtype.kind in "iuf" and len(clocks) < _MOST_CLOCKS:
             clocks[position] = sample
     if target is not None:
@@ -299,7 +299,7 @@ def suspect_columns(
         event = target.observed[rows]
         samples = {position: sample[event] for position, sample in clocks.items()}
         for end, start in differences_that_follow(samples, target.lower[rows[event]]):
-            found[end] = Suspect("likeness", f"time, counted from {show(frame.columns[start])}")
+            found[end] = Leak("likeness", f"time, counted from {show(frame.columns[start])}")
     return found
 
 
@@ -336,9 +336,7 @@ def _is_rescaled_time(
     return bool(abs(np.corrcoef(scores[present], times)[0, 1]) > 1 - 1e-6)
 
 
-def _likeness(
-    scores: NDArray[np.float64], target: Target, rows: NDArray[np.intp]
-) -> Suspect | None:
+def _likeness(scores: NDArray[np.float64], target: Target, rows: NDArray[np.intp]) -> Leak | None:
     """The part of the outcome that a column repeats in these rows, exactly or nearly."""
     event, lower = np.isfinite(target.upper[rows]), target.lower[rows]
     clocks = [lower]
@@ -350,28 +348,28 @@ def _likeness(
         values, time, had_event = scores[present], times[present], event[present]
         if log_chance_of_ordering(values, time) < _NO_COINCIDENCE:
             if len(np.unique(values)) > 2:
-                return Suspect("copy", "time")
+                return Leak("copy", "time")
             # A very strong risk factor can part early from late times too.
-            nearly = Suspect("likeness", "time")
+            nearly = Leak("likeness", "time")
         # The date of enrolment tells the time of censoring, but not the time of an event.
         if had_event.sum() >= 20:
             agreement = abs(rank_correlation(values[had_event], time[had_event]))
             if agreement > 0.98:
                 agreement = min(agreement, abs(rank_correlation(values, time)))
             if agreement > 0.999 and len(np.unique(values)) >= 20:
-                return Suspect("copy", "time")
+                return Leak("copy", "time")
             same = values == time
             if agreement > 0.98 or (same.mean() > 0.4 and len(np.unique(time[same])) >= 20):
-                nearly = Suspect("likeness", "time")
+                nearly = Leak("likeness", "time")
 
     statuses = [event]
     if target.cause is not None:
         statuses += [target.cause[rows] == j + 1 for j in range(len(target.causes))]
     for status in statuses:
         if log_chance_of_fixing(scores, status) < _NO_COINCIDENCE:
-            return Suspect("copy", "status")
+            return Leak("copy", "status")
         if _nearly_fixes(scores, status) or _nearly_fixes(scores[present], status[present]):
-            nearly = Suspect("likeness", "status")
+            nearly = Leak("likeness", "status")
     return nearly
 
 

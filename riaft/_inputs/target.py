@@ -131,7 +131,11 @@ def pack(
 
 
 def bound_for_zeros(lower: NDArray[np.float64], upper: NDArray[np.float64]) -> float:
-    """One of the first positive times. The more events lie below it, the more rows must agree."""
+    """The time at which events recorded at zero are left-censored: one of the first positive ones.
+
+    For every ten such events one positive time is passed over, up to a tenth of those times, so
+    that a single tiny time cannot set the bound for many rows.
+    """
     times = np.concatenate([lower, upper[upper != lower]])
     times = times[(times > 0) & np.isfinite(times)]
     if not len(times):

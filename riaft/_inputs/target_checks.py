@@ -268,10 +268,9 @@ def check_offset(offset: Any, n_rows: int) -> NDArray[np.float64]:
     return check_vector(offset, n_rows, "offset", "Use 0 for a row without an offset.")
 
 
-def check_sample_weight(weight: Any, n_rows: int) -> NDArray[np.float64] | None:
-    if weight is None:
-        return None
+def check_weights(weights: Any, n_rows: int, name: str) -> NDArray[np.float64]:
+    """Return one finite weight a row, none of them negative. `name` words the errors."""
     fix = "Use 0 to leave a row out."
-    values = check_vector(weight, n_rows, "sample_weight", fix)
-    refuse_rows(values < 0, "sample_weight is negative", fix)
+    values = check_vector(weights, n_rows, name, fix)
+    refuse_rows(values < 0, f"{name} is negative", fix)
     return values

@@ -53,7 +53,10 @@ class CompetingPosterior(DrawSet):
 
 @dataclass(frozen=True, eq=False)
 class Competing(Predictive):
-    """Only the causes' hazards enter, so the causes need not be independent."""
+    """The distribution of the first event's time and cause.
+
+    Only the causes' hazards enter, so the causes need not be independent.
+    """
 
     causes: list[Predictive]
     steps: Floats

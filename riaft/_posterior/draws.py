@@ -57,7 +57,7 @@ class Posterior(DrawSet):
 
     @property
     def cluster_variance(self) -> Floats:
-        """(draws, groups of terms). Only this product is identified."""
+        """(draws, groups of terms). The data identify alpha * tau2, but neither factor alone."""
         return self.parameters["alpha"] * self.parameters["tau2"]
 
     def effects_at(self, term: int, cluster: NDArray[np.int32], draws: Draws) -> NDArray[Any]:
@@ -107,8 +107,11 @@ class AFTPosterior(Posterior):
     def predictive(
         self, versions: Sequence[Rows], draws: Draws, central: bool = False
     ) -> list[LogNormal | Flexible]:
-        """Where trees split on the cluster, each draw holds one random new cluster. With `central`,
-        new clusters get the average one instead, as they do for the intercept."""
+        """The distribution of time in these draws, for every version of the rows.
+
+        A new cluster's intercept and slopes are integrated out. Splits on the cluster are not: each
+        draw sends a new cluster to a random side or, with `central`, averages the two sides.
+        """
         trees = self.forest.evaluate(versions, draws)
         unseen = versions[0].cluster == 0
         if central and self.forest.splits_on_cluster and unseen.any():
@@ -126,7 +129,8 @@ class AFTPosterior(Posterior):
             location = trees[:, index] + common
             for term, slope in enumerate(rows.slopes, start=1):
                 location += self.effects_at(term, rows.cluster, draws) * slope
-            plain = LogNormal(self.centre, location, self._unseen(rows, draws), *errors)
+            extra_variance = self._new_cluster_variance(rows, draws)
+            plain = LogNormal(self.centre, location, extra_variance, *errors)
             result.append(self._on_own_scale(plain, rows, draws))
         return result
 
@@ -151,8 +155,8 @@ class AFTPosterior(Posterior):
         """(draws,): the variance between clusters, apart from what the trees add."""
         return self.cluster_variance[draws, 0] + self.through_terms(draws).var(axis=1)
 
-    def _unseen(self, rows: Rows, draws: Draws) -> Floats:
-        """The variance that integrating out a new cluster's effects adds."""
+    def _new_cluster_variance(self, rows: Rows, draws: Draws) -> Floats:
+        """The variance that integrating out a new cluster's intercept and slopes adds."""
         unseen = rows.cluster == 0
         if not (self.has_clusters and unseen.any()):
             return np.zeros((len(draws), 1))

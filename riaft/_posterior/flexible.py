@@ -20,7 +20,11 @@ from .time_scale import Lines
 
 @dataclass(frozen=True, eq=False)
 class Flexible(Predictive):
-    """For each stratum's rows, line(log(T - origin) - centre + haste) is the log of `latent`."""
+    """The event time T, as a `latent` time seen through each stratum's broken line.
+
+    log(latent time) = line(log(T - origin) - centre + haste), where `haste` is the amount that
+    `hastened` has taken off the log time.
+    """
 
     centre: float
     origin: float

@@ -82,7 +82,7 @@ def _cumulative_hazard(posterior: AFTPosterior, rows: Rows, times: Floats) -> Fl
 def log_predictive_density(
     posterior: AFTPosterior, rows: Rows, lower: Floats, upper: Floats, entry: Floats | None = None
 ) -> Floats:
-    """With `entry`, it is given that each row lived until then."""
+    """The log of each row's mean likelihood over draws, given that it lived to any `entry`."""
     total = np.full(len(rows), -np.inf)
     for _, (predictive,) in posterior.predictives([rows]):
         terms = predictive.log_likelihood(lower, upper)

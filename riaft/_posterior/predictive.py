@@ -106,7 +106,7 @@ class LogNormal(Predictive):
     location: NDArray[np.float32]
     """(draws, rows)"""
     extra_variance: NDArray[np.floating]
-    """(draws, rows) or (draws, 1): that of the effects of clusters not seen in training."""
+    """(draws, rows) or (draws, 1): that of a new cluster's intercept and slopes."""
     share: Floats
     """(draws, components), like `mean` and `variance`."""
     mean: Floats

@@ -10,8 +10,11 @@ from .._utils.types import Floats
 
 
 class Curve(StepFunction):
-    """Before its first time it has its value at zero. The base class gives that of the first time,
-    which on visit data can be far from it."""
+    """A step function that equals `at_zero` before its first time.
+
+    The base class gives the first time's value there. Where events are seen only at visits, that
+    can be far from the value at time zero.
+    """
 
     def __init__(self, x: Floats, y: Floats, at_zero: float) -> None:
         super().__init__(x, y)

@@ -66,7 +66,7 @@ def run_until_precise(
 
 
 def _spaced(states: list[State], count: int) -> list[State]:
-    """Evenly, and ending with the last."""
+    """Pick `count` evenly spaced states, ending with the last."""
     return [states[(index + 1) * len(states) // count - 1] for index in range(count)]
 
 

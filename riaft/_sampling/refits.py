@@ -18,7 +18,7 @@ from .runner import Schedule, draw_states, stack_states
 
 @dataclass(frozen=True, eq=False)
 class Refitter:
-    """It holds none of the outcome's forests, so it is cheap to send to a worker."""
+    """What a refit needs. It holds no outcome forests, so it is cheap to send to a worker."""
 
     problem: AFTProblem
     n_burn: int

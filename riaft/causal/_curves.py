@@ -54,7 +54,7 @@ def mean_curves(
         warn_of_horizon(study, times.max(), "Pass times that end sooner.")
     if not population.sizes(arms).all():
         warn("Some curves have no rows with common support, and are NaN.", OverlapWarning)
-    survival, incidence = _mean_curves(study, population, times)
+    survival, incidence = _survival_and_incidence(study, population, times)
     if is_default:
         by_arm = survival.mean(axis=0).reshape(-1, len(arms), len(times))
         warn_of_default_times(study, times, np.fmax.reduce(by_arm))
@@ -66,7 +66,7 @@ def mean_curves(
     figures = check_convergence(np.where(is_judged, flat, 0), n_chains, "points of the curves")
     observed, spans = None, None
     if population.cohort is study.training:
-        spans = _follow_up(study, population)
+        spans = _entries_and_exits(study, population)
         is_everyone = population.sizes(arms).tolist() == [len(target)]
         if is_everyone and groups is None:
             received = study.training.received
@@ -86,7 +86,7 @@ def mean_curves(
     )
 
 
-def _mean_curves(
+def _survival_and_incidence(
     study: Study, population: Population, times: Floats
 ) -> tuple[Floats, Floats | None]:
     """Survival, (draws, curves, times), and any causes' risks, (draws, curves, causes, times)."""
@@ -102,7 +102,7 @@ def _mean_curves(
     return np.maximum(1 - incidence.sum(axis=2), 0), incidence
 
 
-def _follow_up(study: Study, population: Population) -> list[tuple[Floats, Floats]]:
+def _entries_and_exits(study: Study, population: Population) -> list[tuple[Floats, Floats]]:
     """For each curve, the times at which those who received its arm entered and left."""
     target, n_arms = study.target, len(study.arms)
     entry = np.zeros(len(target)) if target.entry is None else target.entry

@@ -34,7 +34,7 @@ def arm_outcomes(study: Study, population: Population, estimand: Estimand) -> Ou
     (means,) = population.means(estimand, [arms])
     draws = _columns(within_follow_up(study, estimand, estimand.figures(means)))
     table = _layout(pd.DataFrame({"treatment": study.arms.labels}), population, estimand)
-    figures = _judge(draws, population, estimand, [arms] * len(arms), "estimates")
+    figures = _convergence_and_sizes(draws, population, estimand, [arms] * len(arms), "estimates")
     if population.cohort is study.training:
         counts = np.stack([_counts(study, population, estimand, arms, arm) for arm in arms], axis=1)
         figures[["patients", "events"]] = _columns(counts).T
@@ -55,7 +55,8 @@ def average_effects(
 ) -> Effects:
     warn_of_extrapolation(study, estimand, population.rows)
     draws = effect_draws(study, population, estimand, pairs)
-    figures, counts = _judge(draws, population, estimand, pairs, "effects"), None
+    figures = _convergence_and_sizes(draws, population, estimand, pairs, "effects")
+    counts = None
     if population.cohort is study.training:
         both = [[_counts(study, population, estimand, pair, arm) for arm in pair] for pair in pairs]
         counts = pd.DataFrame(
@@ -115,7 +116,7 @@ def _layout(compared: pd.DataFrame, population: Population, estimand: Estimand) 
     return table
 
 
-def _judge(
+def _convergence_and_sizes(
     draws: Floats,
     population: Population,
     estimand: Estimand,

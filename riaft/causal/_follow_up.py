@@ -61,7 +61,7 @@ def _warn_of_few(study: Study, time: float, arms: NDArray[np.bool_], advice: str
 
 
 def warn_of_extrapolation(study: Study, estimand: Estimand, rows: Counterfactuals) -> None:
-    """Of a late horizon, or of an estimand that takes in times long after follow-up."""
+    """Warn of a late horizon, or of an estimand that takes in times long after follow-up."""
     if estimand.horizon is not None:
         warn_of_horizon(study, estimand.horizons.max())
     if estimand.name not in WHOLE_LIFE:

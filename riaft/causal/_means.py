@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._inputs import Rows
 from .._posterior.blocks import Draws, over_rows
-from .._utils.seeds import fixed_sample
+from .._utils.seeds import fixed_sample, seed_sequence
 from .._utils.types import Floats
 from ._models import Posterior, Thinned
 from ._study import Cohort
@@ -71,6 +71,11 @@ class Bootstrap:
     units: NDArray[np.integer]
     """Each row's patient or cluster, by the row's position."""
     seed: int
+
+    @classmethod
+    def of(cls, units: NDArray[np.integer], study_seed: int) -> Bootstrap:
+        """Seed it from the study's own stream for bootstraps."""
+        return cls(units, int(seed_sequence(study_seed, "bootstrap").generate_state(1)[0]))
 
     def weights(self, draws: Draws, positions: Positions) -> Floats:
         """(draws, rows)"""

@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._inputs import check_vector, column_position
+from .._inputs import check_weights, column_position
 from .._inputs.labels import factorize, plain_labels, warn_of_lookalikes
-from .._inputs.messages import count_rows, refuse_rows, show
+from .._inputs.messages import count_rows, show
 from .._inputs.mistakes import warn_of_row_order
-from .._inputs.tables import as_column
+from .._inputs.tables import as_column, is_blank_text
 from .._utils.arguments import check_choice
-from .._utils.seeds import seed_sequence
 from .._utils.types import Floats
 from .._utils.warnings import warn
 from . import _overlap
@@ -105,9 +104,8 @@ class Population:
 
     def sizes(self, arms: Sequence[int] = ()) -> NDArray[np.intp]:
         """The number of rows averaged in each group, in a comparison of these arms."""
-        return np.bincount(self.grouping(arms)[self.rows.positions] + 1, None, self.n_groups + 1)[
-            1:
-        ]
+        groups = self.grouping(arms)[self.rows.positions]
+        return np.bincount(groups + 1, minlength=self.n_groups + 1)[1:]
 
     def means(
         self, reading: Reading, comparisons: Sequence[Sequence[int]], adjust: Adjust | None = None
@@ -146,13 +144,11 @@ def _bootstrap(population: str, cohort: Cohort, seed: int) -> Bootstrap | None:
             "population='clusters' needs a cluster. Name its column on CausalSurvivalEffect, or "
             "use population='patients'."
         )
-    return Bootstrap(units, int(seed_sequence(seed, "bootstrap").generate_state(1)[0]))
+    return Bootstrap.of(units, seed)
 
 
 def _check_weights(given: Any, cohort: Cohort, chosen: NDArray[np.bool_]) -> Floats:
-    fix = "Use 0 to leave a row out."
-    weights = check_vector(given, len(cohort), "weights", fix)
-    refuse_rows(weights < 0, "weights is negative", fix)
+    weights = check_weights(given, len(cohort), "weights")
     if not weights[chosen].any():
         raise ValueError("weights is zero for every row that was chosen, so there is no average.")
     warn_of_row_order({"X": cohort.X, "weights": given})
@@ -178,17 +174,18 @@ def _by(by: Any, cohort: Cohort) -> tuple[pd.Index, NDArray[np.integer]]:
         is_declared = position == cohort.cluster or column.name in declared
     labels, codes = factorize(column)
     if not is_declared and column.dtype.kind in "iufmM" and len(labels) > _MANY_GROUPS:
-        _object_to_measurement(column, labels)
+        _check_many_groups(column, labels)
     warn_of_lookalikes(column.name, plain_labels(labels))
-    is_blank = np.array([*(isinstance(one, str) and not one.strip() for one in labels), True])
+    is_blank = np.array([*map(is_blank_text, labels), True])
     if is_blank[codes].any():
         codes = np.where(is_blank[codes], len(labels), codes)
         labels = pd.Index([*labels, MISSING], dtype=object)
     return labels.rename(column.name), codes
 
 
-def _object_to_measurement(column: pd.Series, labels: pd.Index) -> None:
-    """Whole numbers that each have several rows may be codes, so they get only a warning."""
+def _check_many_groups(column: pd.Series, labels: pd.Index) -> None:
+    """Refuse a measurement as `by`. Whole numbers that each have several rows may be codes, so
+    they get only a warning."""
     message = (
         f"by={show(column.name)} looks continuous: it has {len(labels)} different values in "
         f"{count_rows(len(column))}. Cut it into bins, as in by=pandas.qcut(values, 4) or "

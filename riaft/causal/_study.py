@@ -16,7 +16,7 @@ from .._inputs import Rows, Target, as_frame, as_measured, take_columns, with_co
 from .._inputs.columns import check_same_columns
 from .._inputs.labels import factorize_complete, match_labels, plain_label
 from .._inputs.messages import listing, show
-from .._inputs.mistakes import suspect_columns
+from .._inputs.mistakes import find_leaks
 from .._inputs.tables import foreign_frame
 from .._utils.parallel import Verbose
 from .._utils.warnings import each_warning_once, silenced
@@ -87,6 +87,11 @@ class Table:
         return as_frame(self.X)
 
     @property
+    def roles(self) -> list[int]:
+        """The positions of the treatment and of any cluster."""
+        return [self.treatment] if self.cluster is None else [self.treatment, self.cluster]
+
+    @property
     def index(self) -> pd.Index:
         return self.X.index if isinstance(self.X, pd.DataFrame) else self.frame.index
 
@@ -127,7 +132,7 @@ class Cohort(Table):
     model: OutcomeModel
     n_jobs: int | None
     unused: tuple[int, ...] = ()
-    """The positions of columns that are no covariates. See `dropped_suspects`."""
+    """The positions of columns that are no covariates. See `dropped_leaks`."""
     _kept: dict[str, Any] = field(default_factory=dict, init=False)
 
     def keep(self, name: str, make: Callable[[], Kept]) -> Kept:
@@ -152,9 +157,8 @@ class Cohort(Table):
     def measured(self) -> pd.DataFrame:
         """The frame as the models read it, with numbers that were written as text as numbers."""
         declared = self.model.categorical_columns(self.frame)
-        roles = [self.treatment] if self.cluster is None else [self.treatment, self.cluster]
         positions = [j for j, label in enumerate(self.frame.columns) if label in declared]
-        return as_measured(self.frame, [*positions, *roles])
+        return as_measured(self.frame, [*positions, *self.roles])
 
     @property
     def covariates(self) -> Any:
@@ -162,17 +166,16 @@ class Cohort(Table):
         others = np.delete(np.arange(self.frame.shape[1]), [self.treatment, *self.unused])
         return take_columns(self.X, others)
 
-    def dropped_suspects(self, target: Target) -> tuple[int, ...]:
+    def dropped_leaks(self, target: Target) -> tuple[int, ...]:
         """The columns that repeat the outcome or number the rows, and that the model's steps drop.
         Nothing else should take them for covariates either."""
         if not self.model.has_steps:
             return ()
-        roles = [self.treatment] if self.cluster is None else [self.treatment, self.cluster]
         order = np.random.default_rng(0).permutation(len(self))
         with silenced():
             return tuple(
                 position
-                for position in suspect_columns(self.frame, roles, target)
+                for position in find_leaks(self.frame, self.roles, target)
                 if np.array_equal(
                     self.model.encode(self.shuffled([position], order)).bins, self.as_treated.bins
                 )
@@ -199,7 +202,7 @@ class Study:
     seed: int
     verbose: Verbose
     propensity_model: Callable[[], Any]
-    """Returns it fitted, which the first call does."""
+    """Returns the fitted propensity model. The first call fits it."""
 
     @property
     def arms(self) -> Arms:

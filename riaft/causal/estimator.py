@@ -40,7 +40,7 @@ from ._curves import mean_curves
 from ._effects import arm_outcomes, average_effects, individual_effects
 from ._estimand import Estimand
 from ._models import OutcomeModel, fit_propensity_model, preparation, reach
-from ._models.column_checks import check_arrival, rehearse
+from ._models.column_checks import encode_before_fit, refuse_lost_columns
 from ._population import Population
 from ._sensitivity.adjustment import RefitPlan, adjusted_effects
 from ._sensitivity.benchmarks import find_benchmarks
@@ -79,10 +79,10 @@ class CausalSurvivalEffect(SavedEstimator):
     cluster : str, int or None, default=None
         The column that holds the cluster. It reaches both models.
     outcome_model : estimator, default=None
-        A `RandomInterceptAFTBART`, or a Pipeline or search that ends in one, to use in place of
-        the default. The default learns the shape of each arm's curve (``baseline="flexible"``,
-        ``strata=treatment``), guards against confounding that shrinkage leaves in
-        (``propensity_term=treatment``), and lets effects differ between clusters.
+        A `RandomInterceptAFTBART` or a `CompetingRisksAFTBART`, or a Pipeline or search that ends
+        in one, to use in place of the default. The default learns the shape of each arm's curve
+        (``baseline="flexible"``, ``strata=treatment``), guards against confounding that shrinkage
+        leaves in (``propensity_term=treatment``), and lets effects differ between clusters.
         ``outcome_model_`` shows all its settings.
     outcome_params : dict, default=None
         Settings to lay over the default outcome model, such as ``{"n_chains": 8}``.
@@ -221,13 +221,15 @@ class CausalSurvivalEffect(SavedEstimator):
             propensity = preparation.prepare_propensity_model(
                 self.propensity_model, outcome, columns, [treatment], arms, inherited
             )
-            if not params and (versions := rehearse(outcome, X, y, table.under_each_arm())):
-                check_arrival(versions, arms, table.clusters)
+            if not params and (
+                versions := encode_before_fit(outcome, X, y, table.under_each_arm())
+            ):
+                refuse_lost_columns(versions, arms, table.clusters)
             outcome.fit(X, y, **params)
             model = OutcomeModel(outcome)
             training = Cohort(table.X, treatment, cluster, table.arms, model, self.n_jobs)
-            check_arrival(training.versions, arms, training.clusters)
-            if self.propensity_model is None and (unused := training.dropped_suspects(target)):
+            refuse_lost_columns(training.versions, arms, training.clusters)
+            if self.propensity_model is None and (unused := training.dropped_leaks(target)):
                 training = replace(training, unused=unused)
                 propensity = preparation.prepare_propensity_model(
                     None, outcome, columns, [treatment, *unused], arms, inherited
@@ -648,7 +650,8 @@ class CausalSurvivalEffect(SavedEstimator):
             its right-hand side, which under a flexible baseline can move a curve's plateau.
         n_propensity_draws, n_confounding_draws : int, default=30
             "refit" makes a run for each propensity draw, with a refit for each confounding draw.
-            Only overall effects on log time use propensities; others still make that many runs.
+            Propensities enter only for "log_time" and "time_ratio" without `among`, and not with
+            ``unit="sigma"`` on a flexible baseline. The number of runs is the same either way.
         n_reburn : int, default=50
             The iterations that each refit discards, after it starts where the last one ended. The
             first of a run starts from a draw of the first fit, and discards at least the outcome

@@ -75,7 +75,7 @@ class Truth:
         Parameters
         ----------
         estimand, horizon, cause
-            As in `effect`, but for "time_ratio", which needs two arms.
+            As in `effect`, except that "time_ratio" is refused: it needs two arms.
 
         Returns
         -------

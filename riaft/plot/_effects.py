@@ -72,7 +72,7 @@ def _draw_group_differences(result: Effects, level: float, ax: Axes | None) -> A
 
 
 def _horizons_and_groups(leading: pd.DataFrame, horizon: Any) -> tuple[list[str], list[str], str]:
-    """Each row's horizon and group in words, or no words if there are none; and what groups."""
+    """Each row's horizon and group in words, and the groups' column name. Any may be empty."""
     is_several = isinstance(horizon, tuple)
     horizons = [f"time {time:g}" for time in leading.iloc[:, 0]] if is_several else []
     if leading.shape[1] == is_several:

@@ -27,7 +27,7 @@ _HATCHES = ("", "///", "...", "\\\\\\", "xxx", "|||")
 
 
 def series_style(index: int) -> dict[str, Any]:
-    """The colour and marker of an arm's points or of a chain, which are the same in every plot."""
+    """The colour and marker of a chain. A curve takes its colour from here too."""
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 

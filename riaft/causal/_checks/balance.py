@@ -34,7 +34,7 @@ class Term(NamedTuple):
 def covariate_terms(study: Study) -> list[Term]:
     """The terms of every column but the treatment, the cluster, and dropped ids or outcomes."""
     training = study.training
-    left_out = training.treatment, training.cluster, *training.dropped_suspects(study.target)
+    left_out = training.treatment, training.cluster, *training.dropped_leaks(study.target)
     declared = training.model.categorical_columns(training.frame)
     terms = []
     for position, (name, column) in enumerate(training.measured.items()):

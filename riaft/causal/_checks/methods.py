@@ -14,7 +14,6 @@ from scipy import sparse
 from ..._inputs import Target
 from ..._nonparametric import FollowUp, RiskSets, ratio
 from ..._posterior.blocks import chunks
-from ..._utils.seeds import seed_sequence
 from ..._utils.types import Floats
 from .._effects import average_effects
 from .._estimand import Estimand
@@ -86,7 +85,10 @@ def compare_methods(
 
 
 class _OtherMethods:
-    """Each gives the arms' figures as (draws, arms, horizons), by a Bayesian bootstrap of rows."""
+    """The crude, weighted and doubly robust methods.
+
+    Each gives the arms' figures as (draws, arms, horizons), by a Bayesian bootstrap of rows.
+    """
 
     def __init__(self, study: Study, estimand: Estimand) -> None:
         training = study.training
@@ -94,8 +96,7 @@ class _OtherMethods:
         self.counts_time = estimand.name in ("rmst", "time_lost")
         self.members = [np.flatnonzero(training.received == a) for a in range(len(study.arms))]
         self.follow_up = FollowUp.of(study.target)
-        seed = int(seed_sequence(study.seed, "bootstrap").generate_state(1)[0])
-        self.bootstrap = Bootstrap(np.arange(len(training)), seed)
+        self.bootstrap = Bootstrap.of(np.arange(len(training)), study.seed)
         self.censoring: list[Censoring] = fit_censoring(
             self.follow_up, _design(study), self.members, self.horizons.max()
         )

@@ -17,7 +17,7 @@ from ...competing import CompetingRisksAFTBART
 from .wrappers import reach
 
 
-def rehearse(model: Any, X: Any, y: Any, tables: Iterable[Any]) -> list[Rows] | None:
+def encode_before_fit(model: Any, X: Any, y: Any, tables: Iterable[Any]) -> list[Rows] | None:
     """Encode tables behind a copy of the unfitted steps, so that errors come before any sampling.
 
     A search can change its steps, and a selector samples itself, so for these it gives None.
@@ -40,8 +40,13 @@ def rehearse(model: Any, X: Any, y: Any, tables: Iterable[Any]) -> list[Rows] | 
         return [encoder.transform(reach(steps, table)[1]) for table in tables]
 
 
-def check_arrival(versions: list[Rows], arms: Sequence[Any], clusters: NDArray[Any] | None) -> None:
-    """`versions` are the training rows under each arm, and `clusters` their codes in X."""
+def refuse_lost_columns(
+    versions: list[Rows], arms: Sequence[Any], clusters: NDArray[Any] | None
+) -> None:
+    """Raise if the arms or the clusters of X are not those that the outcome model sees.
+
+    `versions` are the training rows under each arm, and `clusters` their codes in X.
+    """
     for (a, one), (b, other) in combinations(zip(arms, versions, strict=True), 2):
         if np.array_equal(one.bins, other.bins):
             raise ValueError(

@@ -218,7 +218,7 @@ def prepare_propensity_model(
 
 
 def refuse_offset(outcome_model: Any, params: Collection[str]) -> None:
-    """By its own name, under a step's, or under an alias that metadata routing gives it."""
+    """Refuse an offset, whether passed by name, to a step, or under a metadata routing alias."""
     finals = [route.final for route in routes(outcome_model) if isinstance(route.final, BaseBART)]
     if any(name.rpartition("__")[2] == "offset" for name in params) or any(
         final.get_metadata_routing().consumes("fit", params) for final in finals

@@ -75,7 +75,6 @@ class Propensities:
     def __init__(self, fitted: Any, covariates: Any, arms: Sequence[Any]) -> None:
         self._fitted, self._covariates = fitted, covariates
         self._order, route = class_order(fitted, arms), unwrap(fitted)
-        self.final = route.final
         self._posterior = None
         if isinstance(route.final, MultinomialProbitBART):
             self._posterior = route.final._posterior

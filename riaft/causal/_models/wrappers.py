@@ -47,15 +47,18 @@ class Route(NamedTuple):
 
 
 def is_search(model: Any) -> bool:
-    """By its attributes, so that the searches of other libraries count too."""
+    """Recognise a search by its attributes, so that those of other libraries count too."""
     if isinstance(model, (FrozenEstimator, *_TRANSPARENT)):
         return False
     return hasattr(model, "estimator") and hasattr(model, "refit")
 
 
 def unwrap(model: Any, fitted: bool = True) -> Route:
-    """Until it is fitted, a model of competing risks is a wrapper, whose `estimator` holds the
-    settings. Once fitted, it is the final model."""
+    """Follow Pipelines, searches and wrappers to the final model.
+
+    Until it is fitted, a model of competing risks is a wrapper, whose `estimator` holds the
+    settings. Once fitted, it is the final model.
+    """
     steps: list[Any] = []
     wrappers: list[Any] = []
     while True:
@@ -97,7 +100,7 @@ def fitted_model(model: Any) -> Any:
 
 
 def reach_outcome_model(model: Any, X: Any) -> tuple[Any, Any]:
-    """The same, and `X` as it arrives there."""
+    """Return what `fitted_model` does, and `X` as it arrives there."""
     route = _innermost(model)
     return route.final, route.send(X)
 

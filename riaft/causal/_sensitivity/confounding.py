@@ -52,7 +52,8 @@ class Shift:
 
     @property
     def on_log_time(self) -> bool:
-        """Or else it is on the model's right-hand side, where it can move a plateau."""
+        """Whether it shifts log time. If not, it shifts the model's right-hand side, which can move
+        a curve's plateau."""
         return self.unit == "log_time"
 
     def apply(self, predictive: Any, amount: NDArray[np.floating] | float) -> Any:

@@ -76,7 +76,7 @@ class ContrastResult(Result):
     cause: Any = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Before there was a choice of contrast, this was the only ratio.
+        # In a pickle that has no contrast, only "time_ratio" is a ratio.
         implied = "ratio" if state["estimand"] == "time_ratio" else "difference"
         self.__dict__.update({"contrast": implied} | state)
 
