@@ -2,10 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile $(PINS)
 COMPILED := $(shell find riaft -name '*.pyx' -o -name '*.pxd' -o -path '*/simd/*')
 
-.PHONY: build demo test lint docs test-install sanitize benchmarks clean
+.PHONY: build demo test lint docs test-oldest test-install sanitize benchmarks study clean
 
 build: $(VENV)/.built
 
@@ -16,6 +16,12 @@ demo: build
 test: $(VENV)/.with-test
 	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 		$(BIN)/python -m pytest -n auto --dist loadfile
+
+# The same tests, with each dependency at the oldest release series that pyproject.toml allows.
+test-oldest:
+	mkdir -p build
+	$(PYTHON) tools/requirements.py oldest > build/oldest.txt
+	$(MAKE) test VENV=.venv-oldest PINS="--constraint build/oldest.txt"
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -38,6 +44,16 @@ sanitize: $(VENV)/.with-test
 
 benchmarks: $(VENV)/.with-benchmark
 	$(BIN)/python -m benchmarks
+
+# The study of docs/simulation.md. It takes hours, and resumes where it stopped.
+STUDY := $(BIN)/python -m benchmarks.study
+RUN := $(STUDY) run --n-jobs -1 --designs
+study: $(VENV)/.with-benchmark
+	$(RUN) shapes --methods default doubly-robust paper --replicates 200
+	$(RUN) doubled --methods default doubly-robust paper --replicates 100
+	$(RUN) waning two_peaks opposed entry --methods default --replicates 100
+	$(RUN) configurations --methods default-short --replicates 100
+	$(STUDY) report
 
 clean:
 	rm -rf build dist site riaft.egg-info $(VENV)

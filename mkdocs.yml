@@ -6,7 +6,6 @@ nav:
   - index.md
   - tutorial.md
   - Causal questions:
-      - questions.md
       - estimands.md
       - checks.md
       - sensitivity.md
@@ -16,7 +15,6 @@ nav:
       - predictions.md
       - inputs.md
       - pipelines.md
-      - dask.md
       - plots.md
       - saving.md
       - from-r.md

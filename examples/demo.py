@@ -68,7 +68,14 @@ def draw_curves(study: CausalSurvivalEffect, data: Bunch) -> Figure:
     truth = np.transpose([data.true_outcome("survival", time) for time in times[2::2]])
     for line, values in zip(ax.lines[: len(truth)], truth, strict=True):
         ax.plot(times[2::2], values, "o", color=line.get_color(), mfc="white", markersize=3.5)
-    ax.set_title("Survival if all had each treatment. Circles mark the truth.", fontsize="medium")
+    names = "a: usual care", "b: major operation", "c: minor operation"
+    for text, name in zip(ax.get_legend().get_texts(), names, strict=False):
+        text.set_text(name)
+    ax.set_title(
+        "Estimated survival if every patient had each treatment\n"
+        "The patients are simulated, and circles mark the truth",
+        fontsize="medium",
+    )
     ax.set(xlabel="Months", ylim=(0.3, 1.01))
     return ax.figure
 

@@ -16,7 +16,15 @@ from ._forest.evidence cimport precision_of, pull_on, share_sums
 from ._forest.nodes cimport Cursor
 from ._kernels.random cimport inverse_gamma, normal_from, source_of
 from ._forest.rules cimport RulePrior, rule_bytes
-from ._forest.walks cimport is_twig, list_nodes, mark_as_changed, set_leaves, splits_only_on
+from ._forest.walks cimport (
+    fetch_listing,
+    fetch_top,
+    is_twig,
+    list_nodes,
+    mark_as_changed,
+    set_leaves,
+    splits_only_on,
+)
 
 from ._forest.draws import Trees
 
@@ -69,6 +77,10 @@ cdef class Forest:
         self.moves.propose(tree, only, &move)
         if move.old != NULL and move.old.left != NULL:
             self.level(&move)
+        # On small data, waiting for the trees' own memory is a tenth of their logic's time.
+        if index + 2 < self.n_trees:
+            fetch_listing(tree + 2)
+            fetch_top(tree[1].root)
         self.gather(tree, move.n_tallies, residual, weight, index & 1)
         if move.old != NULL:
             chosen = self.moves.choose(&move, precisions)

@@ -196,6 +196,13 @@ class RandomInterceptAFTBART(BaseBART):
         self.random_state = random_state
         self.verbose = verbose
 
+    def __sklearn_clone__(self) -> Self:
+        """The copies that a search or a refit makes must judge their chains by the same effects."""
+        copy: Self = super().__sklearn_clone__()
+        if self._treatment is not None:
+            copy._treatment = self._treatment
+        return copy
+
     def fit(self, X: Any, y: Any, offset: ArrayLike | None = None) -> Self:
         """Sample the posterior.
 

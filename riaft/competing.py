@@ -236,7 +236,6 @@ def _fit_causes(
     seeds = seed_sequence(template.random_state, "causes").generate_state(n_causes)
     for cause, seed in enumerate(seeds.tolist()):
         model = clone(template).set_params(random_state=seed)
-        model._treatment = template._treatment
         models.append(model._fit(*model._set_up(X, y, None, cause, terms)))
         terms = model._posterior.terms
     return models

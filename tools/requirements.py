@@ -1,6 +1,7 @@
-"""Print the requirements in pyproject.toml: "dependencies", or those of an extra.
+"""Print the requirements in pyproject.toml: "dependencies", those of an extra, or "oldest".
 
 Installing them by name spares the second compilation that `pip install .[extra]` would start.
+"oldest" pins what users install to the first release series that is allowed.
 """
 
 import sys
@@ -13,6 +14,9 @@ project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 def requirements(group: str) -> list[str]:
     if group == "dependencies":
         return project["dependencies"]
+    if group == "oldest":
+        floors = requirements("dependencies") + requirements("plot")
+        return [f"{entry.replace('>=', '==')}.*" for entry in floors]
     found = []
     for entry in project["optional-dependencies"][group]:
         own_extra = entry.removeprefix("riaft[").removesuffix("]")

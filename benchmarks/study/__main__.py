@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.study import runner, tables
 from benchmarks.study.check import check
 from benchmarks.study.designs import DESIGNS, GROUPS
-from benchmarks.study.methods import COMPARED, METHODS, RIVALS
+from benchmarks.study.methods import METHODS, RIVALS
 from benchmarks.study.performance import summarise
 from benchmarks.study.report import write_report
 
@@ -53,10 +53,10 @@ def _parser() -> argparse.ArgumentParser:
         default=list(DESIGNS),
         help="designs, or groups of them",
     )
-    run.add_argument("--methods", nargs="+", choices=list(METHODS), default=COMPARED)
+    run.add_argument("--methods", nargs="+", choices=list(METHODS), default=["default", "paper"])
 
     # With this many replicates, --first-seed 0 reports on the exploring seeds and no others.
-    report = command("report", "write tables and box plots of the stored results", first, first)
+    report = command("report", "write tables and a plot of the stored results", first, first)
     report.add_argument("--output", type=Path, help="default: the results folder")
 
     own = command("check", "measure each rival on data from its own model", 0, 200)

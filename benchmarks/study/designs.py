@@ -70,17 +70,10 @@ REGISTRY = SHAPES | HELD_OUT | COMPETING | ENTRY
 DESIGNS = PAPER | REGISTRY
 GROUPS = {
     "paper": PAPER,
-    "shapes": SHAPES,
+    "configurations": CONFIGURATIONS,
+    "shapes": [name for name in SHAPES if not name.endswith("-x2")],
+    "doubled": [name for name in SHAPES if name.endswith("-x2")],
     "held-out": HELD_OUT,
     "causes": COMPETING,
     "entries": ENTRY,
-}
-DESCRIPTIONS = {
-    "ph10": "proportional hazards, 10% censored",
-    "ph40": "proportional hazards, 40% censored",
-    "nph10": "non-proportional hazards, 10% censored",
-    "nph40": "non-proportional hazards, 40% censored",
-    "small": "ph10 with 10 clusters of 50",
-    "null": "ph10 with confounding but no treatment effect",
-    "dependent": "proportional hazards, 30% censored at a rate that depends on four covariates",
 }

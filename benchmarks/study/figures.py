@@ -1,61 +1,38 @@
-"""The paper's box plots of relative bias."""
+"""The dot plot of coverage."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from benchmarks.study.designs import CONFIGURATIONS, DESCRIPTIONS
-from benchmarks.study.estimands import PAIRS
-from benchmarks.study.methods import COMPARED
-from benchmarks.study.tables import TITLES, in_order
+from benchmarks.study.designs import DESIGNS
+from benchmarks.study.tables import HEADLINE, headline_cells, in_order
 
-# Okabe and Ito's colour-blind-safe palette. Boxes also keep the legend's order.
-COLOURS = ("#0072B2", "#56B4E9", "#E69F00", "#009E73", "#CC79A7")
+# From Okabe and Ito's colour-blind-safe palette.
+COLOURS = dict(zip(HEADLINE, ("#0072B2", "#009E73", "#D55E00"), strict=True))
 
 
-def relative_bias_figure(results: pd.DataFrame, estimand: str) -> Figure:
-    """One panel a configuration, one group a pair of arms, and one box a method."""
-    rows = results[(results["estimand"] == estimand) & results["design"].isin(CONFIGURATIONS)]
-    rows = rows[rows["method"].isin(COMPARED)]
-    rows = rows.assign(bias=100 * (rows["estimate"] / rows["truth"] - 1))
-    methods = in_order(rows["method"], COMPARED)
-    step = 0.8 / len(methods)
-
-    figure = Figure(figsize=(10, 7), layout="constrained")
-    axes = figure.subplots(2, 2, sharex=True, sharey=True)
-    handles = {}
-    for ax, design in zip(axes.flat, CONFIGURATIONS, strict=True):
-        ax.axhline(0, color="0.4", linewidth=0.8, zorder=0)
-        boxes = rows[rows["design"] == design].groupby(["method", "treatment", "reference"])
-        for (method, *pair), bias in boxes["bias"]:
-            shift = (methods.index(method) - (len(methods) - 1) / 2) * step
-            handles[method] = ax.boxplot(
-                bias,
-                positions=[PAIRS.index(tuple(pair)) + shift],
-                widths=0.8 * step,
-                patch_artist=True,
-                manage_ticks=False,
-                boxprops={"facecolor": COLOURS[COMPARED.index(method)]},
-                medianprops={"color": "black"},
-                flierprops={"marker": ".", "markersize": 3},
-            )["boxes"][0]
-        ax.set_title(DESCRIPTIONS[design].capitalize(), fontsize=10)
-        ax.set_xticks(range(len(PAIRS)), [f"{a} − {b}" for a, b in PAIRS])
+def coverage_figure(results: pd.DataFrame) -> Figure:
+    """A panel for each method, a row for each design, and a dot for each effect."""
+    cells = headline_cells(results)
+    designs, methods = in_order(cells["design"], DESIGNS), in_order(cells["method"], HEADLINE)
+    figure = Figure(
+        figsize=(1.5 + 3 * len(methods), 1.5 + 0.3 * len(designs)), layout="constrained"
+    )
+    axes = figure.subplots(1, len(methods), sharey=True, squeeze=False)[0]
+    for ax, method in zip(axes, methods, strict=True):
+        ax.axvline(95, color="0.2", linewidth=1)
+        for design, own in cells[cells["method"] == method].groupby("design"):
+            row, coverage = designs.index(design), 100 * own["coverage"]
+            # Spread out, so that effects with the same coverage can all be seen.
+            heights = row + np.linspace(-0.25, 0.25, len(own))
+            ax.plot(coverage, heights, "o", color=COLOURS[method], markersize=3, alpha=0.7, mew=0)
+            ax.plot(coverage.mean(), row, "D", color="black", mfc="white", markersize=4.5)
+        ax.set(title=HEADLINE[method], xlabel="Intervals that hold the truth, %")
+        ax.grid(axis="y", color="0.92")
         ax.spines[["top", "right"]].set_visible(False)
-
-    # A few wild estimates would flatten every box, so they are counted rather than drawn.
-    low, high = axes[0, 0].get_ylim()
-    axes[0, 0].set(xlim=(-0.55, len(PAIRS) - 0.45), ylim=(max(low, -200), min(high, 200)))
-    hidden = (rows["bias"].abs() > 200).sum()
-    note = f"\n{hidden} of {len(rows)} estimates lie beyond ±200%" if hidden else ""
-    figure.suptitle(TITLES[estimand] + note)
-    figure.supylabel("Relative bias, %", fontsize=11)
-    for ax in axes[-1]:
-        ax.set_xlabel("Pair of treatments")
-    figure.legend(
-        [handles[method] for method in methods],
-        methods,
-        loc="outside lower center",
-        ncols=len(methods),
-        frameon=False,
+    axes[0].set_yticks(range(len(designs)), designs)
+    axes[0].set_ylim(len(designs) - 0.5, -0.5)
+    figure.suptitle(
+        "Each dot is one effect, and each diamond their mean. The line marks 95%.", size="medium"
     )
     return figure

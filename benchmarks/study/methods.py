@@ -95,5 +95,4 @@ METHODS: dict[str, Callable[[Bunch, int], pd.DataFrame]] = {
     "IPW-riCox": ipw_cox,
 }
 RIVALS = ("riGAPH", "DR-riAH", "IPW-riCox")
-COMPARED = ("default", "paper", *RIVALS)
 WEIGHTED = ("DR-riAH", "IPW-riCox")

@@ -56,10 +56,11 @@ def _path(design: str, method: str, seed: int, folder: Path) -> Path:
 
 
 def _missing(design: str, methods: Sequence[str], seed: int, folder: Path) -> list[str]:
-    # The rivals are written for the paper's covariates, arms and estimands, and the doubly robust
-    # method refuses delayed entry.
+    # The rivals are written for the paper's covariates, arms and estimands. The doubly robust
+    # method has no estimate of log time, and refuses delayed entry.
     suited = [method for method in methods if design in PAPER or method not in RIVALS]
-    suited = [method for method in suited if design not in ENTRY or method != "doubly-robust"]
+    if design in PAPER or design in ENTRY:
+        suited = [method for method in suited if method != "doubly-robust"]
     return [method for method in suited if not _path(design, method, seed, folder).exists()]
 
 

@@ -6,10 +6,16 @@ import pandas as pd
 
 from benchmarks.study import published
 from benchmarks.study.designs import DESIGNS
+from benchmarks.study.estimands import KEY
 from benchmarks.study.methods import METHODS
 from benchmarks.study.performance import summarise
 
 TITLES = {"rmst": "RMST to 60 months", "survival": "Survival at 60 months", "log_time": "Log time"}
+HEADLINE = {
+    "default": "The default model",
+    "doubly-robust": "Doubly robust",
+    "paper": "The paper's model",
+}
 _FORMATS = {"rmst": ".2f", "survival": ".4f", "log_time": ".3f"}
 
 
@@ -22,6 +28,27 @@ def in_order(present: Iterable[str], registry: Iterable[str]) -> list[str]:
     """The distinct names in the registry's order, followed by any that it no longer has."""
     names, known = set(present), list(registry)
     return [name for name in known if name in names] + sorted(names.difference(known))
+
+
+def headline_cells(results: pd.DataFrame) -> pd.DataFrame:
+    """The cells of riaft's methods. Short chains stand in where the default has no results."""
+    cells = summarise(results).reset_index()
+    has_default = cells["design"].isin(cells.loc[cells["method"] == "default", "design"])
+    cells.loc[(cells["method"] == "default-short") & ~has_default, "method"] = "default"
+    return cells[cells["method"].isin(HEADLINE)]
+
+
+def true_effects(results: pd.DataFrame) -> str:
+    """Their means over replicates, for each pair of arms. Chances are in points."""
+    rows = []
+    last = results[results["estimand"].str.fullmatch("survival|rmst|.* 60")]
+    for design in in_order(last["design"], DESIGNS):
+        truth = last[last["design"] == design].groupby(KEY)["truth"].mean()
+        for estimand, own in truth.groupby("estimand"):
+            pairs = " / ".join(f"{a}−{b}" for _, a, b in own.index)
+            scale = 1 if estimand.startswith("rmst") else 100
+            rows.append([design, estimand.removesuffix(" 60"), pairs, _join(scale * own, ".1f")])
+    return markdown(["Design", "Estimand", "Arms", "Truth, in points or months"], rows)
 
 
 def accuracy(summary: pd.DataFrame, estimand: str) -> str:
@@ -54,7 +81,8 @@ def by_design(results: pd.DataFrame) -> str:
         for method in in_order(of_design["method"], METHODS):
             rows.append([design, method, *_digest(of_design[of_design["method"] == method])])
     header = ["Design", "Method", "Fits", "Coverage, %", "Lowest", "Bias, sd", "Worst"]
-    header += ["RMSE, points", "RMSE, months", "R-hat", "ESS", "Fit warning, %", "CPU, s"]
+    header += ["RMSE, points", "RMSE, months", "R-hat", "ESS", "Fit warning, %"]
+    header += ["Chain warning, %", "CPU, s"]
     return markdown(header, rows)
 
 
@@ -63,10 +91,13 @@ def _digest(results: pd.DataFrame) -> list[str]:
     covered = 100 * results["truth"].between(results["lower"], results["upper"])
     fits = results.assign(covered=covered).groupby("seed")
     coverage = fits["covered"].mean()
-    bias = cells["bias"] / cells["sd"]
+    # The rivals give no standard deviation, but their intervals are symmetric.
+    sd = cells.reindex(columns=["sd"])["sd"].fillna(cells["width"] / 3.92)
+    bias = cells["bias"] / sd
     estimand, a, b = worst = bias.abs().idxmax()
-    error = (cells["bias_se"] / cells["sd"])[worst]
-    in_months = cells.index.get_level_values("estimand").str.startswith("rmst")
+    error = (cells["bias_se"] / sd)[worst]
+    names = cells.index.get_level_values("estimand")
+    in_months, in_points = names.str.startswith("rmst"), names.str.match("survival|risk")
 
     def show(value: float, spec: str) -> str:
         return "" if pd.isna(value) else _join([value], spec)
@@ -80,27 +111,14 @@ def _digest(results: pd.DataFrame) -> list[str]:
         show(100 * cells["coverage"].min(), ".0f"),
         show(bias.abs().mean(), ".2f"),
         f"{show(bias[worst], '.2f')}±{error:.2f} ({estimand}, {a}−{b})",
-        show(100 * (cells["rmse"][~in_months] ** 2).mean() ** 0.5, ".2f"),
+        show(100 * (cells["rmse"][in_points] ** 2).mean() ** 0.5, ".2f"),
         show((cells["rmse"][in_months] ** 2).mean() ** 0.5, ".3f"),
         show(of_fits("r_hat", "max").dropna().median(), ".3f"),
         show(of_fits("ess", "min").dropna().median(), ".0f"),
         show(100 * of_fits("fit_warning", "max").mean(), ".0f"),
+        show(100 * of_fits("chain_warning", "max").mean(), ".0f"),
         show(of_fits("cpu_seconds", "max").mean(), ".1f"),
     ]
-
-
-def cost(results: pd.DataFrame) -> str:
-    fits = results.drop_duplicates(["design", "method", "seed"])
-    cells = {
-        key: f"{seconds.mean():.1f} ({len(seconds)})"
-        for key, seconds in fits.groupby(["design", "method"])["cpu_seconds"]
-    }
-    methods = in_order(fits["method"], METHODS)
-    rows = [
-        [design, *(cells.get((design, method), "") for method in methods)]
-        for design in in_order(fits["design"], DESIGNS)
-    ]
-    return markdown(["Design", *methods], rows)
 
 
 def own_model(summary: pd.DataFrame) -> str:

@@ -183,6 +183,7 @@ cdef class Moves:
         collect_sums(move.nudged, move.tallies)
         add_ratio(move.nudged, move.old, precisions, &evidence)
         if uniform(self.rng) < move.odds[0] * exp(evidence.fit / 2) * sqrt(evidence.narrowing):
+            self.rules.settle(move.nudged, self.rng)
             return move.nudged
         self.nodes.release(move.nudged)
         return move.old
@@ -198,6 +199,7 @@ cdef class Moves:
             new = self.spares[option]
             self.spares[option] = self.nodes.make_twig()
             new.left.depth = new.right.depth = old.depth + 1
+            self.rules.settle(new, self.rng)
             self.nodes.mark_open_columns(new)
         new.count = old.count
         return new

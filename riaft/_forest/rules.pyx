@@ -151,9 +151,7 @@ cdef class RulePrior:
         self.columns = columns
         bins = np.asarray(columns.bins)[:, :columns.n_rows]
         counts = np.array([np.bincount(column, minlength=256) for column in bins]).reshape(-1, 256)
-        # Where nothing is missing in training, the data cannot choose a side. A later missing value
-        # then goes left as often as an observed one does, so that it stands for a typical row.
-        self.missing_left = np.where(counts[:, :1] > 0, 0.5, counts.cumsum(axis=1) / columns.n_rows)
+        self.share_left = counts.cumsum(axis=1) / columns.n_rows
         cdef Node root
         root.parent = NULL
         usable = [j for j in range(columns.n_columns) if self.is_open(&root, j)]
@@ -178,13 +176,11 @@ cdef class RulePrior:
             i += 1
         return self.usable[i]
 
-    cdef inline int draw_open_column(self, const Node* node, bitgen_t* rng) noexcept nogil:
+    cdef int draw_open_column(self, const Node* node, bitgen_t* rng) noexcept nogil:
         cdef int i, column = 0
-        if self.cluster_share and (node.open_weight == 0 or uniform(rng) < self.cluster_share):
-            return self.columns.n_columns - 1
         for _ in range(64):
             column = self.draw_column(rng)
-            if node.open_weight == self.total_weight or self.is_open(node, column):
+            if self.is_open(node, column):
                 return column
         # The open columns weigh so little that more tries could take hours.
         cdef int64_t target = <int64_t> (uniform(rng) * node.open_weight)
@@ -206,8 +202,14 @@ cdef class RulePrior:
 
     cdef void draw(self, Node* node, bitgen_t* rng) noexcept nogil:
         """Give the node, which must have an open column, a rule from the prior."""
-        cdef int i, column = self.draw_open_column(node, rng)
+        cdef int i, column
         cdef Span span
+        if self.cluster_share and (node.open_weight == 0 or uniform(rng) < self.cluster_share):
+            column = self.columns.n_columns - 1
+        elif node.open_weight == self.total_weight:
+            column = self.draw_column(rng)
+        else:
+            column = self.draw_open_column(node, rng)
         node.rule.column = column
         if self.columns.kind[column] == ORDERED:
             span = span_at(node, column, self.columns)
@@ -215,7 +217,7 @@ cdef class RulePrior:
                 node.rule.first = node.rule.last = 0
             else:
                 node.rule.last = span.low + below(rng, span.high - span.low)
-                node.rule.first = uniform(rng) >= self.missing_left[column, node.rule.last]
+                node.rule.first = self.columns.has_missing[column] and uniform(rng) < 0.5
             return
         while True:
             for i in range(self.columns.n_levels[column] // 64 + 1):
@@ -239,9 +241,19 @@ cdef class RulePrior:
         if node.rule.last == 0 or not 0 < cut < n_levels:
             return False
         node.rule.last = cut
-        node.rule.first = uniform(rng) >= self.missing_left[column, cut]
+        node.rule.first = self.columns.has_missing[column] and uniform(rng) < 0.5
         cdef Span span = span_at(node, column, self.columns)
         return span.low <= cut < span.high
+
+    cdef void settle(self, Node* node, bitgen_t* rng) noexcept nogil:
+        """Finish a rule that has been accepted.
+
+        Where nothing is missing in training, the data cannot choose a side for missing values. A
+        later one then goes left as often as an observed one does, and so stands for a typical row.
+        """
+        cdef int column = node.rule.column
+        if self.columns.kind[column] == ORDERED and not self.columns.has_missing[column]:
+            node.rule.first = uniform(rng) >= self.share_left[column, node.rule.last]
 
     cdef bint parts_levels(self, const Node* node) noexcept nogil:
         """Whether a rule on a set of levels is one that the prior can give."""

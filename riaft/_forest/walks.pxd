@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t
 
-from .._kernels.loops cimport Tally
+from .._kernels.loops cimport Tally, prefetch
 from .rules cimport MAX_LEAVES, Node
 
 
@@ -40,6 +40,22 @@ cdef inline void list_nodes(Node* root, Listing* found) noexcept nogil:
     found.root = root
     found.n_leaves = found.n_splits = found.n_twigs = 0
     add_to_listing(root, found)
+
+
+cdef inline void fetch_listing(const Listing* tree) noexcept nogil:
+    prefetch(tree)
+    prefetch(tree.splits)
+    prefetch(tree.twigs)
+
+
+cdef inline void fetch_top(const Node* root) noexcept nogil:
+    """The root and its children, which are all that most trees have."""
+    cdef const Node* nodes[3]
+    cdef int i
+    nodes[0], nodes[1], nodes[2] = root, root.left, root.right
+    for i in range(3):
+        prefetch(nodes[i])
+        prefetch(<const char*> nodes[i] + 64 * (nodes[i] != NULL))
 
 
 cdef inline Tally* request_sums(const Node* node, Tally* tally) noexcept nogil:

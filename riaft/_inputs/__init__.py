@@ -6,7 +6,7 @@ from .encoder import Encoder
 from .labels import check_classes, code_labels
 from .mistakes import check_treatment
 from .rows import Rows
-from .tables import as_frame, snapshot, take_columns, with_column, without_column
+from .tables import as_frame, snapshot, take_columns, with_column
 from .target import Target
 from .target_checks import (
     check_offset,
@@ -41,5 +41,4 @@ __all__ = [
     "survival_target",
     "take_columns",
     "with_column",
-    "without_column",
 ]

@@ -350,12 +350,6 @@ def fill_blanks(column: pd.Series, blank: NDArray[np.bool_]) -> pd.Series:
     return as_column(column.iloc[rows], column.name)
 
 
-def without_column(X: Any, position: int) -> Any:
-    """Return a copy of `X` that lacks one column."""
-    shape = X.shape if hasattr(X, "shape") else as_array(X).shape
-    return take_columns(X, np.delete(np.arange(shape[1]), position))
-
-
 def with_column(X: Any, position: int, value: Any) -> Any:
     """Return a copy of `X` with one column set to `value` in every row.
 

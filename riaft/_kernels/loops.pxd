@@ -6,6 +6,8 @@ ctypedef void (*AddCurve)(const float*, const float*, size_t, float, float, floa
 cdef extern from "loops.h" nogil:
     enum: MAX_COMPONENTS
 
+    void prefetch "PREFETCH_NEAR"(const void* address)
+
     ctypedef struct Step:
         const uint64_t* rows
         float amount

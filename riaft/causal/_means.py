@@ -101,8 +101,8 @@ def _read_sums(
         # Some stand-ins have negative weights, so rounding could carry a chance past 0 or 1.
         least, most = values.min(axis=2, keepdims=True), values.max(axis=2, keepdims=True)
         return np.einsum("dvp,dpg->dvg", values, few[1]).clip(least * totals, most * totals)
-    values = reading.read(predictive)
-    return np.add.reduceat(values if weights is None else values * weights[:, None], starts, axis=2)
+    each = reading.read(predictive)
+    return np.add.reduceat(each if weights is None else each * weights[:, None], starts, axis=2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Plots of fitted models and of data. Results draw themselves, with their ``plot`` method.
 
-Drawing needs matplotlib, which comes with ``pip install 'riaft[plot]'``.
+Drawing needs matplotlib, which the ``plot`` extra installs.
 """
 
 from ..causal import results as _results

@@ -1,4 +1,4 @@
-"""Axes, text and legends. Only this module imports matplotlib, once it is asked to draw."""
+"""Axes, text and legends. matplotlib is imported only once there is something to draw."""
 
 from __future__ import annotations
 

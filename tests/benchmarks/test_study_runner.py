@@ -8,10 +8,10 @@ from benchmarks.study import methods, runner
 from benchmarks.study.__main__ import main
 from benchmarks.study.designs import CONFIGURATIONS, DESIGNS
 from benchmarks.study.estimands import COLUMNS, DIAGNOSTICS, HORIZONS, KEY, PAIRS
+from benchmarks.study.figures import coverage_figure
 from benchmarks.study.methods import METHODS
 from benchmarks.study.performance import summarise
-from benchmarks.study.tables import by_design
-from benchmarks.study.targets import check_targets
+from benchmarks.study.tables import by_design, true_effects
 
 
 def test_null_design_is_confounded_but_has_no_effect():
@@ -46,6 +46,7 @@ def test_a_registry_design_is_run_and_reported(tmp_path, monkeypatch):
     main(["report", *shared])
     page = (tmp_path / "report.md").read_text(encoding="utf-8")
     assert "| surgery | default-short | 2 |" in page
+    assert (tmp_path / "coverage.png").exists()
 
 
 def test_causes_are_asked_of_the_doubly_robust_method_unless_entry_is_late(tmp_path, monkeypatch):
@@ -104,7 +105,6 @@ def test_run_then_report(tmp_path):
     page = (tmp_path / "report.md").read_text(encoding="utf-8")
     assert "| **null** | riGAPH |" in page
     assert "84 / 85 / 85" in page
-    assert (tmp_path / "relative-bias-rmst.png").exists()
 
 
 @pytest.fixture
@@ -130,13 +130,16 @@ def test_summary_by_hand(results):
     assert cell["coverage_se"] == pytest.approx(np.sqrt(0.95 * 0.05 / 20))
 
 
-def test_targets_are_met_missed_or_open(results):
-    def verdicts(table):
-        return [target.verdict.strip("*") for target in check_targets(table)]
+def test_the_plot_has_a_dot_for_each_cell_and_a_line_at_95(results):
+    default, _, paper = coverage_figure(results).axes
+    for ax, coverage in (default, 95), (paper, 45):
+        line, *dots = ax.lines
+        assert list(line.get_xdata()) == [95, 95]
+        found = np.concatenate([row.get_xdata() for row in dots[::2]])
+        assert found == pytest.approx([coverage] * 4 * 9)
 
-    assert verdicts(results) == ["met"] * 5 + ["not met"]
-    assert verdicts(results[results["design"] != "nph40"])[:5] == ["open"] * 5
-    worse = (results["method"] == "default") & (results["design"] == "ph40")
-    results.loc[worse, ["estimate", "lower", "upper", "cpu_seconds"]] *= 3
-    results.loc[worse, "truth"] = 1000
-    assert verdicts(results) == ["not met"] * 6
+
+def test_true_effects_are_means_over_replicates(results):
+    table = true_effects(results.assign(truth=results["seed"] * results["reference"] / 100))
+    assert "| ph10 | survival | 1−2 / 1−3 / 2−3 | 19.0 / 28.5 / 28.5 |" in table
+    assert "| ph10 | rmst | 1−2 / 1−3 / 2−3 | 0.2 / 0.3 / 0.3 |" in table

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from scipy import sparse
 
-from riaft._inputs import as_frame, code_labels, snapshot, with_column, without_column
+from riaft._inputs import as_frame, code_labels, snapshot, take_columns, with_column
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, np.asfortranarray, pd.DataFrame])
@@ -123,15 +123,15 @@ def test_a_label_is_never_truncated_to_fit(X, value):
 
 
 @pytest.mark.parametrize("X", [TABLES[0], TABLES[-3], TABLES[-1]])
-def test_without_column(X):
-    rest = without_column(X, 1)
+def test_take_columns(X):
+    rest = take_columns(X, np.array([0]))
     assert type(rest) is type(X)
     assert as_frame(rest).to_numpy().tolist() == [[5], [6]]
     assert X.shape == (2, 2)
 
 
 def test_default_labels_stay_positions():
-    assert list(without_column(pd.DataFrame(np.eye(3)), 0).columns) == [0, 1]
+    assert list(take_columns(pd.DataFrame(np.eye(3)), np.array([1, 2])).columns) == [0, 1]
 
 
 @pytest.mark.parametrize(

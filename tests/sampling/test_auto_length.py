@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.model_selection import GridSearchCV
 from sksurv.util import Surv
 
-from riaft import CausalSurvivalEffect
+from riaft import CausalSurvivalEffect, CompetingRisksAFTBART
 from riaft._sampling import auto_length
 from riaft.exceptions import ConvergenceWarning
 from tests.common import aft, probit, trial
@@ -61,6 +62,22 @@ def test_a_study_runs_until_its_effects_are_precise(stages):
         result = study.effect()
     assert result.draws.shape == (1000, 1)
     assert result.summary()["ess"].min() > 350
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda model: GridSearchCV(model, {"k": [2]}, cv=2), CompetingRisksAFTBART]
+)
+def test_copies_of_a_studys_model_are_judged_by_its_effects(wrap, monkeypatch):
+    shapes = set()
+
+    def record(draws, n_chains):
+        shapes.add(draws.shape[1])
+        return pd.DataFrame({"r_hat": [1.0], "ess": [1000]})
+
+    monkeypatch.setattr(auto_length, "convergence", record)
+    CausalSurvivalEffect("arm", outcome_model=wrap(aft(thin="auto")), random_state=0).fit(X, Y)
+    # Three pairs of arms, each at three times and in log time.
+    assert shapes == {12}
 
 
 @pytest.mark.parametrize(("make", "y"), [(aft, Y), (probit, Y["event"])])

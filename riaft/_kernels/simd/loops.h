@@ -24,6 +24,18 @@
 #define RIAFT_ARM 1
 #endif
 
+/* Ask for a cache line that will soon be read. */
+#if defined(__GNUC__) || defined(__clang__)
+#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#define PREFETCH_NEAR(address) __builtin_prefetch(address)
+#elif defined(RIAFT_X86)
+#define PREFETCH(address) _mm_prefetch((const char *)(address), _MM_HINT_T1)
+#define PREFETCH_NEAR(address) _mm_prefetch((const char *)(address), _MM_HINT_T0)
+#else
+#define PREFETCH(address) (void)(address)
+#define PREFETCH_NEAR(address) (void)(address)
+#endif
+
 #define MAX_COMPONENTS 8
 
 /* Subtract `amount` from the value of every row in `rows`. */

@@ -8,6 +8,12 @@
 #define MOST_STEPS 6
 #define MOST_MASKS 6
 
+#if defined(__GNUC__) || defined(__clang__)
+#define NOT_INLINE __attribute__((noinline))
+#else
+#define NOT_INLINE
+#endif
+
 #if defined(__clang__)
 #define UNROLL _Pragma("unroll")
 #define UNROLL_4 _Pragma("unroll 4")
@@ -17,14 +23,6 @@
 #else
 #define UNROLL
 #define UNROLL_4
-#endif
-
-#if defined(__GNUC__) || defined(__clang__)
-#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
-#elif defined(RIAFT_X86)
-#define PREFETCH(address) _mm_prefetch((const char *)(address), _MM_HINT_T1)
-#else
-#define PREFETCH(address)
 #endif
 
 typedef struct {
@@ -116,8 +114,9 @@ INLINE void visit(const Block *block, int n_steps, int n_masks)
     VISITS[block->weights != NULL][n_steps * (MOST_MASKS + 2) + n_masks + 1](block);
 }
 
-FUNCTION void fused_pass(float *values, const float *weights, size_t n_words, const Step *steps,
-                         int n_steps, Tally *tallies, int n_tallies, int backwards)
+/* For more than one block, or more than one visit to each. */
+FUNCTION NOT_INLINE void long_pass(float *values, const float *weights, size_t n_words, const Step *steps,
+                                   int n_steps, Tally *tallies, int n_tallies, int backwards)
 {
     const size_t n_blocks = (n_words + BLOCK_WORDS - 1) / BLOCK_WORDS;
     for (size_t b = 0; b < n_blocks; b++) {
@@ -137,6 +136,17 @@ FUNCTION void fused_pass(float *values, const float *weights, size_t n_words, co
         }
         visit(&block, steps_left, masks_left);
     }
+}
+
+FUNCTION void fused_pass(float *values, const float *weights, size_t n_words, const Step *steps,
+                         int n_steps, Tally *tallies, int n_tallies, int backwards)
+{
+    if (n_words > BLOCK_WORDS || n_steps > MOST_STEPS || n_tallies > MOST_MASKS + 1) {
+        long_pass(values, weights, n_words, steps, n_steps, tallies, n_tallies, backwards);
+        return;
+    }
+    const Block block = {values, weights, 0, n_words, steps, n_tallies ? tallies + 1 : NULL, tallies, 0, 0};
+    visit(&block, n_steps, n_tallies - 1);
 }
 
 INLINE int64_t split_between(const uint8_t *bins, uint8_t first, uint8_t last, const uint64_t *parent,
