@@ -124,4 +124,6 @@ def test_without_matplotlib_everything_but_drawing_works():
     command, root = [sys.executable, "-c", WITHOUT_MATPLOTLIB], Path(plot.__file__).parents[2]
     run = subprocess.run(command, cwd=root, capture_output=True, text=True, check=False)
     assert "estimate" in run.stdout
-    assert run.stderr.endswith("ImportError: Plotting needs matplotlib: pip install 'riaft[plot]'\n")
+    assert run.stderr.endswith(
+        "ImportError: Plotting needs matplotlib: pip install 'riaft[plot]'\n"
+    )
