@@ -18,6 +18,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from benchmarks.common import RESULTS, show
+from benchmarks.study.runner import FIRST_REPORTING_SEED
 from riaft.datasets import make_clustered_survival, make_registry_survival
 
 COMMIT, ROOT = "3d9a06e", Path(__file__).parents[1]
@@ -47,7 +48,7 @@ for _ in sys.stdin:
     print(10 * (time.perf_counter() - start), flush=True)
 """
 FIGURES = "seconds", "effective draws", "R-hat", "peak GB"
-FIRST_SEED, SEEDS = 1000, {1000: 5, 20_000: 3}
+N_DATA_SETS = {1000: 5, 20_000: 3}
 
 
 def build_baseline() -> Path:
@@ -99,8 +100,8 @@ def compare_iterations(baseline: Path) -> None:
 def compare_studies(baseline: Path, n_rows: int) -> None:
     """On several data sets, since the length of automatic chains varies with them."""
     rows = []
-    for seed in range(SEEDS.get(n_rows, 1)):
-        data = make_registry_survival("weibull", n_rows=n_rows, random_state=FIRST_SEED + seed)
+    for seed in range(FIRST_REPORTING_SEED, FIRST_REPORTING_SEED + N_DATA_SETS.get(n_rows, 1)):
+        data = make_registry_survival("weibull", n_rows=n_rows, random_state=seed)
         row = {"rows": n_rows, **dict(zip(FIGURES, study(ROOT, data), strict=True))}
         # The baseline takes hours on a million rows.
         if n_rows <= 100_000:

@@ -8,6 +8,7 @@ import pandas as pd
 from benchmarks.common import paper_study, show
 from benchmarks.study.designs import CONFIGURATIONS, DESIGNS
 from benchmarks.study.estimands import HORIZONS
+from benchmarks.study.runner import FIRST_REPORTING_SEED
 from riaft import CausalSurvivalEffect
 from riaft._posterior.summaries import convergence
 from riaft.datasets import make_clustered_survival
@@ -17,7 +18,7 @@ def effects() -> None:
     """The worst and the best of the nine effects in each of the paper's configurations."""
     study = CausalSurvivalEffect("treatment", "cluster", n_jobs=-1, random_state=0, verbose=False)
     for name in CONFIGURATIONS:
-        data, start = DESIGNS[name](random_state=1000), time.perf_counter()
+        data, start = DESIGNS[name](random_state=FIRST_REPORTING_SEED), time.perf_counter()
         with warnings.catch_warnings(record=True, action="always") as caught:
             study.fit(data.X, data.y)
             row = {"design": name, "seconds": time.perf_counter() - start}

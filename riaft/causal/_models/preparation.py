@@ -166,10 +166,8 @@ def prepare_outcome_model(
         # Arms have no order, even when they are numbered. Steps may have encoded them, though.
         unordered = columns.categorical if route.steps else [*columns.categorical, treatment]
         _pass_columns(route, replace(columns, categorical=unordered), "outcome_model")
-        is_wrapper = isinstance(route.final, CompetingRisksAFTBART)
-        each = route.final.estimator if is_wrapper else route.final
-        if isinstance(each, RandomInterceptAFTBART) and not route.is_frozen:
-            each._treatment = columns.frame.columns[treatment]
+        if isinstance(route.final, RandomInterceptAFTBART) and not route.is_frozen:
+            route.final._treatment = columns.frame.columns[treatment]
     return model if target.cause is None else _for_each_cause(model)
 
 
