@@ -50,7 +50,7 @@ def trial(n=240, seed=0):
 
 
 def fit_each(X, y):
-    """The three estimators, with every option on."""
+    """The three estimators. The AFT model has interactions, a mixture and a random slope."""
     options = {"cluster_interactions": True, "residuals": "mixture", "random_slopes": ["age"]}
     return {
         "aft": aft(**options).fit(X, y),

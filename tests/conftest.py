@@ -25,3 +25,11 @@ def form(request, monkeypatch):
     monkeypatch.setenv("RIAFT_SIMD", request.param)
     assert chosen_form() == request.param
     return request.param
+
+
+@pytest.fixture
+def forbid_sampling(monkeypatch):
+    """Call it, and any later fit that reaches the sampler fails the test."""
+    from riaft._base import BaseBART
+
+    return lambda: monkeypatch.setattr(BaseBART, "_sample", lambda *_: pytest.fail("It sampled."))

@@ -92,7 +92,7 @@ def test_a_new_cluster_is_as_uncertain_as_those_that_the_propensities_describe()
 
 
 @pytest.mark.parametrize("baseline", ["lognormal", "flexible"])
-def test_delayed_entry_is_no_longer_taken_for_survival(baseline):
+def test_delayed_entry_is_not_taken_for_survival(baseline):
     errors = []
     for seed in range(12):
         rng = np.random.default_rng(seed)

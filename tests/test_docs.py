@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+from tests.common import IGNORE_CONVERGENCE
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -15,7 +17,7 @@ def code_of(page):
 
 
 # Whether the pages' short chains agree depends on the random stream.
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 @pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
 def test_the_code_runs_and_prints_no_missing_number(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

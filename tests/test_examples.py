@@ -10,9 +10,10 @@ from matplotlib import pyplot
 from examples import colon, demo, prostate, rotterdam
 from riaft.datasets import make_registry_survival
 from riaft.exceptions import OverlapWarning
+from tests.common import IGNORE_CONVERGENCE
 
 # Whether short chains agree depends on the random stream.
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 matplotlib.use("Agg")
 
 

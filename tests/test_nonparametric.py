@@ -29,7 +29,7 @@ def brute_force(lower, upper, risk, weight):
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("kind", ["right", "interval"])
 @pytest.mark.parametrize("seed", range(3))
-def test_against_brute_force_with_ties_everywhere(seed, kind, weighted):
+def test_concordance_equals_brute_force_with_ties_everywhere(seed, kind, weighted):
     rng = np.random.default_rng(seed)
     lower, risk = rng.integers(0, 6, (2, 50)).astype(float)
     if kind == "right":

@@ -16,7 +16,6 @@ from riaft import (
     RandomInterceptAFTBART,
     interval_target,
 )
-from riaft._base import BaseBART
 from riaft.selection import Shuffle, thresholds
 from tests.common import aft, trial
 
@@ -213,8 +212,8 @@ def test_selecting_nothing_is_warned_of(data):
         ({"cluster": "hospital"}, ValueError, "'hospital' is not in X"),
     ],
 )
-def test_bad_settings_are_refused_before_sampling(data, monkeypatch, settings, error, message):
-    monkeypatch.setattr(BaseBART, "_sample", lambda *_: pytest.fail("It sampled."))
+def test_bad_settings_are_refused_before_sampling(data, forbid_sampling, settings, error, message):
+    forbid_sampling()
     with pytest.raises(error, match=message):
         make_selector(**settings).fit(*data)
 

@@ -17,7 +17,7 @@ X, Y = trial()
     ],
 )
 def test_split_shares_are_the_prior_shares_of_the_splits(shares, expected):
-    # The cluster comes first in X and last in the forest.
+    # The cluster comes second in X and last in the forest.
     order = ["age", "site", "noise", "arm"]
     # Leaves this small fit nothing, and trees this shallow use no column up.
     settings = {"k": 1e6, "tree_beta": 50, "n_trees": 2000, "n_chains": 1, "n_draws": 1}

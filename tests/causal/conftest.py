@@ -1,6 +1,5 @@
 import pytest
 
-from riaft._base import BaseBART
 from tests.causal.studies import make_study, observational, outcome_model
 
 
@@ -21,12 +20,6 @@ def y(data):
 
 @pytest.fixture(scope="session")
 def study(X, y):
-    """Fitted with every option that changes how the draws become effects."""
+    """Fitted with interactions, a mixture and slopes, which change how draws become effects."""
     model = outcome_model(cluster_interactions=True, residuals="mixture", random_slopes=["arm"])
     return make_study(outcome_model=model).fit(X, y)
-
-
-@pytest.fixture
-def forbid_sampling(monkeypatch):
-    """Call it, and any later fit that reaches the sampler fails the test."""
-    return lambda: monkeypatch.setattr(BaseBART, "_sample", lambda *_: pytest.fail("It sampled."))

@@ -41,7 +41,7 @@ def test_arm_figures_equal_brute_force(study, X):
 
 
 @pytest.mark.filterwarnings("ignore:Almost no one is still followed")
-def test_the_median_is_where_the_populations_curve_crosses_one_half(study, X):
+def test_the_median_is_where_the_populations_curve_crosses_one_half(study):
     medians = study.outcomes("median_survival").draws
     for draw in 0, 31:
         curves = study.survival_curves(medians[draw]).draws[draw]

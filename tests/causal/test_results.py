@@ -113,7 +113,7 @@ def test_labels_in_the_header_stay_text(study, X):
     assert "<b>" not in page
 
 
-def test_a_result_pickled_before_there_were_ratios_still_reads(study):
+def test_a_pickled_result_without_a_contrast_takes_it_from_its_estimand(study):
     result = study.effect("time_ratio")
     assert b"riaft.causal.results._" not in pickle.dumps(result)
     names = ["draws", "contrasts", "estimand", "horizon", "_figures", "confounding", "unadjusted"]

@@ -48,7 +48,8 @@ def test_causes_follow_their_true_risks_and_times_lost(cause):
 
 
 def test_an_opposed_cause_rises_where_the_disease_falls():
-    data = pickle.loads(pickle.dumps(make_registry_survival("delayed", other_cause="opposed")))
+    data = make_registry_survival("delayed", other_cause="opposed", random_state=0)
+    data = pickle.loads(pickle.dumps(data))
     disease, other = (data.true_effect("risk", 60, cause) for cause in ("disease", "other"))
     assert disease["a", "b"] > 0.1
     assert other["a", "b"] < -0.1

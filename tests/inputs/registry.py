@@ -41,3 +41,7 @@ def with_values(column, value, rows=slice(0, None, 20)):
     changed = column.astype(object)
     changed.iloc[rows] = value
     return changed
+
+
+def single(values):
+    return pd.DataFrame({"x": values})

@@ -11,13 +11,9 @@ from numpy.testing import assert_array_equal
 from riaft._inputs import Encoder, as_frame, as_measured, with_column
 from riaft.exceptions import DataWarning
 from tests.common import aft
-from tests.inputs.registry import X, Y, messages, with_values
+from tests.inputs.registry import X, Y, messages, single, with_values
 
 GAPPY = with_values(X.age, np.nan).astype(float)
-
-
-def single(values):
-    return pd.DataFrame({"x": values})
 
 
 def bins(table, **options):

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import estimator_checks
 
 from riaft._inputs import Encoder
+from tests.inputs.registry import single
 
 DATA = {
     "age": [50.5, 61.0, None, 61.0],
@@ -25,10 +26,6 @@ FRAME = pd.DataFrame(DATA)
 def encode(X, **options):
     encoder = Encoder.fit(X, **options)
     return encoder, encoder.transform(X)
-
-
-def single(values):
-    return pd.DataFrame({"x": values})
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def test_copies_of_a_bound_or_of_one_cause():
         check_training(X.assign(z=cause == 2), Y).check_columns([], target)
 
 
-def test_large_tables_are_judged_on_all_their_rows():
+def test_a_copy_of_the_outcome_is_refused_in_a_large_table():
     X, y = registry(5000)
     with pytest.raises(ValueError, match="'z'"):
         check_training(X.assign(z=y.months), y).check_columns([], check_target(y))

@@ -1,4 +1,4 @@
-"""Data as users bring it, from `fit` to the answer. tests/inputs covers the parsing in detail."""
+"""Data as users bring it, from `fit` to the answer. Other files here cover the parsing."""
 
 import numpy as np
 import pandas as pd
@@ -166,6 +166,7 @@ def test_time_zero_is_a_bound_and_gives_one_warning(make):
 
 @pytest.fixture
 def no_sampling(monkeypatch):
+    """Unlike `forbid_sampling`, this lets a fit reach `_sample`, which checks the seed."""
     monkeypatch.setattr(_base, "run_chains", lambda *_: pytest.fail("Sampling started."))
 
 

@@ -1,4 +1,4 @@
-"""Run check_loops.c, which reaches the forms that the Python build on this machine cannot."""
+"""Run check_loops.c, which reaches the forms that the compiled extension cannot."""
 
 import os
 import shutil

@@ -7,11 +7,13 @@ import matplotlib
 import numpy as np
 import pytest
 
+from tests.common import IGNORE_CONVERGENCE
+
 ARMS = ["$10-$20", "_control", "<b>&new"]
 SITES = ["_annex", "$a$", "<5 beds", *"defghi"]
 
 # Whether short chains agree depends on the random stream, and has no bearing on the drawing.
-short_chains = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+short_chains = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 
 
 def rendered(ax):
@@ -22,8 +24,12 @@ def rendered(ax):
     return [node.text for node in ElementTree.fromstring(page.getvalue()).findall(".//{*}text")]
 
 
+def unescaped(label):
+    return label.replace(r"\$", "$")
+
+
 def typed(text):
-    return text.get_text().replace(r"\$", "$")
+    return unescaped(text.get_text())
 
 
 def legend(ax):

@@ -8,7 +8,7 @@ from sksurv.util import Surv
 from riaft import interval_target, plot, survival_target
 from riaft.causal import SurvivalCurves
 from riaft.plot._style import curve_style
-from tests.plot.reading import ARMS, legend, typed
+from tests.plot.reading import ARMS, legend, typed, unescaped
 
 
 def assert_curves(ax, table, n_curves):
@@ -82,7 +82,7 @@ def test_the_causes_are_piled_up_in_a_panel_for_each_arm(study):
     for arm, panel, total in zip(ARMS, ax.child_axes, risk.mean(axis=0), strict=True):
         first, second = (edges(area, plain.times) for area in panel.collections)
         np.testing.assert_allclose(np.c_[first, second], np.outer(total, [0, 0.25, 0.25, 1]), 1e-6)
-        assert panel.get_title("left").replace(r"\$", "$") == arm
+        assert unescaped(panel.get_title("left")) == arm
 
 
 def test_kaplan_meier_overlay_matches_its_arm_and_ends_with_the_curves(study):
@@ -153,7 +153,7 @@ def test_kaplan_meier_bands_are_scikit_survivals(data):
     assert not plot.kaplan_meier(np.zeros(len(y)), y, level=None).collections
 
 
-def test_a_cause_gets_aalen_johansen_and_late_entrants_count_from_their_entry(recwarn):
+def test_a_cause_gets_aalen_johansen_and_late_entrants_count_from_their_entry():
     status = ["other", "cancer", "none", "cancer", "none"]
     y = survival_target([1, 2, 3, 4, 5], status, censored="none", entry=[0, 0, 0, 2.5, 2.5])
     ax = plot.kaplan_meier(["a"] * 5, y, cause="cancer")

@@ -7,13 +7,13 @@ from sklearn.pipeline import Pipeline
 
 from riaft import RandomInterceptAFTBART, plot
 from riaft.datasets import make_clustered_survival
-from tests.plot.reading import assert_forest, legend, row_names, spans, typed
+from tests.plot.reading import assert_forest, legend, row_names, spans, typed, unescaped
 
 TINY = {"n_trees": 5, "n_chains": 1, "n_burn": 30, "n_draws": 40, "thin": 1, "random_state": 0}
 
 
 def titles(ax):
-    return [panel.get_title("left").replace(r"\$", "$") for panel in ax.child_axes]
+    return [unescaped(panel.get_title("left")) for panel in ax.child_axes]
 
 
 @pytest.mark.parametrize("slope", [None, "x"])

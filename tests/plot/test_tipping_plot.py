@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from tests.plot.reading import ARMS, legend, short_chains
+from tests.plot.reading import ARMS, legend, short_chains, unescaped
 
 pytestmark = short_chains
 A, B, _ = ARMS
@@ -33,7 +33,7 @@ def test_contours_shading_and_point_agree_with_the_grid(study, estimand, null):
 
     tip = result.summary()[["c_treatment", "c_reference"]].to_numpy()
     np.testing.assert_allclose(ax.lines[-1].get_xydata(), tip)
-    assert ax.get_xlabel().replace(r"\$", "$") == f"c({A}, {B}), in units of σ"
+    assert unescaped(ax.get_xlabel()) == f"c({A}, {B}), in units of σ"
 
 
 def test_a_range_without_a_tipping_point_says_so(study):

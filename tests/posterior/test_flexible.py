@@ -13,6 +13,7 @@ from riaft._posterior.predictive import Quantity
 from riaft.exceptions import DataWarning
 from riaft.metrics import log_likelihood_scorer
 from tests.common import aft, trial
+from tests.monte_carlo import FALSE_ALARM
 
 X, Y = trial(400)
 # A plateau in one arm makes some segments nearly flat.
@@ -176,7 +177,7 @@ def test_data_with_one_distinct_time_can_be_fitted(n_events):
     y = Surv.from_arrays(np.arange(400) < n_events, np.full(400, 5.0))
     model = aft(None, baseline="flexible", n_burn=200).fit(X[["noise"]], y)
     risk = 1 - model.predict_survival(X[["noise"]], [5]).mean()
-    assert stats.binomtest(n_events, 400, np.clip(risk, 0, 1)).pvalue > 1e-4
+    assert stats.binomtest(n_events, 400, np.clip(risk, 0, 1)).pvalue > FALSE_ALARM
 
 
 def test_step_functions_start_at_their_true_values():

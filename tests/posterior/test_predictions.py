@@ -12,8 +12,8 @@ from sksurv.util import Surv
 from riaft import interval_target
 from riaft._posterior import blocks
 from riaft.exceptions import DataWarning
-from riaft.metrics import log_likelihood_scorer, pehe
-from tests.common import aft, probit, trial
+from riaft.metrics import log_likelihood_scorer
+from tests.common import aft, trial
 
 X, Y = trial(400)
 NEW = X[:6].assign(site=["P", "new", "R", "other", "U", "P"])
@@ -240,15 +240,3 @@ def test_bad_requests(method, arguments, message):
 def test_summaries_need_a_fit(method):
     with pytest.raises(NotFittedError):
         getattr(aft(), method)()
-
-
-def test_the_scorer_refuses_other_models():
-    with pytest.raises(TypeError, match="got MultinomialProbitBART"):
-        log_likelihood_scorer(probit().fit(X, Y["event"]), X, Y)
-
-
-def test_pehe():
-    assert pehe([0, 0], [1, -7]) == 5
-    for estimate, message in [([[1], [2]], "same shape"), ([1, np.nan], "missing")]:
-        with pytest.raises(ValueError, match=message):
-            pehe([1, 2], estimate)

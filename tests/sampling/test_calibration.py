@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, optimize, stats
+from scipy import optimize, stats
 
 from riaft._inputs import Encoder
 from riaft._sampling import lognormal
 from riaft._sampling.calibration import calibrate
 from riaft._sampling.design import Design
 from riaft._sampling.priors import ErrorPrior, leaf_sd
-from riaft._utils.normal import log_normal_mass
 
 
 def censor(time, kinds, rng):
@@ -38,17 +37,6 @@ def regression_by_scipy(design, lower, upper):
     start = np.r_[coefficients, np.log(np.std(lower[exact] - design[exact] @ coefficients))]
     best = optimize.minimize(loss, start, method="BFGS").x
     return best[:-1], np.exp(best[-1])
-
-
-@pytest.mark.parametrize(
-    ("low", "high"), [(-1, 2), (30, 31), (-31, -30), (8, 8.001), (35, np.inf), (-np.inf, np.inf)]
-)
-def test_log_normal_mass(low, high):
-    nearest = np.clip(0, low, high)
-    area, _ = integrate.quad(lambda z: np.exp((nearest**2 - z * z) / 2), low, high)
-    expected = np.log(area) + stats.norm.logpdf(nearest)
-    found = log_normal_mass(np.array([low], float), np.array([high], float))
-    assert_allclose(found, expected, rtol=1e-8, atol=1e-8)
 
 
 @pytest.mark.parametrize("kinds", ["e", "r", "l", "i", "erli"])

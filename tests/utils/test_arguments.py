@@ -25,7 +25,7 @@ def test_a_setting_past_its_limit_is_refused_by_name(make, settings, message):
         make(**settings).fit(X, Y if make is aft else Y["event"])
 
 
-def test_so_are_permutations():
+def test_too_many_permutations_are_refused_by_name():
     with pytest.raises(ValueError, match="n_permutations must be at most"):
         PermutationSelector(aft(), n_permutations=10**9).fit(X, Y)
 

@@ -11,7 +11,7 @@ def test_large_seeds_stay_distinct_and_small_ones_unchanged():
     assert draw_seed(2**32 - 1) == 2**32 - 1
 
 
-def test_a_large_seed_reaches_scikit_learns_models(recwarn):
+def test_a_large_seed_reaches_scikit_learns_models():
     X, y = trial(90)
     X = X.assign(site=X.site.map(ord))
     settings = {"propensity_model": RandomForestClassifier(3), "random_state": 2**64 + 1}

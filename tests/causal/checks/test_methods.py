@@ -148,7 +148,7 @@ def test_the_censoring_model_is_coxs():
     assert_allclose(ours.followed(10), theirs, atol=2e-3)
 
 
-def test_refusals():
+def test_log_time_intervals_and_delayed_entry_are_refused():
     X, time, _, _ = cohort(200)
     with pytest.raises(ValueError, match="takes the estimands"):
         fitted(X, until(time, 50)).compare_methods("log_time", None)

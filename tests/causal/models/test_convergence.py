@@ -14,6 +14,6 @@ def test_long_chains_a_little_apart_are_warned_of():
         check_convergence(draws.reshape(1000, 3), 4)
 
 
-def test_noise_in_many_short_chains_is_not():
+def test_noise_in_many_short_chains_is_not_warned_of():
     figures = check_convergence(np.random.default_rng(1).normal(size=(60, 100)), 2)
     assert figures["r_hat"].max() > 1.05

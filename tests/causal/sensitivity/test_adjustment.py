@@ -24,6 +24,7 @@ from tests.causal.studies import (
     outcome_model,
     propensity_model,
 )
+from tests.monte_carlo import FALSE_ALARM
 
 pytestmark = SHORT_CHAINS
 FEW_REFITS = {"n_propensity_draws": 3, "n_confounding_draws": 4, "n_reburn": 30}
@@ -89,7 +90,7 @@ def test_a_plain_classifier_contributes_its_point_estimate(X, y):
 def test_values_follow_their_distribution_and_are_kept(study, form, law):
     result = study.sensitivity({("a", "b"): form}, method="analytic", among="b")
     values = result.confounding["a", "b"]
-    assert stats.kstest(values, law.cdf).pvalue > 1e-4
+    assert stats.kstest(values, law.cdf).pvalue > FALSE_ALARM
     shift = result.unadjusted.draws - result.draws
     assert_close(shift, np.outer(values, [1, 1, 0]))
 

@@ -45,7 +45,9 @@ def test_the_overall_effect_is_the_mean_of_those_among_each_arm(
 
 
 @pytest.mark.parametrize(("estimand", "horizon"), CURVED)
-def test_so_is_the_grid_of_a_tipping_point(fitted, X, estimand, horizon):
+def test_a_tipping_points_grid_is_the_mean_of_the_effects_among_each_arm(
+    fitted, X, estimand, horizon
+):
     cell = fitted.tipping_point("a", "b", estimand, horizon, limit=1.5).grid.iloc[1500]
     values = {("a", "b"): cell["c_treatment"], ("b", "a"): cell["c_reference"]}
     expected = mean_of_among(fitted, X, values, estimand, horizon, method="analytic")[:, 0]
