@@ -23,8 +23,9 @@ from ..causal import (
     SurvivalCurves,
     TippingPoint,
 )
-from ..causal._estimand import Estimand, cause_index
-from ..causal._models import check_convergence, fitted_model
+from ..causal._effects import contrast_outcomes
+from ..causal._estimand import cause_index
+from ..causal._models import fitted_model
 from ..causal._sensitivity.benchmarks import check_columns
 from ..causal._study import Study
 from ..exceptions import OverlapWarning
@@ -42,7 +43,7 @@ class Request:
     """In order. The summary, the curves and the tipping points are for the last."""
     reference: Any
     causes: list[Any]
-    """The causes to report on. With one kind of event, it holds only None."""
+    """The causes to report on. None stands for the only kind of event, or for all together."""
     population: str
     benchmarks: Any
     time_unit: str | None
@@ -73,7 +74,7 @@ class Request:
         for name, text in {"time_unit": time_unit, "title": title}.items():
             if not (text is None or isinstance(text, str)):
                 raise TypeError(f"{name} must be text or None; got {text!r}.")
-        causes = (causes or [None]) if index is None else [causes[index]]
+        causes = [*causes, None] if index is None else [causes[index]]
         title = title or "Effects of treatment on survival"
         return cls(times.tolist(), reference, causes, population, benchmarks, time_unit, title)
 
@@ -88,6 +89,8 @@ class Endpoint:
     """The answers about one kind of event."""
 
     cause: Any
+    is_total: bool
+    """Whether it is for several causes together."""
     curves: SurvivalCurves
     risks: Outcomes
     differences: Effects
@@ -139,6 +142,7 @@ def analyse(
         return answer
 
     horizons, rows = request.horizons, {"population": request.population}
+    pairs = study.arms.pairs(request.reference)
     overlap, balance = done(estimator.overlap()), done(estimator.balance())
     fit = done(estimator.check_fit())
     curves = done(estimator.survival_curves(horizons[-1] * _TIMES, **rows))
@@ -159,12 +163,13 @@ def analyse(
             methods = done(_other_methods(estimator, request, cause))
         return Endpoint(
             cause,
+            cause is None and bool(study.target.causes),
             _curves_of(curves, cause),
             risks,
-            _contrast(study, risks, "difference", request.reference),
-            _contrast(study, risks, "ratio", request.reference),
+            contrast_outcomes(study, risks, "difference", pairs),
+            contrast_outcomes(study, risks, "ratio", pairs),
             times,
-            _contrast(study, times, "difference", request.reference),
+            contrast_outcomes(study, times, "difference", pairs),
             methods,
             supported,
         )
@@ -174,32 +179,9 @@ def analyse(
     return Analysis(study, request, overlap, balance, fit, endpoints, tipping_points)
 
 
-def _contrast(study: Study, arms: Outcomes, contrast: str, reference: Any) -> Effects:
-    """What `effect` would give, from draws that are at hand. It spares a pass over the rows."""
-    table = arms.summary()
-    starts = np.arange(0, len(table), len(study.arms))
-    columns = (starts[:, None, None] + np.array(study.arms.pairs(reference))).reshape(-1, 2).T
-    own, other = (table.take(side).reset_index(drop=True) for side in columns)
-    estimand = Estimand(arms.estimand, arms.horizon, contrast, arms.cause)
-    draws = estimand.contrast(*(arms.draws[:, side] for side in columns))
-    figures, counts = (
-        check_convergence(draws, study.model.posterior.n_chains),
-        ["patients", "events"],
-    )
-    return Effects(
-        draws,
-        own[["horizon", "treatment"]].assign(reference=other["treatment"]),
-        _figures=figures.assign(n=own["n"]),
-        counts=own[counts].join(other[counts].add_prefix("reference_")),
-        population=arms.population,
-        convergence=figures,
-        **estimand.asked,
-    )
-
-
 def _curves_of(curves: SurvivalCurves, cause: Any) -> SurvivalCurves:
     """One pass over the rows has given every cause's curves."""
-    if curves.incidence is None or curves.causes is None:
+    if cause is None or curves.incidence is None or curves.causes is None:
         return curves
     draws = curves.incidence[:, :, curves.causes.index(cause)]
     return replace(curves, draws=draws, cause=cause, kaplan_meier=None)
@@ -219,12 +201,15 @@ def _other_methods(
 def _tipping_points(
     estimator: CausalSurvivalEffect, request: Request, endpoints: list[Endpoint]
 ) -> list[tuple[TippingPoint, ConfoundingBenchmarks | None]]:
-    """Those of the clearest effects. If none is clear, that of the nearest to it."""
+    """Those of the clearest effects. If none is clear, that of the nearest to it.
+
+    Confounding acts on one cause, so a total over causes has none.
+    """
     effects = [
         (abs(row.estimate) / row.sd, row.lower * row.upper > 0, endpoint.cause, row)
         for endpoint in endpoints
         for row in at_last_horizon(endpoint.differences).itertuples()
-        if row.sd > 0
+        if row.sd > 0 and not endpoint.is_total
     ]
     effects.sort(key=lambda effect: -effect[0])
     chosen = [effect for effect in effects if effect[1]][:MOST_TIPPING_POINTS] or effects[:1]

@@ -68,6 +68,10 @@ def name_event(cause: Any) -> str:
     return "the event" if cause is None else f"“{cause}”"
 
 
+def name_endpoint(endpoint: Endpoint) -> str:
+    return "any event" if endpoint.is_total else name_event(endpoint.cause)
+
+
 def percent(share: float) -> str:
     """The size of a share, in hundredths, with a digit to spare if it is tiny."""
     size = abs(100 * share)
@@ -99,7 +103,7 @@ def arm_risks(request: Request, endpoint: Endpoint) -> str:
         f"{percent(row.estimate)}% with {name_arm(row.treatment)}" for row in table.itertuples()
     )
     return (
-        f"By {when(request, request.horizons[-1])}, the risk of {name_event(endpoint.cause)} "
+        f"By {when(request, request.horizons[-1])}, the risk of {name_endpoint(endpoint)} "
         f"would be {series(risks, _MOST_NAMED)}."
     )
 
@@ -175,7 +179,8 @@ def tipping_verdict(result: TippingPoint, benchmarks: pd.DataFrame | None) -> st
     verdict = (
         f"{subject}: the tipping point is {size:.2g}. The interval would reach no effect if, for "
         f"unmeasured reasons and on the same treatment, those who received {longer} would have "
-        f"gone {np.exp(size):.2f} times as long without the event as those who received {shorter}."
+        f"gone {np.exp(size):.2f} times as long without the event as those who received {shorter}, "
+        "whichever of the two treatments that was."
     )
     if benchmarks is None:
         return verdict
@@ -259,6 +264,8 @@ def _chains(settings: dict[str, Any]) -> Iterator[str]:
 def _estimation(analysis: Analysis) -> Iterator[str]:
     request, target = analysis.request, analysis.study.target
     time = "the time lost to each event" if target.causes else "the restricted mean survival time"
+    if analysis.endpoints[-1].is_total:
+        time += ", and on the restricted mean time free of every event"
     against = "all pairs of treatments"
     if request.reference is not None:
         against = f"each other treatment with {name_arm(request.reference)}"

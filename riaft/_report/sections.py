@@ -24,7 +24,7 @@ from ..plot._wording import estimates_in_words, name_contrasts, number
 from . import prose
 from .analysis import MOST_TIPPING_POINTS, Analysis, Endpoint, Request
 from .page import Block, Bullets, Figure, Heading, Paragraph, Table
-from .prose import name_column, name_event, percent, plural, when
+from .prose import name_column, name_endpoint, name_event, percent, plural, when
 
 Blocks = Iterator[Block]
 
@@ -117,7 +117,7 @@ def _overlap(analysis: Analysis) -> Blocks:
         if endpoint.supported is not None:
             table = endpoint.supported.summary()
             yield Table.of(
-                f"Differences in the risk of {name_event(endpoint.cause)}, among only those who "
+                f"Differences in the risk of {name_endpoint(endpoint)}, among only those who "
                 "had a real chance of both treatments.",
                 _labels(table, analysis.request),
                 {
@@ -163,7 +163,7 @@ def _curves(analysis: Analysis) -> Blocks:
         yield Figure.of(caption, partial(first.plot, stacked=True), request.time_unit)
     for endpoint in analysis.endpoints:
         yield from _heading(endpoint)
-        what = "survival" if endpoint.cause is None else f"the risk of {name_event(endpoint.cause)}"
+        what = "survival" if endpoint.cause is None else f"the risk of {name_endpoint(endpoint)}"
         yield Figure.of(
             f"Estimates of {what} if everyone had each treatment, with 95% intervals at each time. "
             "Any numbers at risk are of those who received it.",
@@ -184,9 +184,9 @@ def _effects(analysis: Analysis) -> Blocks:
 
 
 def _effects_on(endpoint: Endpoint, request: Request) -> Blocks:
-    event, risks = name_event(endpoint.cause), endpoint.risks.summary()
+    event, risks = name_endpoint(endpoint), endpoint.risks.summary()
     time = "Restricted mean survival" if endpoint.cause is None else "Time lost"
-    meaning = "spent free of the event" if endpoint.cause is None else f"lost to {event}"
+    meaning = f"spent free of {event}" if endpoint.cause is None else f"lost to {event}"
     yield Table.of(
         "What would happen if everyone had each treatment.",
         _labels(risks, request),
@@ -212,7 +212,8 @@ def _effects_on(endpoint: Endpoint, request: Request) -> Blocks:
         },
         "Each is the first treatment minus the second. The number needed to treat is how many "
         "patients must have the first in place of the second for one event fewer (benefit) or one "
-        "more (harm). Where the difference may be zero, its interval passes through infinity.",
+        "more (harm), rounded up. Where the difference may be zero, its interval passes through "
+        "infinity.",
     )
     yield Figure.of(f"Differences in the risk of {event}, as fractions.", endpoint.differences.plot)
     yield Table.of(
@@ -223,6 +224,8 @@ def _effects_on(endpoint: Endpoint, request: Request) -> Blocks:
             "E-value": _fixed(ratios["e_value"], 2),
             "E-value of the interval": _fixed(ratios["e_value_interval"], 2),
         },
+        "Each is the mean of the ratio over draws. With few events, that exceeds the ratio of the "
+        "two risks above. "
         "To explain the estimate away, an unmeasured confounder would need a risk ratio of at "
         "least the E-value with both the treatment and the outcome. The last column is what it "
         "would need to bring the interval to 1.",
@@ -239,11 +242,16 @@ def _other_methods(analysis: Analysis) -> Blocks:
         "the outcome model. The doubly robust one is right if either of the two is. All rest on "
         "the same covariates, so their agreement says nothing of unmeasured confounding."
     )
+    if analysis.request.population != "sample":
+        yield Paragraph(
+            "Here and under Unmeasured confounding, the model's intervals take the patients as "
+            "fixed, so they differ a little from those under Effects."
+        )
     for endpoint in analysis.endpoints:
         if isinstance(result := endpoint.methods, str):
             yield Paragraph(result)
             continue
-        table, event = result.summary(), name_event(endpoint.cause)
+        table, event = result.summary(), name_endpoint(endpoint)
         table = table.assign(words=_in_percent(table))
         methods = {
             name.capitalize(): own["words"] for name, own in table.groupby("method", sort=False)
@@ -328,7 +336,9 @@ def _convergence(analysis: Analysis) -> Blocks:
         "compares them: 1 is perfect, and up to about 1.05 is good. riaft warns when that of a "
         f"reported figure is above {WORST_R_HAT} by more than chance explains. The effective "
         "sample size is the number of "
-        "independent draws that the chains are worth. A few hundred are enough for an interval."
+        "independent draws that the chains are worth. A few hundred are enough for an interval. "
+        "The chances of treatment mix more slowly, and only their averages are used, so they are "
+        "held to a looser limit: an R-hat of 1.2."
     )
     results: dict[str, list[Any]] = {"Curves": [analysis.endpoints[0].curves]}
     for endpoint in analysis.endpoints:
@@ -395,7 +405,9 @@ def _settings(model: Any) -> str:
 
 
 def _heading(endpoint: Endpoint) -> Blocks:
-    if endpoint.cause is not None:
+    if endpoint.is_total:
+        yield Heading("Any event")
+    elif endpoint.cause is not None:
         yield Heading(f"Event: {endpoint.cause}")
 
 

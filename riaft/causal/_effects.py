@@ -10,7 +10,7 @@ import pandas as pd
 from .._posterior.summaries import interval
 from .._utils.types import Floats
 from .._utils.warnings import each_warning_once, warn
-from ..exceptions import OverlapWarning
+from ..exceptions import OverlapWarning, RiaftWarning
 from ._estimand import Estimand
 from ._follow_up import warn_of_extrapolation, within_follow_up
 from ._means import Adjust
@@ -25,6 +25,8 @@ _TAKEN = {
     *["treatment", "reference", "horizon", "time", *_STATISTICS, "r_hat", "ess", "n", "n_dropped"],
     *["patients", "events", "nnt", "nnt_lower", "nnt_upper", "e_value", "e_value_interval"],
 }
+# A ratio's mean is worth a warning at this many times its median.
+_SKEWED = 1.25
 
 
 def arm_outcomes(study: Study, population: Population, estimand: Estimand) -> Outcomes:
@@ -55,6 +57,7 @@ def average_effects(
 ) -> Effects:
     warn_of_extrapolation(study, estimand, population.rows)
     draws = effect_draws(study, population, estimand, pairs)
+    _warn_of_skew(draws, estimand)
     figures = _convergence_and_sizes(draws, population, estimand, pairs, "effects")
     counts = None
     if population.cohort is study.training:
@@ -72,6 +75,45 @@ def average_effects(
         convergence=figures[["r_hat", "ess"]],
         **estimand.asked,
     )
+
+
+def contrast_outcomes(study: Study, arms: Outcomes, contrast: str, pairs: Pairs) -> Effects:
+    """What `average_effects` would give, with no further pass over the rows.
+
+    `arms` must be of the training rows, at a list of horizons and with no groups.
+    """
+    table = arms.summary()
+    starts = np.arange(0, len(table), len(study.arms))
+    columns = (starts[:, None, None] + np.array(pairs)).reshape(-1, 2).T
+    own, other = (table.take(side).reset_index(drop=True) for side in columns)
+    estimand = Estimand(arms.estimand, arms.horizon, contrast, arms.cause)
+    draws = estimand.contrast(*(arms.draws[:, side] for side in columns))
+    _warn_of_skew(draws, estimand)
+    figures = check_convergence(draws, study.model.posterior.n_chains)
+    counts = ["patients", "events"]
+    return Effects(
+        draws,
+        own[["horizon", "treatment"]].assign(reference=other["treatment"]),
+        _figures=figures.assign(n=own["n"]),
+        counts=own[counts].join(other[counts].add_prefix("reference_")),
+        population=arms.population,
+        convergence=figures,
+        **estimand.asked,
+    )
+
+
+def _warn_of_skew(draws: Floats, estimand: Estimand) -> None:
+    if not estimand.is_ratio:
+        return
+    means, medians = draws.mean(axis=0), np.median(draws, axis=0)
+    if len(skewed := np.flatnonzero(means > _SKEWED * medians)):
+        warn(
+            f"{len(skewed)} of {len(means)} ratios are so uncertain that a few large draws lift "
+            f"the estimate: one has a mean of {means[skewed[0]]:.3g}, and a median of "
+            f"{medians[skewed[0]]:.3g}. An arm with few events does that. Rely on the interval, "
+            "or use the difference.",
+            RiaftWarning,
+        )
 
 
 def effect_draws(

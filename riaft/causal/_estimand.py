@@ -15,6 +15,8 @@ from .._inputs.messages import listing, show
 from .._posterior.predictive import Quantity
 from .._utils.arguments import check_choice, check_times
 from .._utils.types import Floats
+from .._utils.warnings import warn
+from ..exceptions import RiaftWarning
 
 # The gaps are for the cause and the horizon.
 _WORDS = {
@@ -90,6 +92,11 @@ class Estimand:
     def check(
         cls, target: Target, name: str, horizon: Any, contrast: Any = None, cause: Any = None
     ) -> Estimand:
+        if isinstance(name, str) and name == "hazard_ratio":
+            raise ValueError(
+                "For a hazard ratio, use the estimand 'average_hazard' with a horizon and "
+                "contrast='ratio'. It does not assume proportional hazards."
+            )
         check_choice("estimand", name, list(_WORDS))
         check_choice("contrast", contrast, [None, "difference", "ratio"])
         if name in WHOLE_LIFE and target.cause is not None:
@@ -185,9 +192,15 @@ class Estimand:
         return np.exp(means) if self.name == "time_ratio" else means
 
     def contrast(self, treatment: Floats, reference: Floats) -> Floats:
-        if self.is_ratio:
-            return treatment / np.where(reference > 0, reference, np.nan)
-        return treatment - reference
+        if not self.is_ratio:
+            return treatment - reference
+        if np.any(reference <= 0):
+            warn(
+                f"A ratio is given as NaN, because the reference arm's {self.name!r} is zero in "
+                "some draws. Use the difference, or another horizon.",
+                RiaftWarning,
+            )
+        return treatment / np.where(reference > 0, reference, np.nan)
 
     def _quantities(self) -> list[Quantity]:
         times = self.horizons.tolist()
@@ -208,7 +221,10 @@ class Estimand:
 def _check_horizon(name: str, horizon: Any, contrast: str) -> float | tuple[float, ...] | None:
     if name not in _AT_A_HORIZON:
         if horizon is not None:
-            raise ValueError(f"Only {listing(_AT_A_HORIZON)} take a horizon; got {horizon!r}.")
+            raise ValueError(
+                f"The estimand is {name!r}, which has no horizon. Only {listing(_AT_A_HORIZON)} "
+                f"take a horizon; got {horizon!r}."
+            )
         return None
     if horizon is None:
         raise ValueError(f"{name!r} needs a horizon: a time in the unit of y, or a list of them.")

@@ -6,7 +6,9 @@ import pytest
 from sksurv.nonparametric import kaplan_meier_estimator
 from sksurv.util import Surv
 
+from riaft import CausalSurvivalEffect
 from riaft.datasets import make_registry_survival
+from riaft.exceptions import RiaftWarning
 from tests.causal.studies import (
     ARMS,
     SHORT_CHAINS,
@@ -15,6 +17,7 @@ from tests.causal.studies import (
     counterfactual,
     default_study,
 )
+from tests.common import QUICK
 
 pytestmark = SHORT_CHAINS
 
@@ -46,6 +49,38 @@ def test_the_median_is_where_the_populations_curve_crosses_one_half(study):
     for draw in 0, 31:
         curves = study.survival_curves(medians[draw]).draws[draw]
         np.testing.assert_allclose(np.diagonal(curves), 0.5, atol=1e-3)
+
+
+def test_a_ratio_to_nothing_is_nan_with_a_warning(study, X):
+    for ask in (
+        lambda: study.effect("risk", 1e-30, contrast="ratio").summary(),
+        lambda: study.individual_effect(X[:3], "risk", 1e-30, contrast="ratio"),
+    ):
+        with pytest.warns(RiaftWarning, match="reference arm's 'risk' is zero in some draws"):
+            assert ask()["estimate"].isna().all()
+
+
+def test_a_ratio_whose_mean_rests_on_a_few_draws_warns():
+    rng, arm = np.random.default_rng(0), np.repeat(["a", "b"], 60)
+    time = np.where(arm == "a", rng.uniform(3, 20, 120), rng.exponential(8, 120))
+    fitted = CausalSurvivalEffect("arm", outcome_params=QUICK | {"n_draws": 100}, random_state=0)
+    fitted.fit(pd.DataFrame({"arm": arm}), Surv.from_arrays(np.ones(120, bool), time))
+    fitted.effect("risk", 12, contrast="ratio", reference="a")
+    with pytest.warns(RiaftWarning, match="1 of 2 ratios .* few large draws"):
+        early = fitted.effect("risk", [2, 12], contrast="ratio", reference="a").draws[:, 0]
+    assert early.mean() > 1.25 * np.median(early)
+
+
+@pytest.mark.parametrize(
+    ("asked", "message"),
+    [
+        ({"horizon": 2}, "The estimand is 'log_time', which has no horizon"),
+        ({"estimand": "hazard_ratio"}, "'average_hazard' with a horizon and contrast='ratio'"),
+    ],
+)
+def test_likely_slips_are_pointed_to_the_estimand_that_was_meant(study, asked, message):
+    with pytest.raises(ValueError, match=message):
+        study.effect(**asked)
 
 
 def test_several_horizons_are_the_single_ones_in_turn(study, X):

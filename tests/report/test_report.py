@@ -15,10 +15,10 @@ from matplotlib import pyplot
 
 import riaft
 from riaft import CausalSurvivalEffect, interval_target, survival_target
-from riaft._report.analysis import _contrast
 from riaft._report.page import Figure
 from riaft._report.prose import findings
 from riaft._report.sections import SECTIONS, _needed
+from riaft.causal._effects import contrast_outcomes
 from tests.common import QUICK, probit
 
 pytestmark = pytest.mark.filterwarnings("ignore::riaft.exceptions.RiaftWarning")
@@ -167,7 +167,8 @@ def test_its_numbers_are_those_of_the_public_results(study, page):
 @pytest.mark.parametrize(("estimand", "contrast"), [("risk", "ratio"), ("rmst", "difference")])
 def test_its_shortcut_from_the_arms_to_the_effects_changes_nothing(study, estimand, contrast):
     arms = study.outcomes(estimand, [6, 12], population="patients")
-    short = _contrast(study._study(), arms, contrast, ARMS[0])
+    inner = study._study()
+    short = contrast_outcomes(inner, arms, contrast, inner.arms.pairs(ARMS[0]))
     full = study.effect(
         estimand, [6, 12], contrast=contrast, reference=ARMS[0], population="patients"
     )
@@ -197,9 +198,9 @@ def test_competing_risks_with_delayed_entry(tmp_path):
     study = fit(X, y)
     page = Page(study.report(tmp_path / "causes.html", horizons=10))
     assert "s" not in page.tags
-    for cause in "<s>", "Other":
+    for cause, name in {"<s>": "“<s>”", "Other": "“Other”", None: "any event"}.items():
         risk = 100 * study.outcomes("risk", 10, cause=cause).summary()["estimate"][0]
-        assert f"the risk of “{cause}” would be {risk:.1f}% with <b>" in page.sections["Summary"]
+        assert f"the risk of {name} would be {risk:.1f}% with <b>" in page.sections["Summary"]
     assert any("No event yet" in figure for figure in page.figures)
     assert "Aalen–Johansen" in page.sections["Model fit"]
     assert "150 patients came under observation after time zero" in page.sections["Methods"]
