@@ -18,6 +18,8 @@ test: $(VENV)/.with-test
 		$(BIN)/python -m pytest -n auto --dist loadfile
 
 # The same tests, with each dependency at the oldest release series that pyproject.toml allows.
+# Those releases use things that today's pytest, pyparsing and NumPy deprecate.
+test-oldest: export PYTEST_ADDOPTS += -W ignore::DeprecationWarning -W ignore::pytest.PytestDeprecationWarning
 test-oldest:
 	mkdir -p build
 	$(PYTHON) tools/requirements.py oldest > build/oldest.txt

@@ -50,12 +50,16 @@ def trial(n=240, seed=0):
 
 
 def fit_each(X, y):
-    """The three estimators. The AFT model has interactions, a mixture and a random slope."""
+    """The three estimators, and a study with the default outcome model.
+
+    The AFT model has interactions, a mixture and a random slope.
+    """
     options = {"cluster_interactions": True, "residuals": "mixture", "random_slopes": ["age"]}
     return {
         "aft": aft(**options).fit(X, y),
         "probit": probit().fit(X.drop(columns="arm"), X.arm),
         "study": study().fit(X, y),
+        "default study": study(outcome_model=None, outcome_params=QUICK).fit(X, y),
     }
 
 

@@ -232,7 +232,8 @@ def test_inverse_transform_takes_what_transform_gives(container):
     columns = {name: np.array(column, object) for name, column in columns.items()}
     as_lists = {name: column.tolist() for name, column in columns.items()}
     table = container(list(columns.values()) if container is np.column_stack else as_lists)
-    selector = PermutationSelector(aft(2, n_chains=1), keep=[1], n_permutations=19).fit(table, y)
+    selector = PermutationSelector(aft(2, n_chains=1), keep=[1], n_permutations=19, random_state=0)
+    selector.fit(table, y)
     assert selector.get_support().tolist() == [False, True, True]
     whole = selector.inverse_transform(selector.transform(table))
     assert whole[:, 0].tolist() == [0] * 60

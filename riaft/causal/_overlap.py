@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from joblib import parallel_config
 from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
@@ -131,7 +132,10 @@ class _Screen:
                 if not (len(held) and 0 < got[seen].mean() < 1):
                     break
                 model = LogisticRegression(solver="liblinear", C=3, max_iter=1000, random_state=0)
-                chance = model.fit(features[seen], got[seen]).predict_proba(features[held])[:, 1]
+                # Under a user's parallel backend, older scikit-learn warns that n_jobs is unused.
+                with parallel_config(backend="sequential"):
+                    model.fit(features[seen], got[seen])
+                chance = model.predict_proba(features[held])[:, 1]
                 self.unlikely[arm, held] = chance < self.limits[arm]
             found = got[self.unlikely[arm]]
             if len(found) * share >= _EXPECTED and found.mean() < 1.5 * self.limits[arm]:

@@ -108,10 +108,14 @@ def test_n_jobs_at_both_levels(case, routing):
 def test_offsets_and_weights_are_split_with_the_rows(routing):
     offset, weight = X.noise.to_numpy(), np.arange(len(X)) % 3
     model, cv, params = aft(), KFold(2), {"model__offset": offset}
+    pipeline = Pipeline([("model", model)])
     if routing:
         model.set_fit_request(offset=True).set_score_request(sample_weight=True)
+        # scikit-learn 1.6 needs the Pipeline's own request too.
+        if hasattr(pipeline, "set_score_request"):
+            pipeline.set_score_request(sample_weight=True)
         params = {"offset": offset, "sample_weight": weight}
-    scores = cross_validate(Pipeline([("model", model)]), X, Y, cv=cv, params=params)
+    scores = cross_validate(pipeline, X, Y, cv=cv, params=params)
     for score, (train, test) in zip(scores["test_score"], cv.split(X), strict=True):
         fitted = aft().fit(X.iloc[train], Y[train], offset[train])
         assert score == fitted.score(X.iloc[test], Y[test], weight[test] if routing else None)

@@ -11,7 +11,7 @@ def binned(values):
     return apply_edges(values, bin_edges(values))
 
 
-@settings(deadline=None, database=None)
+@settings(deadline=None, database=None, derandomize=True)
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1))
 def test_few_values_get_a_bin_each(values):
     np.testing.assert_array_equal(binned(values), np.unique(values, return_inverse=True)[1] + 1)

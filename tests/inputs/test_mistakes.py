@@ -12,8 +12,12 @@ from riaft.exceptions import DataWarning
 from tests.common import aft, probit, study
 from tests.inputs.registry import X, Y, messages, registry, set_up, with_values
 
-RNG = np.random.default_rng(1)
 DEAD, B = Y.dead == 1, X.arm == "B"
+
+
+def rng(seed=1):
+    """A new one each time, so that a test's data do not depend on the tests before it."""
+    return np.random.default_rng(seed)
 
 
 def check(arms, events=True, cluster_position=1):
@@ -67,7 +71,7 @@ COPIES = {
     "standardised log": (-(np.log(Y.months) - 3) / 0.8, "time"),
     "timedelta": (pd.to_timedelta(Y.months, unit="D"), "time"),
     "text with gaps": (with_values(Y.months.astype(str), "."), "time"),
-    "by the calendar": (Y.months + RNG.uniform(-0.1, 0.1, len(Y)), "time"),
+    "by the calendar": (Y.months + rng().uniform(-0.1, 0.1, len(Y)), "time"),
     "bands": (
         pd.cut(Y.months, [0, 12, 36, 99], labels=["short", "mid", "long"]).astype(str),
         "time",
@@ -76,7 +80,7 @@ COPIES = {
     "alive": (~DEAD, "status"),
     "words": (np.where(DEAD, "Dead", "Alive"), "status"),
     "status with gaps": (with_values(Y.dead + 1, None), "status"),
-    "cause": (np.where(DEAD, RNG.choice([1, 3], len(Y)), 2), "status"),
+    "cause": (np.where(DEAD, rng().choice([1, 3], len(Y)), 2), "status"),
     "age at death": ((X.age + Y.months / 12).where(DEAD), "status"),
 }
 
@@ -99,7 +103,7 @@ def test_copies_of_a_bound_or_of_one_cause():
     visits = interval_target(Y.months // 6 * 6, np.where(DEAD, Y.months // 6 * 6 + 6, np.inf))
     with pytest.raises(ValueError, match="'z'"):
         set_up(X.assign(z=np.where(DEAD, visits["upper"], visits["lower"])), visits)
-    cause = Y.dead * RNG.choice([1, 2], len(Y))
+    cause = Y.dead * rng().choice([1, 2], len(Y))
     target = check_target(survival_target(Y.months, cause), competing=True)
     with pytest.raises(ValueError, match="'z'"):
         check_training(X.assign(z=cause == 2), Y).check_columns([], target)
@@ -122,7 +126,7 @@ def test_a_pipeline_step_may_drop_the_copy():
 @pytest.mark.parametrize(
     "values",
     [
-        Y.months.where(RNG.random(len(Y)) < 0.6, Y.months * RNG.random(len(Y))),
+        Y.months.where(rng().random(len(Y)) < 0.6, Y.months * rng(2).random(len(Y))),
         Y.dead.mask(X.index % 2 == 0),
         X.age + Y.months / 12,
         Y.dead.where(np.arange(len(Y)) >= 5, 1 - Y.dead),
@@ -134,7 +138,7 @@ def test_a_near_copy_gets_a_warning(values):
 
 
 def test_strong_predictors_and_coincidences_are_quiet():
-    strong = np.log(Y.months) + RNG.normal(0, 0.25, len(Y))
+    strong = np.log(Y.months) + rng().normal(0, 0.25, len(Y))
     assert not messages(set_up, X.assign(z=strong, rare=Y.months == Y.months.max()))
     assert not messages(set_up, X.assign(z=Y.dead)[:12], Y[:12], cluster=None)
 
@@ -145,8 +149,8 @@ def test_levels_that_share_their_times_are_quiet():
 
 
 def test_the_date_of_enrolment_is_quiet_when_nearly_all_are_censored():
-    enrolled = RNG.uniform(0, 60, 5000)
-    time = RNG.exponential(8000, 5000)
+    enrolled = rng().uniform(0, 60, 5000)
+    time = rng(2).exponential(8000, 5000)
     y = survival_target(np.minimum(time, 80 - enrolled), time < 80 - enrolled)
     assert not messages(set_up, pd.DataFrame({"enrolled": enrolled}), y, cluster=None)
 
@@ -172,8 +176,10 @@ def test_row_order_is_checked_once_wherever_rows_pair(call):
 
 
 def test_rows_shuffled_together_are_quiet():
-    rows = RNG.permutation(100)
-    selector = PermutationSelector(aft(n_chains=1, n_burn=1), n_permutations=1, alpha=0.5)
+    rows = rng().permutation(100)
+    selector = PermutationSelector(
+        aft(n_chains=1, n_burn=1), n_permutations=1, alpha=0.5, random_state=0
+    )
     assert not messages(selector.fit, X.iloc[rows], Y.iloc[rows])
     assert not messages(set_up, X[100:200].reset_index(drop=True), Y[100:200])
 
@@ -228,8 +234,8 @@ def test_long_follow_up_is_no_code(months):
     [
         ({"code": B + 1}, "'code'"),
         (pd.get_dummies(X.arm), "'A', 'B'"),
-        ({"drug": np.where(B, RNG.choice(["x", "y"], len(B)), "none")}, "'drug'"),
-        ({"dose": B * RNG.uniform(1, 9, len(B))}, "'dose'"),
+        ({"drug": np.where(B, rng().choice(["x", "y"], len(B)), "none")}, "'drug'"),
+        ({"dose": B * rng().uniform(1, 9, len(B))}, "'dose'"),
         ({"dose": X.age.where(B)}, "'dose'"),
         ({"x": B & (X.age > 65), "y": B & (X.age <= 65)}, "'x', 'y'"),
     ],
@@ -247,7 +253,7 @@ def test_a_dummy_of_one_arm_among_three():
 
 def test_strong_confounding_does_not_fix_the_arm():
     frame = X.assign(
-        z=B + RNG.normal(0, 0.3, len(B)), rare=B & (X.age > 80), who=X.index.astype(str)
+        z=B + rng().normal(0, 0.3, len(B)), rare=B & (X.age > 80), who=X.index.astype(str)
     )
     assert not messages(check_treatment, frame, 1, 2, check_target(Y))
 
@@ -257,9 +263,9 @@ def test_strong_confounding_does_not_fix_the_arm():
     [
         ("Unnamed: 0", Y.months.rank(method="first") - 1),
         ("z", np.arange(600)),
-        ("z", 1000 + 7 * RNG.permutation(3000)[:600]),
-        ("z", np.sort(RNG.choice(10**9, 600))),
-        ("PatientID", RNG.choice(10**9, 600)),
+        ("z", 1000 + 7 * rng().permutation(3000)[:600]),
+        ("z", np.sort(rng().choice(10**9, 600))),
+        ("PatientID", rng().choice(10**9, 600)),
         ("z", with_values(pd.Series(range(600)), None, [4])),
         ("subjid", np.arange(600) // 2),
     ],
@@ -274,11 +280,11 @@ def test_an_identifier_in_text():
 
 
 def test_whole_measurements_are_no_identifiers():
-    wide = {"income": RNG.choice(10**6, 600, replace=False), "charlson_index": X.age // 1}
+    wide = {"income": rng().choice(10**6, 600, replace=False), "charlson_index": X.age // 1}
     assert not messages(set_up, X.assign(**wide, hospital_id=X.site))
 
 
 def test_the_missing_value_of_r_is_quiet():
-    values = RNG.integers(99, size=600).astype(float)
+    values = rng().integers(99, size=600).astype(float)
     values.view(np.uint64)[::9] = 0x7FF00000000007A2
     assert not messages(study().fit, X.assign(z=values), Y)

@@ -26,7 +26,7 @@ from tests.common import (
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
 
 X, Y = trial(120)
-NAMES = ["aft", "probit", "study"]
+NAMES = ["aft", "probit", "study", "default study"]
 
 LOAD = """
 import pickle, runpy, sys, joblib, numpy

@@ -70,8 +70,8 @@ def test_chains_and_refits_run_on_the_workers_and_equal_local_ones(diary):
         for name, model in fit_each(X, Y).items():
             assert_array_equal(outputs(model, X), expected[name])
     notes = diary()
-    # Three fits, the study's propensity model, and its refits.
-    assert_data_went_once(notes, 5)
+    # Four fits, the default model's propensity term, and each study's propensity model and refits.
+    assert_data_went_once(notes, 9)
     workers = {int(process) for what, process in notes if what == "job"}
     assert len(workers - {os.getpid()}) == 2
 
