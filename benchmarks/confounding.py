@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
-from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.common import RESULTS, paper_study, show
 from riaft import MultinomialProbitBART
 from riaft.datasets import make_confounded_survival
+from riaft.exceptions import RiaftWarning
 
 CHAINS = {"n_trees": 50, "n_chains": 1, "n_burn": 300, "n_draws": 100, "thin": 3}
 COLOURS = {
@@ -27,7 +27,7 @@ COLOURS = {
 
 
 def replicate(seed: int) -> pd.DataFrame:
-    warnings.simplefilter("ignore", ConvergenceWarning)
+    warnings.simplefilter("ignore", RiaftWarning)
     data = make_confounded_survival(random_state=seed)
     full = paper_study(seed, 1, **CHAINS).fit(data.X.assign(x2=data.hidden), data.y)
     study = paper_study(seed, 1, **CHAINS)

@@ -27,7 +27,7 @@ def main() -> None:
         "its RMST effect": lambda: paper.effect("rmst", 60),
         "its predict_survival at 50 times": lambda: paper.predict_survival(data.X, times),
         "fit the default model": lambda: study.fit(data.X, data.y),
-        "its RMST effect ": lambda: study.effect("rmst", 60),
+        "the default's RMST effect": lambda: study.effect("rmst", 60),
         "fit the propensity model": lambda: study.propensity_model_,
         "its predict_proba": lambda: study.propensity_model_.predict_proba(covariates),
         "analytic sensitivity": lambda: study.sensitivity(CONFOUNDING, method="analytic"),

@@ -4,6 +4,7 @@ With known, large confounding the interval is the posterior's alone, which shows
 With ranges, the correction jumps from one refit to the next, which shows a lag in the width.
 """
 
+import warnings
 from unittest.mock import patch
 
 import numpy as np
@@ -13,14 +14,17 @@ from benchmarks.costs import CONFOUNDING as RANGES
 from riaft import CausalSurvivalEffect
 from riaft._posterior.draws import Posterior
 from riaft.datasets import make_clustered_survival
+from riaft.exceptions import ConvergenceWarning
 
 KNOWN = {pair: sum(ends) for pair, ends in RANGES.items()}
 N_REFITS, N_RUNS, COLD_BURN = 32, 8, 1500
 # The burn-in of the first refit in each propensity draw, and of the later ones.
-WARM_BURNS = ((50, 50), (1000, 5), (1000, 50))
+WARM_BURNS = ((50, 50), (300, 50), (1000, 5), (1000, 50))
 
 
 def main() -> None:
+    # On this design the first fit's chains run to their cap.
+    warnings.simplefilter("ignore", ConvergenceWarning)
     data = make_clustered_survival(random_state=0)
     study = CausalSurvivalEffect("treatment", "cluster", n_jobs=-1, random_state=0)
     model = study.fit(data.X, data.y).outcome_model_

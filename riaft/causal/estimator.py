@@ -655,7 +655,7 @@ class CausalSurvivalEffect(SavedEstimator):
         n_reburn : int, default=50
             The iterations that each refit discards, after it starts where the last one ended. The
             first of a run starts from a draw of the first fit, and discards at least the outcome
-            model's ``n_burn``.
+            model's ``n_burn``, or 300 if that is "auto".
         confounded_cause : label, default=None
             Under competing risks, the cause whose time is confounded. By default, `cause`.
 

@@ -27,7 +27,8 @@ _BENCHMARK: dict[str, Any] = {
     "linestyle": "none",
 }
 _BENCHMARK_MARKERS = "^svP<X>*"
-_ORIGIN: dict[str, Any] = {"marker": "o", "color": "black", "linestyle": "none"}
+# It lies on top, since a weak covariate's mark falls on the same spot.
+_ORIGIN: dict[str, Any] = {"marker": "o", "color": "black", "linestyle": "none", "zorder": 3}
 _TIP: dict[str, Any] = {"marker": "D", "color": VERMILION, "mec": "black", "linestyle": "none"}
 
 
