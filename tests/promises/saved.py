@@ -57,7 +57,12 @@ def fit_models():
     status = np.where(y["event"], np.resize(["relapse", "death"], n), "none")
     entry = y["time"] / 2 * (np.arange(n) % 3 == 0)
     causes = survival_target(y["time"], status, censored="none", entry=entry)
-    defaults = {"outcome_params": TINY, "propensity_model": MultinomialProbitBART(**TINY)}
+    defaults = {
+        "outcome_params": TINY,
+        "propensity_model": MultinomialProbitBART(**TINY),
+        "random_state": 0,
+    }
+    default_study = CausalSurvivalEffect("arm", "site", categorical_features=["dose"], **defaults)
     study = CausalSurvivalEffect(
         2,
         3,
@@ -73,6 +78,7 @@ def fit_models():
         "flexible": RandomInterceptAFTBART("site", **TINY, **flexible).fit(X, y),
         "competing": CompetingRisksAFTBART(RandomInterceptAFTBART("site", **TINY)).fit(X, causes),
         "competing_study": CausalSurvivalEffect("arm", "site", **defaults).fit(X, causes),
+        "default_study": default_study.fit(X, y),
         "probit": MultinomialProbitBART("site", **TINY).fit(X.drop(columns="arm"), X.arm),
         "study": study,
         "selector": selector.fit(X, y),
@@ -88,7 +94,12 @@ def answers(model):
     if isinstance(model, CompetingRisksAFTBART):
         return {"incidence": model.predict_cumulative_incidence(ROWS, [5, 20])}
     if isinstance(model, CausalSurvivalEffect) and model.outcome_model is None:
-        return {"effect": model.effect("risk", 10, cause="death").draws}
+        cause = "death" if isinstance(model.outcome_model_, CompetingRisksAFTBART) else None
+        return {
+            "effect": model.effect("risk", 10, cause=cause).draws,
+            "outcomes": model.outcomes("rmst", 10).draws,
+            "predict_survival": model.predict_survival(ROWS, [5, 20]),
+        }
     if isinstance(model, CausalSurvivalEffect):
         known = model.sensitivity({("a", "b"): 0.3}, method="analytic")
         return {
