@@ -43,7 +43,7 @@ def cluster_effects(
     >>> from riaft import RandomInterceptAFTBART, plot
     >>> from riaft.datasets import make_clustered_survival
     >>> data = make_clustered_survival(n_clusters=5, cluster_size=40, random_state=0)
-    >>> model = RandomInterceptAFTBART("cluster", n_trees=10, n_burn=100, n_draws=50)
+    >>> model = RandomInterceptAFTBART("cluster", n_trees=10, thin=2, random_state=0)
     >>> ax = plot.cluster_effects(model.fit(data.X, data.y))
     >>> len(ax.get_yticks())
     5

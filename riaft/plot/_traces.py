@@ -53,7 +53,7 @@ def traces(
     >>> from riaft import RandomInterceptAFTBART, plot
     >>> from riaft.datasets import make_clustered_survival
     >>> data = make_clustered_survival(n_clusters=5, cluster_size=40, random_state=0)
-    >>> model = RandomInterceptAFTBART("cluster", n_trees=10, n_burn=100, n_draws=50)
+    >>> model = RandomInterceptAFTBART("cluster", n_trees=10, thin=2, random_state=0)
     >>> ax = plot.traces(model.fit(data.X, data.y), ["sigma", "cluster_sd"])
     >>> len(ax.child_axes)
     2

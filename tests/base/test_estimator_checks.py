@@ -10,10 +10,14 @@ from tests.common import QUICK, probit
 
 
 def as_survival(y):
-    """Read the checks' numbers as log times, and censor every fifth row."""
+    """Read the checks' numbers as log times, and censor every fifth row.
+
+    They are blurred, since some checks compute y from one column, which riaft refuses as a leak.
+    """
     if y is None:
         return None
     log_time = np.asarray(y).real.astype(float).ravel()
+    log_time = log_time + np.sin(np.arange(len(log_time)))
     return Surv.from_arrays(np.arange(len(log_time)) % 5 < 4, np.exp(log_time))
 
 

@@ -32,6 +32,8 @@ def test_the_love_plot_ranks_the_differences(study):
     assert "$band$: _low" in rendered(ax)
 
 
+# The reference arm has no events by time 5, so some methods have no ratio to draw.
+@pytest.mark.filterwarnings("ignore:A ratio is given as NaN")
 @pytest.mark.parametrize("horizon", [10, [5, 10]])
 def test_methods_stand_under_each_contrast(study, horizon):
     result = study.compare_methods("risk", horizon, contrast="ratio", reference=ARMS[1])
