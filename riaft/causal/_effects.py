@@ -57,7 +57,7 @@ def average_effects(
 ) -> Effects:
     warn_of_extrapolation(study, estimand, population.rows)
     draws = effect_draws(study, population, estimand, pairs)
-    _warn_of_skew(draws, estimand)
+    warn_of_skew(draws, estimand)
     figures = _convergence_and_sizes(draws, population, estimand, pairs, "effects")
     counts = None
     if population.cohort is study.training:
@@ -88,7 +88,7 @@ def contrast_outcomes(study: Study, arms: Outcomes, contrast: str, pairs: Pairs)
     own, other = (table.take(side).reset_index(drop=True) for side in columns)
     estimand = Estimand(arms.estimand, arms.horizon, contrast, arms.cause)
     draws = estimand.contrast(*(arms.draws[:, side] for side in columns))
-    _warn_of_skew(draws, estimand)
+    warn_of_skew(draws, estimand)
     figures = check_convergence(draws, study.model.posterior.n_chains)
     counts = ["patients", "events"]
     return Effects(
@@ -102,7 +102,7 @@ def contrast_outcomes(study: Study, arms: Outcomes, contrast: str, pairs: Pairs)
     )
 
 
-def _warn_of_skew(draws: Floats, estimand: Estimand) -> None:
+def warn_of_skew(draws: Floats, estimand: Estimand) -> None:
     if not estimand.is_ratio:
         return
     means, medians = draws.mean(axis=0), np.median(draws, axis=0)

@@ -196,8 +196,8 @@ class Estimand:
             return treatment - reference
         if np.any(reference <= 0):
             warn(
-                f"A ratio is given as NaN, because the reference arm's {self.name!r} is zero in "
-                "some draws. Use the difference, or another horizon.",
+                f"A ratio is given as NaN, because the reference arm's {self.name!r} is zero or "
+                "less in some draws. Use the difference, or another horizon.",
                 RiaftWarning,
             )
         return treatment / np.where(reference > 0, reference, np.nan)

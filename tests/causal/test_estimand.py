@@ -56,7 +56,7 @@ def test_a_ratio_to_nothing_is_nan_with_a_warning(study, X):
         lambda: study.effect("risk", 1e-30, contrast="ratio").summary(),
         lambda: study.individual_effect(X[:3], "risk", 1e-30, contrast="ratio"),
     ):
-        with pytest.warns(RiaftWarning, match="reference arm's 'risk' is zero in some draws"):
+        with pytest.warns(RiaftWarning, match="reference arm's 'risk' is zero or less in some"):
             assert ask()["estimate"].isna().all()
 
 

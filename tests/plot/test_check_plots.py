@@ -5,6 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
+from riaft._utils.warnings import held_back
 from tests.plot.reading import ARMS, rendered, short_chains
 
 pytestmark = short_chains
@@ -32,11 +33,13 @@ def test_the_love_plot_ranks_the_differences(study):
     assert "$band$: _low" in rendered(ax)
 
 
-# The reference arm has no events by time 5, so some methods have no ratio to draw.
-@pytest.mark.filterwarnings("ignore:A ratio is given as NaN")
 @pytest.mark.parametrize("horizon", [10, [5, 10]])
 def test_methods_stand_under_each_contrast(study, horizon):
-    result = study.compare_methods("risk", horizon, contrast="ratio", reference=ARMS[1])
+    with held_back() as held:
+        result = study.compare_methods("risk", horizon, contrast="ratio", reference=ARMS[1])
+    # The reference arm has four events by time 5.
+    for doubt in "given as NaN", "few large draws":
+        assert any(doubt in str(warning) for warning in held) == (horizon != 10)
     ax = result.plot()
     assert_allclose(ax.lines[0].get_xdata(), result.summary()["estimate"])
     assert ax.get_xscale() == "log"

@@ -15,7 +15,7 @@ from ..._inputs import Target
 from ..._nonparametric import FollowUp, RiskSets, ratio
 from ..._posterior.blocks import chunks
 from ..._utils.types import Floats
-from .._effects import average_effects
+from .._effects import average_effects, warn_of_skew
 from .._estimand import Estimand
 from .._means import Bootstrap, Counterfactuals, Survival
 from .._models import Thinned
@@ -74,8 +74,10 @@ def compare_methods(
         ]
         return np.stack(effects, axis=2).reshape(_DRAWS, -1)
 
+    draws = {name: contrasts(own) for name, own in figures.items()}
+    warn_of_skew(np.hstack(list(draws.values())), estimand)
     return MethodComparison(
-        {name: contrasts(own) for name, own in figures.items()} | {"model": model.draws},
+        draws | {"model": model.draws},
         model.contrasts,
         population=population.whom,
         share_floored=float(max(floored, default=0)),
