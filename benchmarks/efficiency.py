@@ -45,7 +45,7 @@ def samplers() -> dict[str, Sampler]:
 def measure(sampler: Sampler, data: Bunch, compile_first: bool) -> dict[str, float]:
     fit, draws = sampler
     X = data.X.drop(columns="cluster")
-    encoder, problem, _ = RandomInterceptAFTBART()._set_up(X, data.y, None)
+    encoder, problem, *_ = RandomInterceptAFTBART()._set_up(X, data.y, None)
     if compile_first:
         fit(problem, **SCHEDULE, seed=N_CHAINS)
     chains = []

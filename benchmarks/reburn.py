@@ -19,7 +19,7 @@ from riaft.exceptions import ConvergenceWarning
 KNOWN = {pair: sum(ends) for pair, ends in RANGES.items()}
 N_REFITS, N_RUNS, COLD_BURN = 32, 8, 1500
 # The burn-in of the first refit in each propensity draw, and of the later ones.
-WARM_BURNS = ((50, 50), (300, 50), (1000, 5), (1000, 50))
+WARM_BURNS = ((50, 50), (300, 50), (1000, 50))
 
 
 def main() -> None:
