@@ -17,7 +17,7 @@ import pandas as pd
 from .. import plot
 from .._base import BaseBART
 from ..causal import Effects, Outcomes
-from ..causal._models import WORST_R_HAT
+from ..causal._models import HOPELESS_R_HAT, WORST_R_HAT
 from ..plot._clusters import draw_clusters
 from ..plot._tipping import matching_benchmarks
 from ..plot._wording import estimates_in_words, name_contrasts, number
@@ -338,7 +338,7 @@ def _convergence(analysis: Analysis) -> Blocks:
         "sample size is the number of "
         "independent draws that the chains are worth. A few hundred are enough for an interval. "
         "The chances of treatment mix more slowly, and only their averages are used, so they are "
-        "held to a looser limit: an R-hat of 1.2."
+        f"held to a looser limit: an R-hat of {HOPELESS_R_HAT}."
     )
     results: dict[str, list[Any]] = {"Curves": [analysis.endpoints[0].curves]}
     for endpoint in analysis.endpoints:

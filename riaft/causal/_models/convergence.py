@@ -12,7 +12,7 @@ from ...exceptions import ConvergenceWarning
 
 WORST_R_HAT = 1.05
 # No allowance for noise excuses more than this.
-_HOPELESS_R_HAT = 1.2
+HOPELESS_R_HAT = 1.2
 
 
 def check_convergence(draws: Floats, n_chains: int, subject: str = "effects") -> pd.DataFrame:
@@ -32,7 +32,7 @@ def warn_of_disagreement(r_hat: pd.Series, chain_length: float, subject: str, mo
     """Short chains give a noisy R-hat, and many figures give noise many chances. The limit rises
     above `WORST_R_HAT` only as far as that explains."""
     noise = 6 * (1 + np.log(max(r_hat.count(), 1))) / chain_length
-    n_bad = np.sum(r_hat > np.clip(1 + noise, WORST_R_HAT, _HOPELESS_R_HAT))
+    n_bad = np.sum(r_hat > np.clip(1 + noise, WORST_R_HAT, HOPELESS_R_HAT))
     if n_bad:
         warn(
             f"The chains disagree on {n_bad} of {r_hat.count()} {subject} "
