@@ -103,15 +103,17 @@ def contrast_outcomes(study: Study, arms: Outcomes, contrast: str, pairs: Pairs)
 
 
 def warn_of_skew(draws: Floats, estimand: Estimand) -> None:
-    if not estimand.is_ratio:
-        return
-    means, medians = draws.mean(axis=0), np.median(draws, axis=0)
+    if estimand.is_ratio:
+        _warn_of_lifted_means(draws.mean(axis=0), np.median(draws, axis=0))
+
+
+def _warn_of_lifted_means(means: Floats, medians: Floats) -> None:
     if len(skewed := np.flatnonzero(means > _SKEWED * medians)):
         warn(
             f"{len(skewed)} of {len(means)} ratios are so uncertain that a few large draws lift "
             f"the estimate: one has a mean of {means[skewed[0]]:.3g}, and a median of "
-            f"{medians[skewed[0]]:.3g}. An arm with few events does that. Rely on the interval, "
-            "or use the difference.",
+            f"{medians[skewed[0]]:.3g}. An arm with few events can do that. Rely on the "
+            "interval, or use the difference.",
             RiaftWarning,
         )
 
@@ -208,7 +210,8 @@ def individual_effects(
 
     def statistics(draws: Floats) -> list[Floats]:
         positive = (draws > estimand.null).mean(axis=0)
-        return [draws.mean(axis=0), draws.std(axis=0), *interval(draws, level), positive]
+        median = [np.median(draws, axis=0)] if estimand.is_ratio else []
+        return [draws.mean(axis=0), draws.std(axis=0), *interval(draws, level), positive, *median]
 
     def summarise(values: Floats) -> tuple[Floats, Floats]:
         figures = estimand.figures(values)
@@ -225,6 +228,9 @@ def individual_effects(
     table = _layout(study.arms.table(pairs), population, estimand)
     index = population.cohort.index.take(np.tile(rows.positions, len(table)))
     table = table.take(table.index.repeat(len(rows))).set_axis(index)
-    table[_STATISTICS] = np.concatenate(parts, axis=2).transpose(3, 0, 2, 1).reshape(len(table), -1)
+    found = np.concatenate(parts, axis=2).transpose(3, 0, 2, 1).reshape(len(table), -1)
+    table[_STATISTICS] = found[:, : len(_STATISTICS)]
+    if estimand.is_ratio:
+        _warn_of_lifted_means(found[:, 0], found[:, -1])
     table.attrs = {"r_hat": float(judged["r_hat"].max()), "ess": float(judged["ess"].min())}
     return table

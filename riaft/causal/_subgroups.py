@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._inputs.messages import show
 from ._covariate_rules import describe_rows
+from ._effects import warn_of_skew
 from ._estimand import Estimand
 from ._follow_up import warn_of_extrapolation
 from ._models import check_convergence
@@ -56,6 +57,7 @@ def find_subgroups(
         ]
     )
     draws = effects[2 * table["pair"], :, table["rank"]].T
+    warn_of_skew(draws, estimand)
     return Subgroups(
         draws,
         effects[2 * table["pair"] + 1, :, 0].T,

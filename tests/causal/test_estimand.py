@@ -60,15 +60,42 @@ def test_a_ratio_to_nothing_is_nan_with_a_warning(study, X):
             assert ask()["estimate"].isna().all()
 
 
-def test_a_ratio_whose_mean_rests_on_a_few_draws_warns():
+@pytest.fixture(scope="module")
+def few_early_events():
+    """Nobody in arm a has the event before time 3."""
     rng, arm = np.random.default_rng(0), np.repeat(["a", "b"], 60)
     time = np.where(arm == "a", rng.uniform(3, 20, 120), rng.exponential(8, 120))
     fitted = CausalSurvivalEffect("arm", outcome_params=QUICK | {"n_draws": 100}, random_state=0)
-    fitted.fit(pd.DataFrame({"arm": arm}), Surv.from_arrays(np.ones(120, bool), time))
-    fitted.effect("risk", 12, contrast="ratio", reference="a")
+    return fitted.fit(pd.DataFrame({"arm": arm}), Surv.from_arrays(np.ones(120, bool), time))
+
+
+RISK_RATIO = {"estimand": "risk", "contrast": "ratio", "reference": "a"}
+
+
+def test_a_ratio_whose_mean_rests_on_a_few_draws_warns(few_early_events):
+    few_early_events.effect(horizon=12, **RISK_RATIO)
     with pytest.warns(RiaftWarning, match="1 of 2 ratios .* few large draws"):
-        early = fitted.effect("risk", [2, 12], contrast="ratio", reference="a").draws[:, 0]
+        early = few_early_events.effect(horizon=[2, 12], **RISK_RATIO).draws[:, 0]
     assert early.mean() > 1.25 * np.median(early)
+
+
+@pytest.mark.parametrize(
+    ("method", "given"), [("subgroups", ()), ("individual_effect", (pd.DataFrame({"arm": ["a"]}),))]
+)
+def test_skewed_ratios_of_subgroups_and_of_patients_warn(few_early_events, method, given):
+    ask = getattr(few_early_events, method)
+    ask(*given, horizon=12, **RISK_RATIO)
+    with pytest.warns(RiaftWarning, match="1 of 1 ratios .* few large draws"):
+        ask(*given, horizon=2, **RISK_RATIO)
+
+
+def test_a_ratio_that_only_confounding_skews_warns(few_early_events):
+    with pytest.warns(RiaftWarning, match="1 of 1 ratios .* few large draws"):
+        result = few_early_events.sensitivity(
+            {("b", "a"): (-4, 4)}, "time_ratio", method="analytic", reference="a"
+        )
+    assert result.draws.mean() > 1.25 * np.median(result.draws)
+    assert result.unadjusted.draws.mean() < 1.05 * np.median(result.unadjusted.draws)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from ..._posterior.blocks import Draws
 from ..._utils.parallel import Monitor, run_jobs
 from ..._utils.seeds import seed_sequence
 from ..._utils.types import Floats
-from .._effects import average_effects, contrast_means
+from .._effects import average_effects, contrast_means, warn_of_skew
 from .._estimand import Estimand
 from .._means import Counterfactuals, Positions
 from .._models import Refits
@@ -58,6 +58,7 @@ def adjusted_effects(
     else:
         means = _refit_means(study, rows, estimand, confounding, shift, among, plan, for_refits)
     draws = contrast_means(study, [means[:, :, None]] * len(pairs), estimand, pairs)
+    warn_of_skew(draws, estimand)
     values = confounding.table(arms)
     values = values.take(values.index.repeat(len(draws) // n_values)).reset_index(drop=True)
     return replace(unadjusted, draws=draws, confounding=values, unadjusted=unadjusted)
