@@ -162,9 +162,10 @@ class Cohort(Table):
 
     @property
     def covariates(self) -> Any:
-        """What the propensity model sees."""
+        """What the propensity model sees. With no covariates it is a constant, from which a
+        classifier learns each arm's share."""
         others = np.delete(np.arange(self.frame.shape[1]), [self.treatment, *self.unused])
-        return take_columns(self.X, others)
+        return take_columns(self.X, others) if len(others) else np.zeros((len(self), 1))
 
     def dropped_leaks(self, target: Target) -> tuple[int, ...]:
         """The columns that repeat the outcome or number the rows, and that the model's steps drop.

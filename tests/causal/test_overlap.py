@@ -8,6 +8,7 @@ from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
+from riaft import CausalSurvivalEffect, survival_target
 from riaft.causal import _overlap
 from riaft.exceptions import OverlapWarning
 from tests.causal.studies import (
@@ -23,6 +24,7 @@ from tests.causal.studies import (
     outcome_model,
     propensity_model,
 )
+from tests.common import QUICK
 
 pytestmark = SHORT_CHAINS
 
@@ -142,3 +144,12 @@ def test_overlap_recovers_the_propensities_in_label_order(kind):
     own = overlap.propensities["a"][X.arm == "c"]
     expected = [len(own), *own.quantile([0, 0.25, 0.5, 0.75, 1]), (own < 0.01).mean()]
     assert_close(row, expected)
+
+
+def test_with_no_covariates_the_chances_are_the_arms_shares():
+    X = pd.DataFrame({"arm": np.repeat(["a", "b"], [40, 120])})
+    y = survival_target(np.random.default_rng(0).exponential(size=160), np.ones(160))
+    study = CausalSurvivalEffect("arm", outcome_params=QUICK, random_state=0).fit(X, y)
+    chances = study.overlap().propensities["a"]
+    # The prior and the Monte Carlo error are both well under the posterior's standard deviation.
+    np.testing.assert_allclose(chances, 0.25, atol=0.5 * np.sqrt(0.25 * 0.75 / 160))
