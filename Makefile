@@ -53,7 +53,7 @@ RUN := $(STUDY) run --n-jobs -1 --designs
 study: $(VENV)/.with-benchmark
 	$(RUN) shapes doubled --methods default doubly-robust paper --replicates 100
 	$(RUN) shapes --methods default --replicates 200
-	$(RUN) waning two_peaks --methods default doubly-robust --replicates 40
+	$(RUN) waning two_peaks --methods default doubly-robust --replicates 100
 	$(RUN) opposed entry --methods default --replicates 100
 	$(RUN) configurations --methods default-short --replicates 100
 	$(STUDY) report
