@@ -51,8 +51,8 @@ benchmarks: $(VENV)/.with-benchmark
 STUDY := $(BIN)/python -m benchmarks.study
 RUN := $(STUDY) run --n-jobs -1 --designs
 study: $(VENV)/.with-benchmark
-	$(RUN) shapes doubled --methods default doubly-robust paper --replicates 100
-	$(RUN) shapes --methods default --replicates 200
+	$(RUN) shapes --methods default doubly-robust paper --replicates 200
+	$(RUN) doubled --methods default doubly-robust paper --replicates 100
 	$(RUN) waning two_peaks --methods default doubly-robust --replicates 100
 	$(RUN) opposed entry --methods default --replicates 100
 	$(RUN) configurations --methods default-short --replicates 100
