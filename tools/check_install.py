@@ -2,7 +2,7 @@
 
     python tools/check_install.py sdist wheel git
 
-Each route gets a clean environment of the Python that runs this script, without matplotlib.
+Each route gets a clean environment of the Python that runs this script.
 The git route installs the last commit. The wheel route repairs its wheel on Linux, and then works
 with no compiler on the path. "installed" checks this very environment, as cibuildwheel needs.
 """
@@ -25,13 +25,7 @@ package = pathlib.Path(riaft.__file__).parent
 assert package.is_relative_to(sys.prefix), f"riaft came from {package}"
 assert (package / "py.typed").exists() and (package / "_trees.pyi").exists()
 assert (package / "_report" / "page.html").exists()
-try:
-    import riaft.plot
-    riaft.plot.kaplan_meier(data.X["treatment"], data.y)
-except ImportError as error:
-    assert "riaft[plot]" in str(error), error
-else:
-    raise AssertionError("matplotlib is installed, so its absence went untested")
+study.report("study.html", horizons=60)
 """
 
 

@@ -15,13 +15,8 @@ def requirements(group: str) -> list[str]:
     if group == "dependencies":
         return project["dependencies"]
     if group == "oldest":
-        floors = requirements("dependencies") + requirements("plot")
-        return [f"{entry.replace('>=', '==')}.*" for entry in floors]
-    found = []
-    for entry in project["optional-dependencies"][group]:
-        own_extra = entry.removeprefix("riaft[").removesuffix("]")
-        found += requirements(own_extra) if entry.startswith("riaft[") else [entry]
-    return found
+        return [f"{entry.replace('>=', '==')}.*" for entry in project["dependencies"]]
+    return project["optional-dependencies"][group]
 
 
 print("\n".join(requirements(sys.argv[1])))

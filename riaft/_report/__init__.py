@@ -6,7 +6,6 @@ answers into text, tables and figures, and `page` lays those out.
 
 import os
 from contextlib import closing
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +30,6 @@ def _write(
 ) -> Path:
     # Everything that can be refused is refused before the long work.
     file, request = _check_path(path), Request.check(study, *asked)
-    if find_spec("matplotlib") is None:
-        raise ImportError("A report needs matplotlib: pip install 'riaft[plot]'")
     n_steps = request.n_questions + len(SECTIONS)
     with closing(Progress(n_steps, "Reporting", study.verbose)) as progress, off_screen():
         with each_warning_once() as seen:

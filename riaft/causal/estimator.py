@@ -779,7 +779,7 @@ class CausalSurvivalEffect(SavedEstimator):
         """Write the whole analysis as one HTML file, which works offline and prints well.
 
         It holds a plain summary, Table 1, the checks, curves, effects, a tipping point, every
-        warning and a methods section, but no patient rows. It needs matplotlib.
+        warning and a methods section, but no patient rows.
 
         Parameters
         ----------

@@ -1,7 +1,4 @@
-"""Plots of fitted models and of data. Results draw themselves, with their ``plot`` method.
-
-Drawing needs matplotlib, which the ``plot`` extra installs.
-"""
+"""Plots of fitted models and of data. Results draw themselves, with their ``plot`` method."""
 
 from ..causal import results as _results
 from ..causal.results._base import draw as _draw

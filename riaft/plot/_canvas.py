@@ -29,10 +29,7 @@ def off_screen() -> Iterator[None]:
 
 def get_axes(ax: Axes | None, width: float, height: float) -> Axes:
     """Return the user's axes, or new ones in a figure of this many inches."""
-    try:
-        from matplotlib.axes import Axes
-    except ImportError as error:
-        raise ImportError("Plotting needs matplotlib: pip install 'riaft[plot]'") from error
+    from matplotlib.axes import Axes
 
     if ax is None and _is_off_screen.get():
         from matplotlib.figure import Figure

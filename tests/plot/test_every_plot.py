@@ -99,31 +99,8 @@ def test_several_axes_are_refused(results):
         results["effects"].plot(ax=Figure().subplots(2))
 
 
-@pytest.mark.parametrize("name", LABELS)
-def test_without_matplotlib_it_names_the_extra(plots, name, monkeypatch):
-    for module in [module for module in sys.modules if module.partition(".")[0] == "matplotlib"]:
-        monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ImportError, match=r"riaft\[plot\]"):
-        plots[name](ax=None)
-
-
-WITHOUT_MATPLOTLIB = """
-import sys
-sys.modules["matplotlib"] = None
-import riaft, riaft.plot
-data = riaft.datasets.make_clustered_survival(n_clusters=2, cluster_size=50, random_state=0)
-model = riaft.RandomInterceptAFTBART(n_trees=5, n_burn=5, n_draws=5)
-study = riaft.CausalSurvivalEffect("treatment", outcome_model=model, random_state=0)
-curves = study.fit(data.X, data.y).survival_curves()
-print(curves)
-curves.plot()
-"""
-
-
-def test_without_matplotlib_everything_but_drawing_works():
-    command, root = [sys.executable, "-c", WITHOUT_MATPLOTLIB], Path(plot.__file__).parents[2]
-    run = subprocess.run(command, cwd=root, capture_output=True, text=True, check=False)
-    assert "estimate" in run.stdout
-    assert run.stderr.endswith(
-        "ImportError: Plotting needs matplotlib: pip install 'riaft[plot]'\n"
-    )
+def test_importing_riaft_does_not_wait_for_matplotlib():
+    code = "import sys, riaft, riaft.plot; print('matplotlib' in sys.modules)"
+    command, root = [sys.executable, "-c", code], Path(plot.__file__).parents[2]
+    run = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True)
+    assert run.stdout == "False\n"

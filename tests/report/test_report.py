@@ -1,7 +1,6 @@
 import base64
 import pickle
 import re
-import sys
 from dataclasses import replace
 from html.parser import HTMLParser
 from types import SimpleNamespace
@@ -260,7 +259,6 @@ def test_poor_overlap_and_a_late_horizon_reach_the_summary(tmp_path):
         ({"benchmarks": ["height"]}, ValueError, "height"),
         ({"benchmarks": ["arm"]}, ValueError, "names the treatment"),
         ({"time_unit": 12}, TypeError, "time_unit must be text"),
-        ({}, ImportError, r"riaft\[plot\]"),
     ],
 )
 def test_a_bad_request_is_refused_before_any_work(
@@ -268,7 +266,6 @@ def test_a_bad_request_is_refused_before_any_work(
 ):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(CausalSurvivalEffect, "overlap", lambda _: pytest.fail("It began work."))
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(error, match=message):
         study.report(**{"path": "study.html", "horizons": 12} | changes)
     assert not list(tmp_path.iterdir())
