@@ -7,8 +7,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import betaln, gammaln
 
-from .tables import parse_numbers, read_numbers
+from ..tables import parse_numbers, read_numbers
 
+# The logarithm of a chance so small that a match, in any column of any table, is no coincidence.
+NO_COINCIDENCE = np.log(1e-8)
 _SAMPLE_ROWS = 500
 # Up to this many values can be labels, whose order says nothing.
 _FEW_LEVELS = 20
