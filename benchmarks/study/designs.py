@@ -54,7 +54,8 @@ PAPER: dict[str, Callable[..., Bunch]] = {
     "dependent": partial(simulate, censoring=0.3, log_censoring_rate=_frail_leave_sooner),
 }
 SHAPES = _at_both_strengths("lognormal", "weibull", "surgery", "delayed", "cure") | {
-    "small_hospitals": partial(_registry, "small_hospitals")
+    "small_hospitals": partial(_registry, "small_hospitals"),
+    "early_and_late": partial(_registry, "early_and_late"),
 }
 # No setting of the model was chosen on these.
 HELD_OUT = _at_both_strengths("waning", "two_peaks")
@@ -65,6 +66,7 @@ COMPETING = {
 ENTRY = {
     "entry": partial(_registry, "surgery", delayed_entry=True),
     "opposed-entry": partial(_registry, "delayed", other_cause="opposed", delayed_entry=True),
+    "heavy_censoring": partial(_registry, "heavy_censoring", delayed_entry=True),
 }
 REGISTRY = SHAPES | HELD_OUT | COMPETING | ENTRY
 DESIGNS = PAPER | REGISTRY

@@ -12,12 +12,12 @@ from riaft._inputs import survival_target
 from riaft.datasets._causes import Race
 from riaft.datasets._checks import Seed, as_generator, check_counts, is_number
 from riaft.datasets._distributions import Curves, Weibull
+from riaft.datasets._hospitals import HOSPITALS, N_COVARIATES, Hospitals, Rows
 from riaft.datasets._mechanisms import assign
 from riaft.datasets._shapes import CORNERS, SHAPES, Patients
 from riaft.datasets._truth import Truth, bundle
 
 ARMS = ("a", "b", "c")
-N_COVARIATES = 8
 CAUSES = ("disease", "other")
 # Each arm's hazard ratio for death from other causes.
 _OTHER_CAUSE = {"unaffected": (1.0, 1.0, 1.0), "opposed": (1.0, 1.7, 1.2)}
@@ -52,6 +52,10 @@ def make_registry_survival(
         - "two_peaks": events come in an early and a late wave, as relapses of some cancers do.
         - "small_hospitals": two arms and log-normal times, in hospitals of ten patients. Better
           hospitals strongly prefer arm b.
+        - "early_and_late": one covariate decides who dies in the first months and another who
+          dies later, and both steer the treatment.
+        - "heavy_censoring": two arms with proportional hazards. Arm a loses most of its fitter
+          patients within a year. With `delayed_entry`, most of arm b enters late as well.
     n_rows : int, default=3000
         The number of patients.
     n_clusters : int, optional
@@ -98,6 +102,14 @@ def make_registry_survival(
     ``1.2 q_k + 0.3 x0``, log T ~ N(3 + 0.4 q_k + 0.4 x0 + 0.2 [b], 1), and follow-up ends after
     20 to 100 months.
 
+    In "early_and_late", a hazard that fades within months is multiplied by ``exp(1.2 x6)``, and a
+    rising one by ``exp(0.8 x7 + b_k)``. The log odds of arm b are ``0.6 (x6 - x7) + u_k``, and
+    those of arm c are ``0.3 (x7 - x6)``.
+
+    In "heavy_censoring", the risk score is ``1.2 x0 + b_k`` and the log odds of arm b are
+    ``-0.4 x0 + u_k``. In its first year of follow-up, arm a also loses patients at the monthly
+    rate ``exp(-x0) / 12``.
+
     Examples
     --------
     >>> from riaft.datasets import make_registry_survival
@@ -108,9 +120,8 @@ def make_registry_survival(
     if not (isinstance(design, str) and design in SHAPES):
         raise ValueError(f"design must be one of {tuple(SHAPES)}; got {design!r}.")
     check_counts(n_rows=n_rows)
-    small = design == "small_hospitals"
     if n_clusters is None:
-        n_clusters = max(n_rows // 10, 1) if small else 30
+        n_clusters = max(n_rows // 10, 1) if design == "small_hospitals" else 30
     check_counts(n_clusters=n_clusters)
     if not (is_number(confounding) and 0 <= confounding < np.inf):
         raise ValueError(f"confounding must be a finite number, at least 0; got {confounding!r}.")
@@ -122,7 +133,7 @@ def make_registry_survival(
         raise ValueError(f"delayed_entry must be True or False; got {delayed_entry!r}.")
     rng = as_generator(random_state)
 
-    hospitals = (_SmallHospitals if small else _Hospitals)(n_clusters, rng)
+    hospitals = HOSPITALS.get(design, Hospitals)(n_clusters, rng)
     course = _Course(design, other_cause, confounding, delayed_entry)
     batches: list[tuple[np.ndarray, ...]] = []
     while sum(len(batch[0]) for batch in batches) < n_rows:
@@ -130,7 +141,7 @@ def make_registry_survival(
         seen = course.follow(rows, rng)
         batches.append(tuple(column[seen.exit > seen.entry] for column in (*rows, *seen)))
     columns = [np.concatenate(parts)[:n_rows] for parts in zip(*batches, strict=True)]
-    rows, seen = _Rows(*columns[: len(_Rows._fields)]), _Seen(*columns[len(_Rows._fields) :])
+    rows, seen = Rows(*columns[: len(Rows._fields)]), _Seen(*columns[len(Rows._fields) :])
 
     truth = course.truth(rows)
     X = pd.DataFrame(rows.x, columns=[f"x{j}" for j in range(N_COVARIATES)])
@@ -141,17 +152,6 @@ def make_registry_survival(
     y = survival_target(seen.exit, status, censored=censored, entry=seen.entry)
     intercepts = pd.Series(-hospitals.risk).rename_axis("cluster").loc[np.unique(rows.cluster)]
     return bundle(X, y, truth, course.propensity_on_entry(rows), intercepts)
-
-
-class _Rows(NamedTuple):
-    """Patients before they are treated."""
-
-    x: np.ndarray
-    cluster: np.ndarray
-    risk: np.ndarray
-    log_odds: np.ndarray
-    follow_up: np.ndarray
-    """Counted from entry."""
 
 
 class _Seen(NamedTuple):
@@ -171,17 +171,18 @@ class _Course(NamedTuple):
     confounding: float
     delayed_entry: bool
 
-    def follow(self, rows: _Rows, rng: np.random.Generator) -> _Seen:
+    def follow(self, rows: Rows, rng: np.random.Generator) -> _Seen:
         arm = assign(self._propensity(rows), rng)
         causes = self._causes(rows, arm[:, None])
         times = np.exp(np.hstack([cause.sample_log_time(rng) for cause in causes]))
         entry = np.zeros(len(arm))
         if self.delayed_entry:
             entry = rng.uniform(0, _LATEST_ENTRY[arm]) * (rng.random(len(arm)) < _LATE_SHARE[arm])
-        ends = np.column_stack([entry + rows.follow_up, times])
+        follow_up = np.broadcast_to(rows.follow_up, rows.log_odds.shape)[np.arange(len(arm)), arm]
+        ends = np.column_stack([entry + follow_up, times])
         return _Seen(arm, entry, ends.min(axis=1), ends.argmin(axis=1))
 
-    def truth(self, rows: _Rows) -> Truth:
+    def truth(self, rows: Rows) -> Truth:
         arms = ARMS[: rows.log_odds.shape[1]]
         disease, *other = self._causes(rows, np.arange(len(arms)))
         if not other:
@@ -189,7 +190,7 @@ class _Course(NamedTuple):
         race = Race(CAUSES, disease, *other)
         return Truth(Curves(race.survival, CORNERS), arms, race)
 
-    def propensity_on_entry(self, rows: _Rows) -> np.ndarray:
+    def propensity_on_entry(self, rows: Rows) -> np.ndarray:
         """Each arm's chance, given that the patient lived to enter."""
         chance = self._propensity(rows)
         if self.delayed_entry:
@@ -199,50 +200,15 @@ class _Course(NamedTuple):
                 chance[:, arm] *= 1 - _LATE_SHARE[arm] * (1 - lives)
         return chance / chance.sum(axis=1, keepdims=True)
 
-    def _propensity(self, rows: _Rows) -> np.ndarray:
+    def _propensity(self, rows: Rows) -> np.ndarray:
         return special.softmax(self.confounding * rows.log_odds, axis=1)
 
-    def _causes(self, rows: _Rows, arm: np.ndarray) -> tuple[Curves] | tuple[Curves, Weibull]:
-        patients = Patients(rows.risk[:, None], np.exp(-0.3 * (rows.x[:, [3]] > 0)))
+    def _causes(self, rows: Rows, arm: np.ndarray) -> tuple[Curves] | tuple[Curves, Weibull]:
+        response = np.exp(-0.3 * (rows.x[:, [3]] > 0))
+        patients = Patients(rows.risk[:, None], response, acute=1.2 * rows.x[:, [6]])
         disease = Curves(partial(SHAPES[self.design], patients=patients, arm=arm), CORNERS)
         if self.other_cause is None:
             return (disease,)
         log_hazard = 0.6 * patients.risk + 0.4 * rows.x[:, [5]]
         log_hazard = log_hazard + np.log(_OTHER_CAUSE[self.other_cause])[arm]
         return disease, Weibull(np.log(130) - log_hazard / 1.3, 1 / 1.3)
-
-
-class _Hospitals:
-    """Hospitals of uneven size, each with its own results and its own liking for arm b."""
-
-    def __init__(self, count: int, rng: np.random.Generator) -> None:
-        self.risk = rng.normal(0, 0.3, count)
-        self.liking = rng.normal(0, 0.4, count)
-        self.share = rng.dirichlet(np.full(count, 3.0))
-
-    def admit(self, n_rows: int, rng: np.random.Generator) -> _Rows:
-        cluster = rng.choice(len(self.share), n_rows, p=self.share)
-        x = rng.normal(size=(n_rows, N_COVARIATES))
-        x0, x1, x2, _, x4 = x.T[:5]
-        risk = 0.5 * x0 + 0.3 * (abs(x1) - 0.8) + 0.3 * x2 * (x0 > 0) + 0.2 * x4
-        risk += self.risk[cluster]
-        log_odds = np.column_stack(
-            [np.zeros(n_rows), self.liking[cluster] - 0.9 * risk, 0.5 * x0 - 0.4 * x4 - 0.4]
-        )
-        lost = rng.exponential(200 * np.exp(-0.4 * x0))
-        return _Rows(x, cluster, risk, log_odds, np.minimum(rng.uniform(30, 110, n_rows), lost))
-
-
-class _SmallHospitals:
-    """Hospitals of equal size, of which the better ones prefer arm b."""
-
-    def __init__(self, count: int, rng: np.random.Generator) -> None:
-        self.quality = rng.normal(size=count)
-        self.risk = -0.4 * self.quality
-
-    def admit(self, n_rows: int, rng: np.random.Generator) -> _Rows:
-        cluster = np.arange(n_rows) % len(self.quality)
-        x = rng.normal(size=(n_rows, N_COVARIATES))
-        log_odds = np.column_stack([np.zeros(n_rows), 1.2 * self.quality[cluster] + 0.3 * x[:, 0]])
-        risk = self.risk[cluster] - 0.4 * x[:, 0]
-        return _Rows(x, cluster, risk, log_odds, rng.uniform(20, 100, n_rows))

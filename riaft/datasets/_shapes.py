@@ -20,6 +20,8 @@ class Patients(NamedTuple):
     """The prognosis: higher is worse. It includes the hospital's part."""
     response: np.ndarray
     """Multiplies the hazard under the third arm: below 1 for those who respond to it."""
+    acute: np.ndarray
+    """A second prognosis, for the designs in which the first months have their own."""
 
 
 Shape = Callable[..., np.ndarray]
@@ -82,9 +84,31 @@ def small_hospitals(t: Times, patients: Patients, arm: np.ndarray) -> np.ndarray
     return special.ndtr(3 + 0.2 * arm - patients.risk - np.log(t))
 
 
+def early_and_late(t: Times, patients: Patients, arm: np.ndarray) -> np.ndarray:
+    """One prognosis multiplies a hazard that fades within months, and the other a rising one."""
+    early = np.exp(patients.acute) * np.take([0.12, 0.12, 0.08], arm) * -np.expm1(-t / 2)
+    late = (t / 80) ** 1.5 * np.take([1, 0.7, 1], arm)
+    return np.exp(-early) * _from_hazard(late, patients, arm)
+
+
+def heavy_censoring(t: Times, patients: Patients, arm: np.ndarray) -> np.ndarray:
+    return _from_hazard(t / 50 * np.take([1, 0.75], arm), patients, arm)
+
+
 SHAPES: dict[str, Shape] = {
     shape.__name__: shape
-    for shape in (lognormal, weibull, surgery, delayed, cure, waning, two_peaks, small_hospitals)
+    for shape in (
+        lognormal,
+        weibull,
+        surgery,
+        delayed,
+        cure,
+        waning,
+        two_peaks,
+        small_hospitals,
+        early_and_late,
+        heavy_censoring,
+    )
 }
 # The times at which a shape has a corner, where numerical integrals must break.
 CORNERS = (9.0,)

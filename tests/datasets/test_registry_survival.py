@@ -24,11 +24,36 @@ def test_events_follow_the_true_curves(design):
     for months in (2, 9, 19):
         # Only the loss to follow-up can censor this early, and its rate is known.
         rate = 0 if design == "small_hospitals" else np.exp(0.4 * data.X["x0"]) / 200
-        residual = (data.y["time"] > months) * np.exp(rate * months)
+        lost = rate * months
+        if design == "heavy_censoring":
+            lost += (data.X["treatment"] == "a") * np.exp(-data.X["x0"]) * min(months, 12) / 12
+        residual = (data.y["time"] > months) * np.exp(lost)
         residual -= received(data, "survival", months)
-        for arm, values in pd.Series(residual).groupby(data.X["treatment"], observed=True):
+        # The weights of those who are nearly always lost are too skewed for a test of means.
+        residual = pd.Series(residual).where(np.broadcast_to(lost < 3, len(residual)), 0)
+        for arm, values in residual.groupby(data.X["treatment"], observed=True):
             residuals[months, arm] = values
     assert_zero_means(residuals)
+
+
+def test_early_and_late_deaths_have_their_own_covariates_and_both_steer_the_arm():
+    data = make_registry_survival("early_and_late", n_rows=10_000, random_state=0)
+    X, time, died = data.X[["x6", "x7"]], data.y["time"], data.y["event"]
+    early, late = (X[died & when].mean() for when in (time < 1, (time > 12) & (time < 36)))
+    # A covariate with no effect has a mean of 0 among these deaths, give or take 0.04.
+    assert early["x6"] > 0.8 > 0.2 > abs(early["x7"])
+    assert late["x7"] > 0.4 > 0.1 > late["x6"]
+    in_arm_b = X[data.X["treatment"] == "b"].mean()
+    assert in_arm_b["x6"] > 0.2 > -0.2 > in_arm_b["x7"]
+
+
+def test_heavy_censoring_takes_the_fit_from_one_arm_while_the_other_enters_late():
+    data = make_registry_survival("heavy_censoring", delayed_entry=True, random_state=0)
+    lost = pd.Series(~data.y["event"] & (data.y["time"] - data.y["entry"] < 12))
+    shares = lost.groupby([data.X["treatment"], data.X["x0"] < 0], observed=True).mean()
+    assert shares["a", True] > 0.7 > 0.4 > shares["a", False]
+    assert shares["b"].max() < 0.1
+    assert np.mean(data.y["entry"][data.X["treatment"] == "b"] > 0) > 0.5
 
 
 @pytest.mark.parametrize("cause", ["disease", "other"])
