@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -17,8 +18,9 @@ from sklearn.utils.validation import check_is_fitted
 from ._base import SavedEstimator, concordance_score
 from ._inputs import Rows, check_target, check_training
 from ._posterior.blocks import allocate, fill_rows
-from ._posterior.competing import Competing, CompetingPosterior
-from ._posterior.predictive import Quantity
+from ._posterior.competing import CompetingPosterior
+from ._posterior.per_row import mean_curves
+from ._posterior.predictive import Predictive, Quantity, Values
 from ._utils.arguments import check_times
 from ._utils.seeds import seed_sequence
 from ._utils.types import Floats
@@ -208,22 +210,15 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
         )
 
     def _mean(
-        self, rows: Rows, shape: tuple[int, ...], function: Callable[[Competing], NDArray[Any]]
+        self, rows: Rows, shape: tuple[int, ...], read: Callable[[Predictive], Values]
     ) -> Floats:
-        """Average over draws a function that gives (draws, *shape, rows)."""
+        """Average over draws something that is (draws, *shape, rows)."""
         # The errors of coarse steps cancel in an average, but one row may die within a single step.
         finer = np.geomspace(self._steps[:-1], self._steps[1:], 5)[:-1]
         posterior = replace(self._posterior, steps=np.union1d(finer, self._steps))
-        width = int(np.prod(shape)) // 4 + 8
-
-        def block_mean(block: Rows) -> Floats:
-            total = np.zeros((*shape, len(block)))
-            for _, (predictive,) in posterior.predictives([block], width=width):
-                total += function(predictive).sum(axis=0, dtype=np.float64)
-            return np.moveaxis(total, -1, 0) / len(posterior)
-
+        mean = partial(mean_curves, posterior, read=read, width=int(np.prod(shape)) // 4 + 8)
         out = allocate((len(rows), *shape), "Pass fewer rows or fewer times in each call.")
-        return fill_rows(out, rows, block_mean, self.estimators_[0].n_jobs)
+        return fill_rows(out, rows, mean, self.estimators_[0].n_jobs)
 
 
 def _fit_causes(

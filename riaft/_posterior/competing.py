@@ -7,23 +7,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import logsumexp
 
 from .._inputs import Rows
 from .._kernels.incidence import to_incidence
 from .._utils.types import Floats
-from .blocks import Draws, chunks
-from .draws import AFTPosterior, DrawSet
-from .predictive import Amount, Predictive, Quantity
+from .blocks import Draws
+from .draw_sets import TimeDraws
+from .predictive import Amount, Predictive, Quantity, Values
 
 # Time lost is an area under the incidence, which takes this many even steps besides.
 _EVEN_STEPS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class CompetingPosterior(DrawSet):
+class CompetingPosterior(TimeDraws):
     """The causes' posteriors are independent, so any pairing of their draws is a joint draw."""
 
-    causes: list[AFTPosterior]
+    causes: Sequence[TimeDraws]
     steps: Floats
     """Increasing times, between which the causes' hazards keep nearly the same proportions."""
 
@@ -31,22 +32,17 @@ class CompetingPosterior(DrawSet):
         return len(self.causes[0])
 
     @property
-    def n_chains(self) -> int:
+    def n_chains(self) -> int:  # type: ignore[override]
         return self.causes[0].n_chains
-
-    @property
-    def origin(self) -> float:
-        return self.causes[0].origin
 
     def predictives(
         self, versions: Sequence[Rows], central: bool = False, width: int = 1
-    ) -> Iterator[tuple[Draws, list[Competing]]]:
-        for draws in chunks(self.all_draws, len(versions[0]) * (width + 1)):
-            yield draws, self.predictive(versions, draws, central)
+    ) -> Iterator[tuple[Draws, list[Predictive]]]:
+        return super().predictives(versions, central, width + 1)
 
     def predictive(
         self, versions: Sequence[Rows], draws: Draws, central: bool = False
-    ) -> list[Competing]:
+    ) -> list[Predictive]:
         by_cause = [cause.predictive(versions, draws, central) for cause in self.causes]
         return [Competing(list(parts), self.steps) for parts in zip(*by_cause, strict=True)]
 
@@ -62,35 +58,44 @@ class Competing(Predictive):
     steps: Floats
 
     def lowered(self, amount: Amount, cause: int | None = None) -> Competing:
-        """For one cause, or for all."""
         parts = enumerate(self.causes)
         return replace(
             self, causes=[p.lowered(amount) if cause in (j, None) else p for j, p in parts]
         )
 
     def hastened(self, amount: Amount, cause: int | None = None) -> Competing:
-        """For one cause, or for all."""
         parts = enumerate(self.causes)
         return replace(
             self, causes=[p.hastened(amount) if cause in (j, None) else p for j, p in parts]
         )
 
-    def curves(self, times: Floats) -> NDArray[np.float32]:
+    @property
+    def bends(self) -> Floats:
+        return np.concatenate([cause.bends for cause in self.causes])
+
+    def log_likelihood(self, lower: Floats, upper: Floats) -> Floats:
+        """Of the time to any event."""
+        never, exact = np.full(np.shape(lower), np.inf), lower == upper
+        alive = np.array([cause.log_likelihood(lower, never) for cause in self.causes])
+        # Each cause's hazard at an exact time, or its chance within the bounds of those who enter.
+        own = np.array([cause.log_likelihood(lower, upper) for cause in self.causes]) - alive
+        with np.errstate(divide="ignore"):
+            escaped = np.log1p(-np.exp(np.minimum(own, 0))).sum(axis=0)
+            within = np.log(-np.expm1(escaped))
+        return alive.sum(axis=0) + np.where(exact, logsumexp(own, axis=0), within)
+
+    def curves(self, times: Floats) -> Values:
         return np.prod([cause.curves(times) for cause in self.causes], axis=0)
 
     def incidence(self, times: Floats) -> NDArray[np.float32]:
-        """Each cause's risk by each time: (draws, causes, times, rows)."""
         grid = self._grid(times)
         return self._incidence(grid)[:, :, np.searchsorted(grid, times)].swapaxes(0, 1)
 
-    def rmst(self, horizon: float) -> Floats:
+    def rmst(self, horizon: Amount) -> Floats:
+        if isinstance(horizon, np.ndarray):
+            return super().rmst(horizon)
+        # So it adds up to the horizon with the time lost to each cause.
         return horizon - self._time_lost(horizon).sum(axis=0)
-
-    def time(self, name: str) -> Floats:
-        raise ValueError(
-            f"{name!r} has no meaning under competing risks. Ask for the 'risk' of a cause, or the "
-            "'time_lost' to it, by a horizon."
-        )
 
     def value(self, quantity: Quantity) -> Floats:
         if quantity.cause is None or quantity.horizon is None:
@@ -108,7 +113,7 @@ class Competing(Predictive):
         return np.union1d(steps[steps < end], times)
 
     def _incidence(self, grid: Floats) -> NDArray[np.float32]:
-        curves = np.stack([cause.curves(grid) for cause in self.causes])
+        curves = np.stack([cause.curves(grid) for cause in self.causes], dtype=np.float32)
         to_incidence(curves)
         return curves
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,27 +13,14 @@ from .._forest.draws import ForestDraws
 from .._inputs import Rows
 from .._kernels.loops import probit_probabilities
 from .._utils.types import Floats
-from .blocks import Draws, chunks
+from .blocks import Draws
+from .draw_sets import DrawSet, TimeDraws
 from .flexible import Flexible
-from .predictive import LogNormal
+from .lognormal import LogNormal
+from .predictive import Predictive, Retimed
 from .propensity_terms import PropensityTerms
 from .state import State
 from .time_scale import TimeGrid
-
-
-class DrawSet:
-    """Draws that are picked by their index."""
-
-    def __len__(self) -> int:
-        raise NotImplementedError
-
-    @property
-    def all_draws(self) -> Draws:
-        return np.arange(len(self), dtype=np.int64)
-
-    def spaced_draws(self, count: int) -> Draws:
-        """Draws spread evenly over all chains. They repeat if there are too few."""
-        return ((np.arange(count) + 0.5) * len(self) / count).astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +55,7 @@ class Posterior(DrawSet):
 
 
 @dataclass(frozen=True, eq=False)
-class AFTPosterior(Posterior):
+class AFTPosterior(Posterior, TimeDraws):
     centre: float
     slope_groups: NDArray[np.int32]
     grid: TimeGrid | None = None
@@ -94,24 +81,9 @@ class AFTPosterior(Posterior):
         _, share, mean, variance = self.centred_errors(self.all_draws)
         return np.sqrt((share * (variance + mean**2)).sum(axis=1))
 
-    def predictives(
-        self, versions: Sequence[Rows], central: bool = False, width: int = 1
-    ) -> Iterator[tuple[Draws, list[LogNormal | Flexible]]]:
-        """Yield chunks of draws, each with its distribution for every version of the rows.
-
-        `width` is how many values the caller will make of each draw and row.
-        """
-        for draws in chunks(self.all_draws, len(versions[0]) * width):
-            yield draws, self.predictive(versions, draws, central)
-
     def predictive(
         self, versions: Sequence[Rows], draws: Draws, central: bool = False
-    ) -> list[LogNormal | Flexible]:
-        """The distribution of time in these draws, for every version of the rows.
-
-        A new cluster's intercept and slopes are integrated out. Splits on the cluster are not: each
-        draw sends a new cluster to a random side or, with `central`, averages the two sides.
-        """
+    ) -> list[Predictive]:
         trees = self.forest.evaluate(versions, draws)
         unseen = versions[0].cluster == 0
         if central and self.forest.splits_on_cluster and unseen.any():
@@ -134,7 +106,7 @@ class AFTPosterior(Posterior):
             result.append(self._on_own_scale(plain, rows, draws))
         return result
 
-    def _on_own_scale(self, plain: LogNormal, rows: Rows, draws: Draws) -> LogNormal | Flexible:
+    def _on_own_scale(self, plain: LogNormal, rows: Rows, draws: Draws) -> Predictive:
         if self.grid is None:
             return plain
         stratum, parameters = self.grid.stratum_of(rows), self.parameters["time_scale"][draws]
@@ -142,8 +114,8 @@ class AFTPosterior(Posterior):
             (np.flatnonzero(stratum == index), self.grid.lines(parameters, index))
             for index in np.flatnonzero(np.bincount(stratum)).tolist()
         ]
-        latent, haste = replace(plain, centre=0.0), np.zeros((len(draws), 1))
-        return Flexible(self.centre, self.origin, latent, strata, haste)
+        since = Flexible(self.centre, replace(plain, centre=0.0), strata)
+        return Retimed(since, self.origin) if self.origin else since
 
     def through_terms(self, draws: Draws) -> Floats:
         """(draws, clusters) or (draws, 1): each cluster's effect through the propensity terms."""

@@ -14,111 +14,109 @@ from scipy.special import log_ndtr, ndtr
 from .._kernels.broken_lines import integrate_lines, weigh_entries
 from .._utils.normal import log_normal_density
 from .._utils.types import Floats
-from .predictive import Amount, LogNormal, Predictive, centred_log, of_rows, rmst_from_share
+from .lognormal import LogNormal, log_horizon, of_rows, one_at_zero, rmst_from_share
+from .numerics import centred_log
+from .predictive import Amount, Predictive, Starts, Tabulated
 from .time_scale import Lines
+
+_TIMES_AT_ONCE = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Flexible(Predictive):
     """The event time T, as a `latent` time seen through each stratum's broken line.
 
-    log(latent time) = line(log(T - origin) - centre + haste), where `haste` is the amount that
-    `hastened` has taken off the log time.
+    log(latent time) = line(log T - centre)
     """
 
     centre: float
-    origin: float
     latent: LogNormal
     strata: list[tuple[NDArray[np.intp], Lines]]
-    haste: Floats
-    """(draws, rows) or (draws, 1)"""
 
-    def lowered(self, amount: Amount) -> Flexible:
+    def lowered(self, amount: Amount, cause: int | None = None) -> Flexible:
         return replace(self, latent=self.latent.lowered(amount))
 
-    def hastened(self, amount: Amount) -> Flexible:
-        haste = self.haste + amount
-        # One amount for all rows is much the quicker.
-        return replace(self, haste=haste[:, :1] if (haste == haste[:, :1]).all() else haste)
+    @property
+    def bends(self) -> Floats:
+        return np.exp(self.centre + self.strata[0][1].knots)
 
-    def condensed(
-        self, weights: Floats | None, starts: NDArray[np.intp]
-    ) -> tuple[Flexible, Floats] | None:
-        alike = len(self.strata) == 1 and self.haste.shape[1] == 1
-        if not alike or (found := self.latent.on_grid(len(starts))) is None:
-            return None
+    def averaged(self, weights: Floats | None, starts: Starts) -> Predictive:
+        if len(self.strata) > 1 or (found := self.latent.on_grid(len(starts))) is None:
+            return super().averaged(weights, starts)
         (grid, places), ((_, lines),) = found, self.strata
         n_points = grid.location.shape[1]
         weights = np.ones((1, places.shape[1])) if weights is None else weights
-        return (
-            replace(self, latent=grid, strata=[(np.arange(n_points), lines)]),
-            weigh_entries(places, np.ascontiguousarray(weights, np.float64), starts, n_points),
-        )
+        weights = np.ascontiguousarray(weights, np.float64)
+        few = replace(self, latent=grid, strata=[(np.arange(n_points), lines)])
+        weigh = partial(weigh_entries, places, weights, starts, n_points)
+        return Tabulated(few, weights, starts, weigh)
 
     def curves(self, times: Floats) -> NDArray[np.float32]:
-        log_times = centred_log(np.maximum(times - self.origin, 0), self.centre)
-        if self.haste.shape[1] > 1:
-            curves = np.stack([self.tail(np.array([time])) for time in log_times], axis=1)
-        else:
-            curves = self._by_stratum(
-                lambda latent, lines, _: latent.curves_at_log(lines.at(log_times + self.haste)[0])
-            )
-        curves[:, times <= self.origin] = 1
-        return curves
+        at = centred_log(times, self.centre)
+        curves = self._by_stratum(lambda latent, lines, _: latent.curves_at_log(lines.at(at)[0]))
+        return one_at_zero(curves, times)
 
-    def tail(self, log_time: Floats, lower: bool = False) -> NDArray[np.float32]:
-        """The chance of lying above, or below, each row's log time less the centre."""
-        return self.latent.tail(self._on_scale(log_time)[0], lower)
+    def tail(self, time: Amount, lower: bool = False) -> NDArray[np.float32]:
+        found = self.latent.tail_at_log(self._on_scale(centred_log(time, self.centre))[0], lower)
+        return np.where(np.equal(time, 0), np.float32(not lower), found)
 
-    def quantile_range(self, quantile: float) -> tuple[Floats, Floats]:
-        """Bounds on each draw's and row's quantile of log time, less the centre."""
-        low, high = self.latent.quantile_range(quantile)
+    def area(self, times: Floats, weights: Floats) -> Floats:
+        at = centred_log(times, self.centre)
+
+        def own_area(latent: LogNormal, lines: Lines) -> Floats:
+            heights, total = lines.at(at)[0], np.zeros(latent.location.shape)
+            for part in (slice(j, j + _TIMES_AT_ONCE) for j in range(0, len(at), _TIMES_AT_ONCE)):
+                curves = latent.curves_at_log(heights[:, part])
+                total += np.einsum("t,dtr->dr", weights[part], curves)
+            return total
+
+        return self._smoothly(own_area)
+
+    def quantile_range(self, share: Amount) -> tuple[Floats, Floats]:
+        low, high = self.latent.quantile_range(share)
         return self._off_scale(low), self._off_scale(high)
 
-    def log_likelihood(self, lower: Floats, upper: Floats) -> Floats:
-        """The log density of each event time, or log chance of each interval: (draws, rows)."""
-        with np.errstate(divide="ignore"):
-            bounds = np.log(np.maximum(np.subtract([lower, upper], self.origin), 0))
-        (low, slope), (high, _) = (self._on_scale(bound - self.centre) for bound in bounds)
-        possible = upper > self.origin
-        exact = (lower == upper) & possible
-        chance = self.latent.log_chance(low, np.where(possible, high, np.inf), exact)
-        jacobian = np.log(slope) - np.where(exact, bounds[0], 0)
-        return np.where(possible, chance + exact * jacobian, -np.inf)
+    def log_quantile(self, share: Amount) -> Floats:
+        return self._off_scale(self.latent.log_quantile(share))
 
-    def rmst(self, horizon: float) -> Floats:
-        span = horizon - self.origin
-        if span <= 0:
-            return np.full(self.latent.location.shape, horizon)
-        limit = np.log(span) - self.centre + self.haste
+    def log_likelihood(self, lower: Floats, upper: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            bounds = np.log(lower), np.log(upper)
+        (low, slope), (high, _) = (self._on_scale(bound - self.centre) for bound in bounds)
+        exact = lower == upper
+        jacobian = np.log(slope) - np.where(exact, bounds[0], 0)
+        return self.latent.log_chance(low, high, exact) + exact * jacobian
+
+    def rmst(self, horizon: Amount) -> Floats:
+        limit = log_horizon(horizon, self.centre)
+        limit = np.broadcast_to(limit, (len(self.latent.location), limit.shape[1]))
 
         def own_share(latent: LogNormal, lines: Lines, rows: NDArray[np.intp]) -> NDArray[Any]:
             function = partial(_rmst_share, lines=lines, limit=of_rows(limit, rows))
             return function(latent) if limit.shape[1] > 1 else latent.smoothly(function).clip(0, 1)
 
-        share = self._by_stratum(own_share)
-        return self.origin + rmst_from_share(replace(self, origin=0.0), share, span)
+        return rmst_from_share(self, self._by_stratum(own_share), horizon)
 
     def time(self, name: str) -> Floats:
-        """A "log_time" is that of the time since the origin."""
         if name == "median_time":
-            log_time = self._off_scale(self.latent.location + self.latent.median_error())
-        else:
-            function = _mean_of_log if name == "log_time" else _log_of_mean
-            log_time = self._by_stratum(
-                lambda latent, lines, _: latent.smoothly(partial(function, lines=lines))
-            )
-            log_time -= self.haste
-        log_time += self.centre
-        return log_time if name == "log_time" else self.origin + np.exp(log_time)
+            return super().time(name)
+        if name == "log_time":
+            return self.centre + self._smoothly(_mean_of_log)
+        return np.exp(self.centre + self._smoothly(_log_of_mean))
 
     def _on_scale(self, log_time: Floats) -> Floats:
-        """The line's height and slope: (2, draws, rows)."""
-        moved = np.broadcast_to(log_time + self.haste, self.latent.location.shape)
+        """The line's height and slope at a log time less the centre: (2, draws, rows)."""
+        moved = np.broadcast_to(log_time, self.latent.location.shape)
         return self._by_stratum(lambda _, lines, rows: lines.at(moved[:, rows]))
 
     def _off_scale(self, height: Floats) -> Floats:
-        return self._by_stratum(lambda _, lines, rows: lines.inverse(height[:, rows])) - self.haste
+        """The log time at which the line has a height."""
+        return self.centre + self._by_stratum(lambda _, lines, rows: lines.inverse(height[:, rows]))
+
+    def _smoothly(self, function: Callable[[LogNormal, Lines], Floats]) -> Floats:
+        return self._by_stratum(
+            lambda latent, lines, _: latent.smoothly(lambda few: function(few, lines))
+        )
 
     def _by_stratum(
         self, function: Callable[[LogNormal, Lines, NDArray[np.intp]], NDArray[Any]]
@@ -134,7 +132,7 @@ class Flexible(Predictive):
 
 def _rmst_share(latent: LogNormal, lines: Lines, limit: Floats) -> NDArray[np.float32]:
     """RMST(t) / t, for t = exp(limit)."""
-    total = latent.tail(lines.at(limit)[0])
+    total = latent.tail_at_log(lines.at(limit)[0])
     for share, location, scale in _normals(latent):
         total += share[:, None] * _integrate(lines, location, scale, limit.astype(np.float32))
     return np.clip(total, 0, 1, out=total)

@@ -1,16 +1,21 @@
 """Summaries over draws, one for each row of a block."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp
 
 from .._inputs import Rows
 from .._utils.types import Floats
+from .draw_sets import TimeDraws
 from .draws import AFTPosterior
-from .predictive import SMALLEST_SHARE, Quantity, bisect, centred_log
+from .lognormal import SMALLEST_SHARE
+from .numerics import bisect, centred_log
+from .predictive import Predictive, Quantity, Values
 
 
-def quantity_draws(posterior: AFTPosterior, versions: list[Rows], quantity: Quantity) -> Floats:
+def quantity_draws(posterior: TimeDraws, versions: list[Rows], quantity: Quantity) -> Floats:
     """(versions, draws, rows)"""
     out = np.empty((len(versions), len(posterior), len(versions[0])))
     for draws, predictives in posterior.predictives(versions, quantity.is_central):
@@ -19,7 +24,7 @@ def quantity_draws(posterior: AFTPosterior, versions: list[Rows], quantity: Quan
     return out
 
 
-def mean_quantity(posterior: AFTPosterior, rows: Rows, quantity: Quantity) -> Floats:
+def mean_quantity(posterior: TimeDraws, rows: Rows, quantity: Quantity) -> Floats:
     total = np.zeros(len(rows))
     for _, (predictive,) in posterior.predictives([rows], quantity.is_central):
         # Adding draw by draw gives a row the same rounding in a batch of any size.
@@ -28,13 +33,20 @@ def mean_quantity(posterior: AFTPosterior, rows: Rows, quantity: Quantity) -> Fl
     return total / len(posterior)
 
 
-def mean_survival(posterior: AFTPosterior, rows: Rows, times: Floats) -> Floats:
+def mean_curves(
+    posterior: TimeDraws, rows: Rows, read: Callable[[Predictive], Values], width: int
+) -> Floats:
+    """The mean of something that is (draws, ..., rows), with the row moved to the first axis."""
+    chunks = posterior.predictives([rows], width=width)
+    total = sum(read(predictive).sum(axis=0, dtype=np.float64) for _, (predictive,) in chunks)
+    return np.moveaxis(np.asarray(total), -1, 0) / len(posterior)
+
+
+def mean_survival(posterior: TimeDraws, rows: Rows, times: Floats) -> Floats:
     """(rows, times), for increasing times."""
-    total = np.zeros((len(times), len(rows)))
-    for _, (predictive,) in posterior.predictives([rows], width=-(-len(times) // 8)):
-        total += predictive.curves(times).sum(axis=0, dtype=np.float64)
+    means = mean_curves(posterior, rows, lambda each: each.curves(times), -(-len(times) // 8))
     # Rounding must not make a curve rise.
-    return np.minimum.accumulate(total.T / len(posterior), axis=1)
+    return np.minimum.accumulate(means, axis=1)
 
 
 def cumulative_hazard(posterior: AFTPosterior, rows: Rows, times: Floats) -> Floats:
@@ -69,7 +81,7 @@ def cumulative_hazard(posterior: AFTPosterior, rows: Rows, times: Floats) -> Flo
     return np.maximum.accumulate(np.maximum(hazard, 0), axis=1)
 
 
-def _cumulative_hazard(posterior: AFTPosterior, rows: Rows, times: Floats) -> Floats:
+def _cumulative_hazard(posterior: TimeDraws, rows: Rows, times: Floats) -> Floats:
     survival = mean_survival(posterior, rows, times)
     hazard = -np.log(np.maximum(survival, SMALLEST_SHARE))
     row, time = np.nonzero(survival < SMALLEST_SHARE)
@@ -80,7 +92,7 @@ def _cumulative_hazard(posterior: AFTPosterior, rows: Rows, times: Floats) -> Fl
 
 
 def log_predictive_density(
-    posterior: AFTPosterior, rows: Rows, lower: Floats, upper: Floats, entry: Floats | None = None
+    posterior: TimeDraws, rows: Rows, lower: Floats, upper: Floats, entry: Floats | None = None
 ) -> Floats:
     """The log of each row's mean likelihood over draws, given that it lived to any `entry`."""
     total = np.full(len(rows), -np.inf)
@@ -92,7 +104,7 @@ def log_predictive_density(
     return total - np.log(len(posterior))
 
 
-def predictive_quantile(posterior: AFTPosterior, rows: Rows, quantile: float) -> Floats:
+def predictive_quantile(posterior: TimeDraws, rows: Rows, quantile: float) -> Floats:
     (predictive,) = posterior.predictive([rows], posterior.all_draws)
     # The answer lies between the smallest and the largest quantile of any draw's component.
     low, high = predictive.quantile_range(quantile)
@@ -100,8 +112,7 @@ def predictive_quantile(posterior: AFTPosterior, rows: Rows, quantile: float) ->
     sign = 1 if quantile >= 0.5 else -1
 
     def falling(log_time: Floats) -> Floats:
-        return sign * predictive.tail(log_time, sign < 0).mean(axis=0, dtype=np.float64)
+        return sign * predictive.tail(np.exp(log_time), sign < 0).mean(axis=0, dtype=np.float64)
 
     target = sign * min(quantile, 1 - quantile)
-    log_time = bisect(falling, target, low.min(axis=0).astype(float), high.max(axis=0))
-    return posterior.origin + np.exp(posterior.centre + log_time)
+    return np.exp(bisect(falling, target, low.min(axis=0), high.max(axis=0)))

@@ -1,30 +1,31 @@
-"""The distribution of log time in a block of draws and rows, and the quantities read from it."""
+"""The distribution of the event time in a block of draws and rows, and what is read from it.
+
+A distribution needs only a likelihood. Curves, means, quantiles, shifts of time and averages over
+rows are written here on top of that, and a subclass overrides those that it can do faster.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp, ndtri
 
-from .._kernels.broken_lines import interpolate
-from .._kernels.loops import add_curves
 from .._utils.arguments import check_choice, check_times
-from .._utils.normal import log_normal_density, log_normal_mass
-from .._utils.parallel import checkpoint
 from .._utils.types import Floats
+from .numerics import LOG_TIME_LIMIT, bisect, gauss_points, log_panels
 
-Amount = NDArray[np.floating] | float
+Values = NDArray[np.floating]
+# One number, or (draws or 1, rows or 1).
+Amount = Values | float
+Starts = NDArray[np.intp]
 
 QUANTITIES = ("log_time", "median_time", "mean_time", "survival", "rmst")
 NEED_HORIZON = ("survival", "rmst")
-# Below this, a float32 curve has lost its relative accuracy.
-SMALLEST_SHARE = 1e-20
-_POINTS_PER_SD = 10
 
 
 @dataclass(frozen=True)
@@ -52,39 +53,79 @@ class Quantity:
 
 
 class Predictive(ABC):
-    """The distribution of the event time in a block of draws and rows."""
+    """The distribution of the event time T. Figures are (draws, rows), unless they say otherwise.
+
+    A shift acts on one `cause` of several, or with None on all.
+    """
 
     @abstractmethod
-    def lowered(self, amount: Amount) -> Predictive:
+    def log_likelihood(self, lower: Floats, upper: Floats) -> Floats:
+        """The log density where the bounds are equal, and else the log chance between them."""
+
+    @abstractmethod
+    def lowered(self, amount: Amount, cause: int | None = None) -> Predictive:
         """Take an amount off the right-hand side of the model."""
 
+    @property
     @abstractmethod
-    def hastened(self, amount: Amount) -> Predictive:
+    def bends(self) -> Floats:
+        """Some positive times, between and beyond which the curves are smooth in log time."""
+
+    def hastened(self, amount: Amount, cause: int | None = None) -> Predictive:
         """Take an amount off log T itself."""
+        return Retimed(self).hastened(amount)
 
-    @abstractmethod
-    def curves(self, times: Floats) -> NDArray[np.float32]:
-        """S(t): (draws, times, rows)."""
+    def averaged(self, weights: Floats | None, starts: Starts) -> Predictive:
+        """That of a random member of each group of rows, for figures at times common to all rows.
 
-    @abstractmethod
-    def rmst(self, horizon: float) -> Floats: ...
+        Groups run from each start to the next. `weights` is (draws or 1, rows).
+        """
+        return Averaged(self, weights, starts)
 
-    @abstractmethod
+    def tail(self, time: Amount, lower: bool = False) -> Values:
+        """The chance of lying above a time, or else below it. Each is accurate where small."""
+        start = np.array(time, float, ndmin=2)
+        above = self.log_likelihood(start, np.full(start.shape, np.inf))
+        return -np.expm1(above) if lower else np.exp(above)
+
+    def curves(self, times: Floats) -> Values:
+        """S(t) at (times,) or (draws, times), as (draws, times, rows)."""
+        return np.stack([self.tail(time[:, None]) for time in np.atleast_2d(times).T], axis=1)
+
+    def incidence(self, times: Floats) -> Values:
+        """Each cause's risk by each time: (draws, causes, times, rows)."""
+        return 1 - self.curves(times)[:, None]
+
+    def area(self, times: Floats, weights: Floats) -> Floats:
+        """The weighted sum of S(t) over some times."""
+        return np.einsum("t,dtr->dr", weights, self.curves(times))
+
+    def rmst(self, horizon: Amount) -> Floats:
+        edges = np.minimum.outer(np.exp(log_panels(self.bends)), np.atleast_2d(horizon))
+        points = zip(*gauss_points(edges), strict=True)
+        return np.sum([weight * self.tail(time) for time, weight in points], axis=0)
+
+    def quantile_range(self, share: Amount) -> tuple[Floats, Floats]:
+        """Bounds on the log of the time by which this share of patients have had the event."""
+        widest = np.full(self.tail(1.0).shape, LOG_TIME_LIMIT)
+        return -widest, widest
+
+    def log_quantile(self, share: Amount) -> Floats:
+        """The log of that time."""
+        return bisect(lambda at: self.tail(np.exp(at)), 1 - share, *self.quantile_range(share))
+
     def time(self, name: str) -> Floats:
         """One of the quantities that have no horizon."""
-
-    def condensed(
-        self, weights: Floats | None, starts: NDArray[np.intp]
-    ) -> tuple[Predictive, Floats] | None:
-        """A few stand-ins for many rows, or None where that would save nothing.
-
-        Groups of rows run from each start to the next. A group's weighted sum of any figure that
-        has a horizon is that of the stand-ins, with the weights given: (draws, stand-ins, groups).
-        """
-        return None
+        if name == "median_time":
+            return np.exp(self.log_quantile(0.5))
+        edges = log_panels(self.bends)
+        log_times, weights = gauss_points(edges)
+        times = np.exp(log_times)
+        if name == "log_time":
+            return edges[0] + self.area(times, weights)
+        return self.area(times, weights * times)
 
     def value(self, quantity: Quantity) -> Floats:
-        """(draws, rows)"""
         name, horizon = quantity.name, quantity.horizon
         if horizon is None:
             return self.time(name)
@@ -96,153 +137,159 @@ class Predictive(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class LogNormal(Predictive):
-    """log T = centre + location + a mixture of normals with mean zero + N(0, extra_variance).
+class Retimed(Predictive):
+    """T = origin + exp(-haste) times another time."""
 
-    The centre stays apart, so that the float32 parts do not depend on the unit of time.
-    """
+    other: Predictive
+    origin: float = 0.0
+    haste: Amount = 0.0
 
-    centre: float
-    location: NDArray[np.float32]
-    """(draws, rows)"""
-    extra_variance: NDArray[np.floating]
-    """(draws, rows) or (draws, 1): that of a new cluster's intercept and slopes."""
-    share: Floats
-    """(draws, components), like `mean` and `variance`."""
-    mean: Floats
-    variance: Floats
+    def lowered(self, amount: Amount, cause: int | None = None) -> Retimed:
+        return replace(self, other=self.other.lowered(amount))
 
-    def lowered(self, amount: Amount) -> LogNormal:
-        return replace(self, location=self.location - np.asarray(amount, np.float32))
+    def hastened(self, amount: Amount, cause: int | None = None) -> Retimed:
+        haste = np.atleast_2d(np.add(self.haste, amount, dtype=np.float64))
+        # One amount for all rows is much the quicker.
+        return replace(self, haste=haste[:, :1] if (haste == haste[:, :1]).all() else haste)
 
-    def hastened(self, amount: Amount) -> LogNormal:
-        return self.lowered(amount)
+    def averaged(self, weights: Floats | None, starts: Starts) -> Predictive:
+        if self._differs_by_row:
+            return super().averaged(weights, starts)
+        return replace(self, other=self.other.averaged(weights, starts))
 
-    def take(self, rows: NDArray[np.intp]) -> LogNormal:
-        extra = of_rows(self.extra_variance, rows)
-        return replace(self, location=self.location[:, rows], extra_variance=extra)
-
-    def components(self) -> Iterator[tuple[Floats, Floats, NDArray[np.float32]]]:
-        """Each normal's share, (draws,), its mean about the location, (draws, 1), and its scale."""
-        for c in range(self.share.shape[1]):
-            scale = np.sqrt(self.variance[:, [c]] + self.extra_variance, dtype=np.float32)
-            yield self.share[:, c].copy(), self.mean[:, [c]], scale
-
-    def smoothly(self, function: Callable[[LogNormal], NDArray[np.floating]]) -> Floats:
-        """Apply a function of each row's location. For many rows it is read from a table, with an
-        error near that of float32, as it is smooth on the scale of the narrowest component."""
-        if (found := self.on_grid()) is None:
-            return function(self).astype(np.float64)
-        grid, places = found
-        return interpolate(np.ascontiguousarray(function(grid), np.float64), places)
-
-    def on_grid(self, n_uses: int = 1) -> tuple[LogNormal, NDArray[np.float32]] | None:
-        """Evenly spaced locations that cover the rows, and each row's place among them. None where
-        rows differ in more than their location, or are too few to pay for `n_uses` such grids."""
-        if self.extra_variance.shape[1] > 1:
-            return None
-        narrowest = self.variance.min(axis=1, keepdims=True) + self.extra_variance
-        step = (np.sqrt(narrowest) / _POINTS_PER_SD).astype(np.float32)
-        places = np.divide(self.location, step, order="C")
-        first = np.floor(places.min(axis=1, keepdims=True)) - 1
-        n_points = int((places.max(axis=1, keepdims=True) - first).max()) + 3
-        if 2 * n_uses * n_points > places.shape[1]:
-            return None
-        grid = (first + np.arange(n_points, dtype=np.float32)) * step
-        return replace(self, location=grid), np.subtract(places, first, out=places)
-
-    def time(self, name: str) -> Floats:
-        log_time = np.add(self.location, self.centre, dtype=np.float64)
-        if name == "median_time":
-            return np.exp(log_time + self.median_error())
-        if name == "mean_time":
-            by_errors = logsumexp(self.mean + self.variance / 2, axis=1, b=self.share)
-            return np.exp(log_time + by_errors[:, None] + self.extra_variance / 2)
-        return log_time
-
-    def curves(self, times: Floats, restricted_mean: bool = False) -> NDArray[np.float32]:
-        """S(t), or RMST(t) / t: (draws, times, rows)."""
-        curves = self.curves_at_log(centred_log(times, self.centre), restricted_mean)
-        curves[:, times == 0] = 1
-        return curves
-
-    def curves_at_log(self, log_times: Floats, restricted: bool = False) -> NDArray[np.float32]:
-        """The same, at log times less the centre: (times,) or (draws, times)."""
-        n_draws, n_rows = self.location.shape
-        out = np.zeros((n_draws, log_times.shape[-1], n_rows), np.float32)
-        location = np.ascontiguousarray(self.location)
-        for share, mean, scale in self.components():
-            add_curves(location, scale, share, log_times - mean, out, restricted)
-        return np.minimum(out, 1, out=out)
-
-    def tail(self, log_time: Floats, lower: bool = False) -> NDArray[np.float32]:
-        """The chance of lying above, or below, each row's log time less the centre."""
-        moved = self.lowered(log_time)
-        if lower:
-            moved = replace(moved, location=-moved.location, mean=-moved.mean)
-        return moved.curves_at_log(np.zeros(1))[:, 0]
-
-    def quantile_range(self, quantile: float) -> tuple[Floats, Floats]:
-        """Bounds on each draw's and row's quantile of log time, less the centre."""
-        each = [mean + ndtri(quantile) * scale for _, mean, scale in self.components()]
-        return self.location + np.min(each, axis=0), self.location + np.max(each, axis=0)
+    @property
+    def bends(self) -> Floats:
+        own = self.other.bends * np.exp(-np.mean(self.haste))
+        return np.r_[[self.origin] if self.origin else [], self.origin + own]
 
     def log_likelihood(self, lower: Floats, upper: Floats) -> Floats:
-        """The log density of each event time, or log chance of each interval: (draws, rows)."""
+        possible = upper > self.origin
+        end = np.where(possible & np.isfinite(upper), self._own(upper), np.inf)
+        found = self.other.log_likelihood(self._own(lower), end)
+        return np.where(possible, found + (lower == upper) * self.haste, -np.inf)
+
+    def tail(self, time: Amount, lower: bool = False) -> Values:
+        return self.other.tail(self._own(time), lower)
+
+    def curves(self, times: Floats) -> Values:
+        if self._differs_by_row:
+            return super().curves(times)
+        return self.other.curves(self._own(times))
+
+    def rmst(self, horizon: Amount) -> Floats:
+        since = self.other.rmst(self._own(horizon)) / self._pace
+        return np.minimum(self.origin + since, horizon)
+
+    def quantile_range(self, share: Amount) -> tuple[Floats, Floats]:
+        low, high = self.other.quantile_range(share)
+        return self._log_of(low), self._log_of(high)
+
+    def log_quantile(self, share: Amount) -> Floats:
+        return self._log_of(self.other.log_quantile(share))
+
+    def time(self, name: str) -> Floats:
+        """A "log_time" is that of the time since the origin."""
+        found = self.other.time(name)
+        return found - self.haste if name == "log_time" else self.origin + found / self._pace
+
+    @property
+    def _differs_by_row(self) -> bool:
+        return np.atleast_2d(self.haste).shape[1] > 1
+
+    @cached_property
+    def _pace(self) -> Floats:
+        return np.exp(np.clip(self.haste, -LOG_TIME_LIMIT, LOG_TIME_LIMIT))
+
+    def _own(self, time: Amount) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.clip(np.subtract(time, self.origin) * self._pace, 0, np.finfo(float).max)
+
+    def _log_of(self, own: Floats) -> Floats:
+        since = own - self.haste
+        return np.logaddexp(np.log(self.origin), since) if self.origin else since
+
+
+@dataclass(frozen=True, eq=False)
+class Averaged(Predictive):
+    """Each of its rows is a weighted mixture of a run of the members' rows."""
+
+    members: Predictive
+    weights: Floats | None
+    """(draws or 1, members)"""
+    starts: Starts
+
+    @property
+    def bends(self) -> Floats:
+        return self.members.bends
+
+    def lowered(self, amount: Amount, cause: int | None = None) -> Averaged:
+        return replace(self, members=self.members.lowered(self._spread(amount), cause))
+
+    def log_likelihood(self, lower: Floats, upper: Floats) -> Floats:
+        each = self.members.log_likelihood(self._spread(lower), self._spread(upper))
+        top = np.maximum(np.maximum.reduceat(each, self.starts, axis=1), np.finfo(float).min)
         with np.errstate(divide="ignore"):
-            low, high = np.log([lower, upper])
-        exact = lower == upper
-        jacobian = np.where(exact, low, 0)
-        return self.log_chance(low - self.centre, high - self.centre, exact) - jacobian
+            return top + np.log(self._mean(np.exp(each - self._spread(top))))
 
-    def log_chance(self, low: Floats, high: Floats, exact: NDArray[np.bool_]) -> Floats:
-        """The same, for log times less the centre."""
-        location = self.location + self.mean.T[:, :, None]
-        scale = np.sqrt(self.variance.T[:, :, None] + self.extra_variance)
-        low, high = (low - location) / scale, (high - location) / scale
-        terms = log_normal_density(low) - np.log(scale)
-        terms[..., ~exact] = log_normal_mass(low[..., ~exact], high[..., ~exact])
-        return logsumexp(terms + np.log(self.share.T)[:, :, None], axis=0)
+    def tail(self, time: Amount, lower: bool = False) -> Values:
+        return self._mean(self.members.tail(self._spread(time), lower))
 
-    def rmst(self, horizon: float) -> Floats:
-        return rmst_from_share(self, self.curves(np.array([horizon]), True)[:, 0], horizon)
+    def curves(self, times: Floats) -> Values:
+        return self._mean(self.members.curves(times))
 
-    def median_error(self) -> Floats:
-        if self.share.shape[1] == 1:
-            return self.mean
-        errors = replace(self, location=np.zeros(self.extra_variance.shape, np.float32))
-        low, high = self.mean.min(axis=1, keepdims=True), self.mean.max(axis=1, keepdims=True)
-        return bisect(errors.tail, 0.5, low, high)
+    def incidence(self, times: Floats) -> Values:
+        return self._mean(self.members.incidence(times))
+
+    def rmst(self, horizon: Amount) -> Floats:
+        return self._mean(self.members.rmst(self._spread(horizon)))
+
+    def quantile_range(self, share: Amount) -> tuple[Floats, Floats]:
+        low, high = self.members.quantile_range(self._spread(share))
+        return np.minimum.reduceat(low, self.starts, 1), np.maximum.reduceat(high, self.starts, 1)
+
+    def time(self, name: str) -> Floats:
+        return super().time(name) if name == "median_time" else self._mean(self.members.time(name))
+
+    def value(self, quantity: Quantity) -> Floats:
+        if quantity.horizon is None:
+            return super().value(quantity)
+        return self._mean(self.members.value(quantity))
+
+    def _mean(self, values: Values) -> Floats:
+        """Over each group, of values whose axes run from the draw to the member."""
+        if self.weights is None:
+            sums = np.add.reduceat(values, self.starts, axis=-1, dtype=np.float64)
+            return sums / np.diff(self.starts, append=values.shape[-1])
+        weights = np.expand_dims(self.weights, tuple(range(1, values.ndim - 1)))
+        totals = np.add.reduceat(weights, self.starts, axis=-1)
+        sums = np.add.reduceat(values * weights, self.starts, axis=-1)
+        return sums / np.where(totals > 0, totals, 1)
+
+    def _spread(self, values: Amount) -> Floats:
+        """Give each member its group's value."""
+        spread = np.atleast_2d(values)
+        return spread if spread.shape[1] == 1 else spread.repeat(self._sizes, axis=1)
+
+    @cached_property
+    def _sizes(self) -> Starts:
+        members = self.members.tail(1.0) if self.weights is None else self.weights
+        return np.diff(self.starts, append=members.shape[1])
 
 
-def centred_log(times: Floats, centre: float) -> Floats:
-    """Time zero comes out far below all others, but finite."""
-    with np.errstate(divide="ignore"):
-        return np.maximum(np.log(times) - centre, -1e6)
+@dataclass(frozen=True, eq=False)
+class Tabulated(Averaged):
+    """The same average, read from a few stand-ins that all groups share."""
 
+    weigh: Callable[[], Floats]
+    """Gives what each stand-in counts for in each group's sum: (draws, stand-ins, groups)."""
 
-def of_rows(values: NDArray[Any], rows: NDArray[np.intp]) -> NDArray[Any]:
-    """Select from (draws, rows), or leave a single column that serves all rows."""
-    return values if values.shape[1] == 1 else values[:, rows]
+    def _mean(self, values: Values) -> Floats:
+        means = np.einsum("d...p,dpg->d...g", values.astype(np.float64), self._shares)
+        # Some stand-ins have negative weights, so rounding could carry a chance past 0 or 1.
+        return means.clip(values.min(axis=-1, keepdims=True), values.max(axis=-1, keepdims=True))
 
-
-def rmst_from_share(predictive: Predictive, share: NDArray[np.floating], horizon: float) -> Floats:
-    """From RMST / horizon. A horizon so far out that this underflows restricts nothing."""
-    rmst = np.multiply(share, horizon, dtype=np.float64)
-    if share.min(initial=1) >= SMALLEST_SHARE:
-        return rmst
-    with np.errstate(over="ignore"):
-        mean = np.minimum(predictive.time("mean_time"), SMALLEST_SHARE * horizon)
-    return np.where(share < SMALLEST_SHARE, mean, rmst)
-
-
-def bisect(
-    falling: Callable[[Floats], NDArray[np.floating]], target: float, low: Floats, high: Floats
-) -> Floats:
-    """Find, element by element, where a falling function reaches the target."""
-    for _ in range(30):
-        checkpoint()
-        middle = (low + high) / 2
-        above = falling(middle) > target
-        low, high = np.where(above, middle, low), np.where(above, high, middle)
-    return (low + high) / 2
+    @cached_property
+    def _shares(self) -> Floats:
+        weights = self.weigh()
+        totals = weights.sum(axis=1, keepdims=True)
+        return weights / np.where(totals > 0, totals, 1)

@@ -96,11 +96,8 @@ def _read_sums(
     reading: Reading, predictive: Any, weights: Floats | None, starts: Positions, totals: Floats
 ) -> NDArray[np.floating]:
     """(draws, values, groups), for groups of rows whose weights add up to `totals`."""
-    if reading.is_bounded and (few := predictive.condensed(weights, starts)):
-        values, totals = reading.read(few[0]).astype(np.float64), totals[:, None]
-        # Some stand-ins have negative weights, so rounding could carry a chance past 0 or 1.
-        least, most = values.min(axis=2, keepdims=True), values.max(axis=2, keepdims=True)
-        return np.einsum("dvp,dpg->dvg", values, few[1]).clip(least * totals, most * totals)
+    if reading.is_bounded:
+        return reading.read(predictive.averaged(weights, starts)) * totals[:, None]
     each = reading.read(predictive)
     return np.add.reduceat(each if weights is None else each * weights[:, None], starts, axis=2)
 

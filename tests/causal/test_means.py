@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from riaft._posterior.flexible import Flexible
+from riaft._posterior.predictive import Predictive, Tabulated
 from riaft.datasets import make_registry_survival
 from tests.causal.studies import SHORT_CHAINS, default_study
 
@@ -29,16 +30,16 @@ def large():
 
 @pytest.mark.parametrize("question", QUESTIONS)
 def test_stand_ins_give_the_sums_over_all_rows(large, question, monkeypatch):
-    condensed, used = Flexible.condensed, []
+    averaged, used = Flexible.averaged, []
 
     def record(*arguments):
-        used.append(condensed(*arguments))
+        used.append(averaged(*arguments))
         return used[-1]
 
-    monkeypatch.setattr(Flexible, "condensed", record)
+    monkeypatch.setattr(Flexible, "averaged", record)
     found = QUESTIONS[question](large).draws
-    assert any(used)
-    monkeypatch.setattr(Flexible, "condensed", lambda *_: None)
+    assert any(isinstance(found, Tabulated) for found in used)
+    monkeypatch.setattr(Flexible, "averaged", Predictive.averaged)
     assert_allclose(found, QUESTIONS[question](large).draws, rtol=2e-6, atol=1e-6)
 
 

@@ -1,6 +1,5 @@
 """A treatment column that cannot give an effect, or that other columns repeat."""
 
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray

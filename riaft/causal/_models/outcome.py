@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,8 @@ from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 from ..._inputs import Rows, Target, column_positions
-from ..._posterior.blocks import Draws, chunks
-from ..._posterior.competing import Competing, CompetingPosterior
-from ..._posterior.draws import AFTPosterior
+from ..._posterior.competing import CompetingPosterior
+from ..._posterior.draw_sets import Picked, TimeDraws
 from ..._posterior.state import State
 from ..._sampling.refits import Refitter
 from ..._sampling.runner import Schedule
@@ -23,66 +21,8 @@ from ..._utils.parallel import Monitor
 from ...aft import RandomInterceptAFTBART
 from .wrappers import unwrap
 
-
-class Posterior(Protocol):
-    """All that averaging asks of the draws of a fit, or of a refit."""
-
-    @property
-    def n_chains(self) -> int: ...
-
-    def __len__(self) -> int: ...
-
-    def predictives(
-        self, versions: Sequence[Rows], central: bool = False, width: int = 1
-    ) -> Iterator[tuple[Draws, list[Any]]]: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Thinned:
-    """A few evenly spaced draws of a fit, numbered afresh from zero."""
-
-    whole: Any
-    n_draws: int
-    n_chains = 1
-
-    def __len__(self) -> int:
-        return self.n_draws
-
-    def predictives(
-        self, versions: Sequence[Rows], central: bool = False, width: int = 1
-    ) -> Iterator[tuple[Draws, list[Any]]]:
-        spaced = self.whole.spaced_draws(self.n_draws)
-        for draws in chunks(np.arange(self.n_draws), len(versions[0]) * width):
-            yield draws, self.whole.predictive(versions, spaced[draws], central)
-
-
-@dataclass(frozen=True, eq=False)
-class _OneCauseRefitted:
-    """Each draw of a refitted cause, paired with a draw of the first fit for the others."""
-
-    joint: CompetingPosterior
-    cause: int
-    refitted: AFTPosterior
-    partners: Draws
-    n_chains = 1
-
-    def __len__(self) -> int:
-        return len(self.refitted)
-
-    def predictives(
-        self, versions: Sequence[Rows], central: bool = False, width: int = 1
-    ) -> Iterator[tuple[Draws, list[Any]]]:
-        for draws in chunks(self.refitted.all_draws, len(versions[0]) * (width + 4)):
-            by_cause = [
-                self.refitted.predictive(versions, draws)
-                if cause == self.cause
-                else first.predictive(versions, self.partners[draws])
-                for cause, first in enumerate(self.joint.causes)
-            ]
-            yield (
-                draws,
-                [Competing(list(one), self.joint.steps) for one in zip(*by_cause, strict=True)],
-            )
+Posterior = TimeDraws
+Thinned = TimeDraws.spaced
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +52,12 @@ class Refits:
             return refitted
         joint, cause = self.among_causes
         order = np.random.default_rng(seed).permutation(len(joint))
-        return _OneCauseRefitted(joint, cause, refitted, np.resize(order, len(refitted)))
+        # Each draw of the refitted cause is paired with a draw of the first fit for the others.
+        partners = np.resize(order, len(refitted))
+        causes = enumerate(joint.causes)
+        return replace(
+            joint, causes=[refitted if j == cause else Picked(own, partners) for j, own in causes]
+        )
 
 
 class OutcomeModel:
