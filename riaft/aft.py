@@ -32,8 +32,8 @@ from ._posterior.state import State
 from ._posterior.step_functions import step_functions
 from ._posterior.summaries import interval, summarise
 from ._posterior.traces import Trace
-from ._sampling.outcome_model import Options, lay_out, outcome_problem
-from ._sampling.priors import Prior
+from ._sampling.description import Description
+from ._sampling.outcome_model import Options, outcome_problem
 from ._sampling.problems import AFTProblem
 from ._sampling.propensities import fit_propensity_terms
 from ._sampling.refits import Refitter
@@ -59,6 +59,9 @@ class RandomInterceptAFTBART(BaseBART):
     cluster : str, int or None, default=None
         The column of `X` that holds the cluster, by label or position. With None there are no
         random intercepts.
+    treatment : str or int, default=None
+        The column whose average effects ``thin="auto"`` makes precise. It does not change the
+        model. A study sets it.
     baseline : {"lognormal", "flexible"}, default="lognormal"
         "flexible" learns the shape of the survival curves, so that they can fall early, fall late
         or level off. It takes tied event times as rounded up, and lets the data set the shrinkage
@@ -101,7 +104,7 @@ class RandomInterceptAFTBART(BaseBART):
         The draws that each chain keeps.
     thin : int or "auto", default="auto"
         The iterations for each kept draw. "auto" starts at 4, and lengthens the chains until the
-        mean predictions have an R-hat under 1.03 and 400 effective draws. In a study, or with
+        mean predictions have an R-hat under 1.03 and 400 effective draws. With `treatment`,
         `strata` or `propensity_term`, the average effects must have them. It stops and warns at
         100, or at 25 above 100,000 rows.
     categorical_features : list of str or int, or boolean mask, default=None
@@ -140,11 +143,9 @@ class RandomInterceptAFTBART(BaseBART):
     """
 
     _posterior: AFTPosterior
-    _prior: Prior
+    _description: Description
     _clusters: ClusterSummary | None
     _zero_bound: float
-    _treatment: Any = None
-    """The label of the treatment column, which a study sets on its own copy of the model."""
     sigma_: float
     cluster_sd_: float
     unique_times_: Floats
@@ -153,6 +154,7 @@ class RandomInterceptAFTBART(BaseBART):
         self,
         cluster: Any = None,
         *,
+        treatment: Any = None,
         baseline: str = "lognormal",
         strata: Any = None,
         propensity_term: Any = None,
@@ -175,6 +177,7 @@ class RandomInterceptAFTBART(BaseBART):
         verbose: Verbose = "auto",
     ) -> None:
         self.cluster = cluster
+        self.treatment = treatment
         self.baseline = baseline
         self.strata = strata
         self.propensity_term = propensity_term
@@ -195,13 +198,6 @@ class RandomInterceptAFTBART(BaseBART):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
-
-    def __sklearn_clone__(self) -> Self:
-        """The copies that a search or a refit makes must judge their chains by the same effects."""
-        copy: Self = super().__sklearn_clone__()
-        if self._treatment is not None:
-            copy._treatment = self._treatment
-        return copy
 
     def fit(self, X: Any, y: Any, offset: ArrayLike | None = None) -> Self:
         """Sample the posterior.
@@ -229,15 +225,15 @@ class RandomInterceptAFTBART(BaseBART):
         treatment = self._watched_column(encoder)
 
         def watched(stacked: Stacked) -> Floats:
-            so_far = problem.posterior(*stacked, self.n_chains, terms)
+            so_far = problem.description.posterior(*stacked, self.n_chains, terms)
             return outcome_averages(so_far, rows, target, treatment)
 
-        posterior = problem.posterior(*self._sample(problem, watched), terms)
+        posterior = problem.description.posterior(*self._sample(problem, watched), terms)
         clusters = ClusterSummary.of(posterior, rows, self.n_jobs) if encoder.clusters else None
         self._set_fitted(
             encoder,
             posterior,
-            _prior=problem.prior,
+            _description=problem.description,
             _clusters=clusters,
             _zero_bound=target.zero_bound,
             sigma_=float(posterior.sigma.mean()),
@@ -250,7 +246,8 @@ class RandomInterceptAFTBART(BaseBART):
         """The binned column whose effects the chains are judged by, if any."""
         header = pd.DataFrame(columns=encoder.column_labels)
         # A Pipeline step may have renamed or recoded a study's treatment.
-        of_study = self._treatment if self._treatment in encoder.column_labels else None
+        is_there = self.treatment in encoder.column_labels or isinstance(self.treatment, int)
+        of_study = self.treatment if is_there else None
         named = [name for name in (of_study, self.propensity_term, self.strata) if name is not None]
         positions = [column_position(header, name, "treatment") for name in named]
         indexes = (_grouping_index(encoder, position) for position in positions)
@@ -329,13 +326,10 @@ class RandomInterceptAFTBART(BaseBART):
 
     def _refitter(self, rows: Rows, target: Target) -> Refitter:
         """Prepare to sample this model again, on its encoded training rows and their outcome."""
-        posterior = self._posterior
-        shape = posterior.forest.splits_on_cluster, posterior.grid is not None
-        offset = np.zeros(len(rows))
-        design, bounds = lay_out(*shape, self._encoder, rows, target, offset, posterior.centre)
-        problem = AFTProblem(design, self._prior, bounds, State([], {}))
+        design, bounds = self._description.lay_out(self._encoder, rows, target)
+        problem = AFTProblem(design, self._description, bounds, State([], {}))
         first = self._first_schedule()
-        return Refitter(problem, first.n_burn, first.thin, posterior.terms)
+        return Refitter(problem, first.n_burn, first.thin, self._posterior.terms)
 
     def _encode(self, X: Any) -> Rows:
         rows, terms = super()._encode(X), self._posterior.terms

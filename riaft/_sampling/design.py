@@ -51,6 +51,14 @@ class Design:
             encoder.slope_groups,
         )
 
+    @classmethod
+    def with_bounds(
+        cls, encoder: Encoder, rows: Rows, split_on_cluster: bool, bounds: LogBounds
+    ) -> tuple[Design, LogBounds]:
+        """The design, and the bounds in its order."""
+        design = cls.build(encoder, rows, split_on_cluster, bounds)
+        return design, bounds.take(design.order)
+
     @property
     def starts(self) -> NDArray[np.int64]:
         """Where each cluster's rows begin, and where the last one's end."""

@@ -13,6 +13,7 @@ from .._posterior.state import State
 from .._utils.types import Floats
 from .bounds import LogBounds
 from .calibration import Calibration, calibrate
+from .description import Description
 from .design import Design
 from .knots import scale_prior
 from .priors import FADING_SHARE, ErrorPrior, Prior, leaf_sd
@@ -36,27 +37,11 @@ class Options:
     learns_cluster_share: bool
 
 
-def lay_out(
-    splits_on_cluster: bool,
-    flexible: bool,
-    encoder: Encoder,
-    rows: Rows,
-    target: Target,
-    offset: Floats,
-    centre: float | None = None,
-) -> tuple[Design, LogBounds]:
-    """The data as chains read them, in a fit and in its refits alike."""
-    bounds = LogBounds.of(target, offset, centre, flexible)
-    design = Design.build(encoder, rows, splits_on_cluster, bounds)
-    return design, bounds.take(design.order)
-
-
 def outcome_problem(
     options: Options, encoder: Encoder, rows: Rows, target: Target, offset: Floats
 ) -> AFTProblem:
-    design, bounds = lay_out(
-        options.splits_on_cluster, options.flexible, encoder, rows, target, offset
-    )
+    bounds = LogBounds.of(target, offset, None, options.flexible)
+    design, bounds = Design.with_bounds(encoder, rows, options.splits_on_cluster, bounds)
     scales = calibrate(encoder, design, bounds.lower, bounds.upper)
     bounds = bounds.recentred(scales.intercept)
     errors = ErrorPrior.calibrate(scales.total_sd, scales.residual_sd, options.mixture)
@@ -80,7 +65,10 @@ def outcome_problem(
         # A log-normal fit says little of how large effects are on the scale to be learned.
         scale = scale_prior(bounds, design.rows, options.strata, scales.total_sd)
         prior = replace(prior, scale=scale, learns_leaf_variance=True)
-    return AFTProblem(design, prior, bounds, _cold_start(design, prior, scales))
+    description = Description(
+        prior, CLUSTER in design.kind, design.slope_groups, bounds.centre, bounds.origin
+    )
+    return AFTProblem(design, description, bounds, _cold_start(design, prior, scales))
 
 
 def _cold_start(design: Design, prior: Prior, calibration: Calibration) -> State:

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from .._forest.draws import ForestDraws
-from .._posterior.draws import AFTPosterior
-from .._posterior.propensity_terms import PropensityTerms
 from .._posterior.state import State
 from .._utils.types import Floats
 from .aft_chain import AFTChain
 from .bounds import LogBounds
+from .description import Description
 from .design import Design
 from .priors import Prior
 from .probit_chain import ProbitChain
@@ -27,25 +25,18 @@ class AFTProblem:
     """Goes into every seed, so a change here changes every result."""
 
     design: Design
-    prior: Prior
+    description: Description
     bounds: LogBounds
     start: State
+
+    @property
+    def prior(self) -> Prior:
+        return self.description.prior
 
     def chain(self, generator: np.random.Generator) -> AFTChain:
         chain = AFTChain(self.design, self.prior, self.bounds, generator)
         chain.load(self.start)
         return chain
-
-    def posterior(
-        self,
-        forests: list[ForestDraws],
-        parameters: dict[str, NDArray[Any]],
-        n_chains: int,
-        terms: PropensityTerms | None = None,
-    ) -> AFTPosterior:
-        bounds, grid = self.bounds, self.prior.scale.grid if self.prior.scale else None
-        rest = bounds.centre, self.design.slope_groups, grid, terms, bounds.origin
-        return AFTPosterior(forests, parameters, n_chains, *rest)
 
 
 @dataclass(frozen=True, eq=False)

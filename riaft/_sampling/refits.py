@@ -51,11 +51,14 @@ class Refitter:
             # No row may be carried past the learned part of the scale, or it would leave a plateau.
             grid = prior.scale.grid.extended(max(0.0, -offsets.min()) if on_log_time else 0.0)
             prior = replace(prior, scale=replace(prior.scale, grid=grid))
+        description = replace(self.problem.description, prior=prior)
         for offset, schedule, own in zip(offsets, schedules, seed.spawn(len(offsets)), strict=True):
             amount = offset[design.order].astype(np.float64)
             on_time = on_log_time or prior.scale is None
             moved = bounds.lowered(amount) if on_time else replace(bounds, shift=amount)
-            kept += draw_states(AFTProblem(design, prior, moved, start), schedule, own, monitor)
+            kept += draw_states(
+                AFTProblem(design, description, moved, start), schedule, own, monitor
+            )
             start = kept[-1]
         stacked = stack_states(kept, design.kind, design.n_levels)
-        return replace(self.problem, prior=prior).posterior(*stacked, 1, self.terms)
+        return description.posterior(*stacked, 1, self.terms)

@@ -26,15 +26,17 @@ from .._posterior.clusters import ClusterSummary
 from .._posterior.draws import AFTPosterior, ProbitPosterior
 from .._posterior.propensity_terms import PropensityTerms
 from .._posterior.time_scale import TimeGrid
+from .._sampling.description import Description
 from .._sampling.priors import ErrorPrior, Prior, ScalePrior
 from .tables import from_plain, library_of, to_plain
 from .upgrades import UPGRADES
 
-FORMAT = 2
+FORMAT = 3
 
 PARTS: dict[str, Any] = {
     "aft_posterior": AFTPosterior,
     "cluster_summary": ClusterSummary,
+    "description": Description,
     "encoder": Encoder,
     "error_prior": ErrorPrior,
     "forest": ForestDraws,

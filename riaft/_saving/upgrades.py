@@ -35,6 +35,22 @@ def _from_format_1(state: State) -> State:
     return state | {"_tables": {}}
 
 
+def _from_format_2(state: State) -> State:
+    parts = state["_parts"]
+    if "_prior" in parts:
+        posterior = parts["_posterior"]
+        parts["_description"] = {
+            "part": "description",
+            "prior": parts.pop("_prior"),
+            # A column of kind 2 is the cluster.
+            "splits_on_cluster": bool(2 in posterior["forests"][0]["kind"]),
+            **{name: posterior[name] for name in ("slope_groups", "centre", "origin")},
+        }
+    if "tree_alpha" in state and "_treatment" in state:
+        state["treatment"] = state.pop("_treatment")
+    return state
+
+
 def _parts(value: Any) -> Iterator[State]:
     """Every part, at any depth."""
     if isinstance(value, dict | list):
@@ -44,4 +60,4 @@ def _parts(value: Any) -> Iterator[State]:
             yield value
 
 
-UPGRADES: dict[int, Callable[[State], State]] = {1: _from_format_1}
+UPGRADES: dict[int, Callable[[State], State]] = {1: _from_format_1, 2: _from_format_2}

@@ -167,7 +167,10 @@ def prepare_outcome_model(
         unordered = columns.categorical if route.steps else [*columns.categorical, treatment]
         _pass_columns(route, replace(columns, categorical=unordered), "outcome_model")
         if isinstance(route.final, RandomInterceptAFTBART) and not route.is_frozen:
-            route.final._treatment = columns.frame.columns[treatment]
+            name = columns.name(treatment)
+            # Steps may move columns, so only a label still points to the treatment after them.
+            if route.final.treatment is None and (isinstance(name, str) or not route.steps):
+                route.final.set_params(treatment=name)
     return model if target.cause is None else _for_each_cause(model)
 
 
