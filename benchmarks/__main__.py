@@ -1,6 +1,7 @@
 """Run the named benchmarks, or all of them, each in a process of its own.
 
-The simulation study takes hours, and has its own command: python -m benchmarks.study
+Three take much longer, resume where they stopped, and have commands of their own:
+python -m benchmarks.study, python -m benchmarks.placebo and python -m benchmarks.individual.
 """
 
 import subprocess
