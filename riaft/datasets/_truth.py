@@ -23,6 +23,8 @@ class Truth:
     times: Weibull | LogNormal | Curves
     arms: Sequence[Hashable]
     causes: Race | Split | None = None
+    rows: np.ndarray | None = None
+    """The positions of the patients in the data set, if these are only some of them."""
 
     def __repr__(self) -> str:
         return f"Truth(arms={list(self.arms)})"
@@ -102,7 +104,7 @@ class Truth:
         if estimand == "time_ratio":
             raise ValueError("'time_ratio' compares two arms. For one arm, ask for 'log_time'.")
         arms = pd.Index(self.arms, name="treatment")
-        return pd.DataFrame(self._quantity(estimand, horizon, cause), columns=arms)
+        return pd.DataFrame(self._quantity(estimand, horizon, cause), self.rows, arms)
 
     def _differences(self, estimand: str, horizon: float | None, cause: str | None) -> pd.DataFrame:
         values = self._quantity(estimand, horizon, cause)
@@ -110,7 +112,7 @@ class Truth:
         pairs = pd.MultiIndex.from_tuples(
             list(combinations(self.arms, 2)), names=["treatment", "reference"]
         )
-        return pd.DataFrame(values[:, first] - values[:, second], columns=pairs)
+        return pd.DataFrame(values[:, first] - values[:, second], self.rows, pairs)
 
     def _quantity(self, estimand: str, horizon: float | None, cause: str | None) -> np.ndarray:
         if cause is not None:
