@@ -56,9 +56,8 @@ class Refitter:
             amount = offset[design.order].astype(np.float64)
             on_time = on_log_time or prior.scale is None
             moved = bounds.lowered(amount) if on_time else replace(bounds, shift=amount)
-            kept += draw_states(
-                AFTProblem(design, description, moved, start), schedule, own, monitor
-            )
+            problem = AFTProblem(design, description, moved, start)
+            kept += draw_states(problem, schedule, own, monitor)
             start = kept[-1]
         stacked = stack_states(kept, design.kind, design.n_levels)
         return description.posterior(*stacked, 1, self.terms)
