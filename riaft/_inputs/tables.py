@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .arrow import without_views
 from .messages import listing, refuse_rows, show
 
 Label: TypeAlias = bool | int | float | str
@@ -55,7 +56,7 @@ def foreign_frame(X: Any) -> nw.DataFrame[Any] | None:
     """Wrap a data frame of a library other than pandas; return None for anything else."""
     if isinstance(X, pd.DataFrame):
         return None
-    table = nw.from_native(X, pass_through=True)
+    table = nw.from_native(without_views(X), pass_through=True)
     if isinstance(table, nw.LazyFrame):
         raise TypeError("Lazy frames are not supported. Call .collect() or .compute() first.")
     return table if isinstance(table, nw.DataFrame) else None
@@ -100,7 +101,8 @@ def as_column(data: Any, name: object) -> pd.Series:
     """Convert 1-D data to a series with a fresh index and the dtype that its values call for."""
     if isinstance(data, pd.Series | pd.Index):
         data = data.array
-    elif not isinstance(data, pd.api.extensions.ExtensionArray):
+    data = without_views(data)
+    if not isinstance(data, pd.api.extensions.ExtensionArray):
         data = nw.from_native(data, series_only=True, pass_through=True)
         data = _from_narwhals(data, name) if isinstance(data, nw.Series) else as_array(data)
     if data.ndim != 1:
@@ -289,7 +291,11 @@ def _complex(name: object) -> ValueError:
 def snapshot(X: Any) -> Any:
     """Return a copy of `X` that later changes to the original cannot reach."""
     if isinstance(X, pd.DataFrame):
-        return X.copy()
+        frame = without_views(X).copy()
+        if isinstance(frame.index, pd.MultiIndex):
+            # Those of a slice still name the rows that were cut out.
+            frame.index = frame.index.remove_unused_levels()
+        return frame
     if (table := foreign_frame(X)) is not None:
         # A clone would share buffers, which can be views of the caller's numpy arrays.
         return table[np.arange(len(table))].to_native()
@@ -310,6 +316,7 @@ def take_columns(X: Any, positions: NDArray[np.intp]) -> Any:
 
 def take_rows(data: Any, positions: NDArray[np.intp]) -> Any:
     """Return a copy of some rows of a table or a column."""
+    data = without_views(data)
     if isinstance(data, pd.DataFrame | pd.Series):
         return data.take(positions)
     if isinstance(data, pd.api.extensions.ExtensionArray):
@@ -356,8 +363,8 @@ def with_column(X: Any, position: int, value: Any) -> Any:
     The dtype is kept, unless it cannot hold the value.
     """
     if isinstance(X, pd.DataFrame):
-        frame = X.copy()
-        constant = _pandas_constant(X.dtypes.iloc[position], value)
+        frame = without_views(X).copy()
+        constant = _pandas_constant(frame.dtypes.iloc[position], value)
         frame[X.columns[position]] = pd.Series(
             constant.array.repeat(len(X)), X.index, constant.dtype
         )

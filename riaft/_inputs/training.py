@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._utils.warnings import warn
+from .arrow import without_views
 from .messages import name_rows
 from .mistakes import check_covariates, warn_of_row_order
 from .tables import as_column, as_frame, blank_among, is_blank, take_rows
@@ -59,6 +60,7 @@ def check_training(X: Any, y: Any, params: Mapping[str, Any] | None = None) -> T
     A model then calls `check_columns`. An estimator that wraps one leaves that to it, since a
     Pipeline step in between may drop the columns at fault.
     """
+    X = without_views(X)
     frame, params = as_frame(X), dict(params or {})
     for name, values in {"y": y, **params}.items():
         warn_of_row_order({"X": X, name: values})
