@@ -47,7 +47,8 @@ def to_plain(frame: Any) -> Record:
     library = library_of(frame)
     if library == "pandas":
         columns = [_from_pandas(column) for _, column in frame.items()]
-        axes = {"names": _from_index(frame.columns), "index": _from_index(frame.index)}
+        index = _without_unused_labels(frame.index)
+        axes = {"names": _from_index(frame.columns), "index": _from_index(index)}
         return {"library": library, "columns": columns, **axes, "attrs": dict(frame.attrs)}
     if library == "polars":
         names, columns = frame.columns, [_from_polars(column) for column in frame]
@@ -111,12 +112,23 @@ def _categories(codes: NDArray[Any], levels: Record, ordered: bool) -> Record:
     return {"kind": "categorical", "codes": codes, "levels": levels, "ordered": bool(ordered)}
 
 
+def _names_patients(codes: NDArray[Any]) -> bool:
+    """Tell whether a column's categories are nearly as many as its rows.
+
+    Its unused ones then name patients who are not in the table, and are not saved. Those of other
+    columns are, since a Pipeline step may rely on their codes.
+    """
+    present = codes[codes >= 0]
+    return len(np.unique(present)) >= max(10, 0.4 * len(present))
+
+
 def _from_pandas(column: pd.Series | pd.Index) -> Record:
     dtype, array = column.dtype, column.array
     if isinstance(dtype, np.dtype):
         return {"kind": "numpy", "values": np.array(column, dtype)}
     if isinstance(dtype, pd.CategoricalDtype):
-        return _categories(np.array(array.codes), _from_pandas(dtype.categories), dtype.ordered)
+        array = array.remove_unused_categories() if _names_patients(array.codes) else array
+        return _categories(np.array(array.codes), _from_pandas(array.categories), dtype.ordered)
     if isinstance(dtype, pd.StringDtype):
         text = _objects(array.to_numpy(object, na_value=None))
         return text | {"kind": "text", "storage": dtype.storage, "nan": dtype.na_value is not pd.NA}
@@ -177,6 +189,14 @@ def _to_text(values: NDArray[Any], storage: str, marks_with_nan: bool) -> pd.Ser
     return pd.Series(values, dtype=dtype)
 
 
+def _without_unused_labels(index: pd.Index) -> pd.Index:
+    """The levels and categories of a slice's index still name the rows that were cut out."""
+    if isinstance(index, pd.MultiIndex):
+        index = index.remove_unused_levels()
+        return index.set_levels([_without_unused_labels(level) for level in index.levels])
+    return index.remove_unused_categories() if isinstance(index, pd.CategoricalIndex) else index
+
+
 def _from_index(index: pd.Index) -> Record:
     if isinstance(index, pd.RangeIndex):
         return {"range": [index.start, index.stop, index.step], "names": [index.name]}
@@ -201,10 +221,19 @@ def _as_index(record: Record) -> pd.Index:
     return pd.Index(labels, dtype=labels.dtype, tupleize_cols=False)
 
 
+def _renumber(codes: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """New codes that count only the categories in use, and the old codes of those."""
+    used = np.unique(codes[codes >= 0])
+    return np.where(codes < 0, -1, np.searchsorted(used, codes)), used
+
+
 def _from_polars(column: Any) -> Record:
     dtype, name = column.dtype, column.dtype.base_type().__name__
     if name == "Enum":
         codes = column.to_physical().cast(int).fill_null(-1).to_numpy()
+        if _names_patients(codes):
+            codes, used = _renumber(codes)
+            dtype = type(dtype)(dtype.categories.gather(used))
         record = _categories(codes, _objects(dtype.categories), ordered=True)
     elif name in ("Date", "Datetime", "Duration"):
         record = _moments(column.to_numpy(), getattr(dtype, "time_zone", None))
@@ -257,7 +286,11 @@ def _from_arrow(column: Any) -> Record:
     column = column.combine_chunks() if isinstance(column, arrow.ChunkedArray) else column
     if types.is_dictionary(dtype):
         codes = column.indices.cast("int64").fill_null(-1).to_numpy()
-        record = _categories(codes, _from_arrow(column.dictionary), dtype.ordered)
+        levels = column.dictionary
+        if _names_patients(codes):
+            codes, used = _renumber(codes)
+            levels = levels.take(used)
+        record = _categories(codes, _from_arrow(levels), dtype.ordered)
     elif types.is_timestamp(dtype) or types.is_duration(dtype) or types.is_date32(dtype):
         record = _moments(column.to_numpy(zero_copy_only=False), getattr(dtype, "tz", None))
     elif types.is_boolean(dtype) or types.is_integer(dtype) or types.is_floating(dtype):

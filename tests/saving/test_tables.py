@@ -192,3 +192,63 @@ def test_a_changed_cell_is_caught():
     changed = saved.replace(np.float64(61.2345).tobytes(), np.float64(16.2345).tobytes())
     with pytest.raises(ValueError, match="damaged"):
         pickle.loads(changed)
+
+
+IDS = [f"patient-{row:03}" for row in range(240)]
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index(IDS),
+        pd.CategoricalIndex(IDS),
+        pd.MultiIndex.from_arrays([IDS, np.arange(240) % 2]),
+        pd.MultiIndex.from_arrays([np.arange(240) % 2, pd.Categorical(IDS)]),
+    ],
+    ids=["text", "categories", "levels", "levels of categories"],
+)
+def test_the_index_of_a_slice_names_only_its_own_rows(index):
+    X, y = trial()
+    part = X.set_axis(index).iloc[:120]
+    fitted = study().fit(part, y[:120])
+    loaded = pickle.loads(pickle.dumps(fitted))
+    for saved in map(pickle.dumps, (fitted, loaded.overlap(), to_plain(part))):
+        assert IDS[119].encode() in saved
+        assert not any(label.encode() in saved for label in IDS[120:])
+    assert loaded.overlap().received.index.tolist() == part.index.tolist()
+    assert fitted.overlap().received.index.equals(part.index)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda X: X,
+        lambda X: X.astype({"site": "category"}),
+        lambda X: X.astype({"site": pd.CategoricalDtype(IDS, ordered=True)}),
+        lambda X: X.convert_dtypes(dtype_backend="pyarrow"),
+        lambda X: as_polars(X).cast({"site": pl.Enum(IDS)}),
+        lambda X: as_polars(X).cast({"site": pl.Categorical}),
+        lambda X: pa.table(as_polars(X).cast({"site": pl.Enum(IDS)})),
+        lambda X: pa.table(X.astype({"site": "category"})),
+    ],
+)
+def test_the_columns_of_a_slice_hold_only_its_own_rows(convert):
+    """Each patient is a cluster of two rows."""
+    X, y = trial()
+    X = X.assign(site=np.repeat(IDS[::-2], 2), noise=np.r_[X.noise[:120], [0.123456] * 120])
+    fitted = study().fit(convert(X)[:120], y[:120])
+    saved = pickle.dumps(fitted)
+    assert not any(label.encode() in saved for label in IDS[:120])
+    assert np.float64(0.123456).tobytes() not in saved
+    loaded = pickle.loads(saved)
+    assert_array_equal(loaded.effect(by="site").draws, fitted.effect(by="site").draws)
+    assert set(loaded.effect(by="site").summary()["site"]) == set(X.site[:120])
+
+
+def test_a_view_of_an_array_is_saved_without_the_rest():
+    X, y = trial()
+    whole = np.c_[pd.factorize(X.arm)[0], X.age, X.noise]
+    whole[120:, 2] = 0.123456
+    assert np.float64(0.123456).tobytes() not in pickle.dumps(
+        study(0, None).fit(whole[:120], y[:120])
+    )
