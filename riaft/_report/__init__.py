@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from .._utils.files import write_whole
 from .._utils.progress import Progress
 from .._utils.warnings import each_warning_once
 from ..causal import CausalSurvivalEffect
@@ -40,7 +41,7 @@ def _write(
         for title, write in SECTIONS.items():
             sections.append((title, list(write(analysis))))
             progress.advance(1)
-    file.write_text(render(request.title, sections), encoding="utf-8", errors="replace")
+    write_whole(file, render(request.title, sections).encode(errors="replace"))
     return file
 
 
