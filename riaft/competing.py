@@ -72,6 +72,13 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
     def __init__(self, estimator: RandomInterceptAFTBART | None = None) -> None:
         self.estimator = estimator
 
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Those such as ``estimator__k`` also reach the default model."""
+        is_nested = any(name.startswith("estimator__") for name in params)
+        if is_nested and params.get("estimator", self.estimator) is None:
+            params["estimator"] = RandomInterceptAFTBART(baseline="flexible")
+        return super().set_params(**params)
+
     def fit(self, X: Any, y: Any) -> Self:
         """Sample the posterior of each cause.
 

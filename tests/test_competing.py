@@ -10,13 +10,13 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from riaft import CompetingRisksAFTBART, plot, survival_target
+from riaft import CompetingRisksAFTBART, RandomInterceptAFTBART, plot, survival_target
 from riaft._inputs import check_target
 from riaft._nonparametric import observed_curve
 from riaft._posterior.predictive import Quantity
 from riaft.exceptions import DataWarning
 from riaft.metrics import log_likelihood_scorer
-from tests.common import aft, trial
+from tests.common import QUICK, aft, trial
 
 X, Y = trial(400)
 # The third cause comes early, so that the causes' proportions change with time.
@@ -155,3 +155,16 @@ def test_rows_that_end_before_the_earliest_entry_add_nothing_to_a_score():
     with pytest.warns(DataWarning, match="nothing before 10.*1 of 2"):
         both = log_likelihood_scorer(model, X[:2], y)
     assert 2 * both == pytest.approx(log_likelihood_scorer(model, X[1:2], y[1:]))
+
+
+def test_a_search_tunes_the_default_model():
+    X, y = trial(120)
+    grid = {f"estimator__{name}": [value] for name, value in QUICK.items()}
+    search = GridSearchCV(CompetingRisksAFTBART(), grid | {"estimator__k": [1, 3]}, cv=2)
+    search.fit(X, y)
+    (best,) = search.best_estimator_.estimators_
+    assert (best.k, best.baseline) == (search.best_params_["estimator__k"], "flexible")
+    assert len(set(search.cv_results_["mean_test_score"])) == 2
+    assert search.estimator.estimator is None
+    reset = CompetingRisksAFTBART(best).set_params(estimator=None, estimator__k=5).estimator
+    assert (reset.k, reset.n_trees) == (5, RandomInterceptAFTBART().n_trees)
