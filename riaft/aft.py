@@ -38,13 +38,11 @@ from ._sampling.problems import AFTProblem
 from ._sampling.propensities import fit_propensity_terms
 from ._sampling.refits import Refitter
 from ._sampling.runner import Stacked
-from ._utils.arguments import check_between, check_choice, check_times
+from ._utils.arguments import MOST_ARMS, check_between, check_choice, check_times
 from ._utils.parallel import Verbose
 from ._utils.seeds import seed_sequence
 from ._utils.types import Floats
 from ._utils.warnings import warn
-
-_MOST_LEVELS = 20
 
 
 class RandomInterceptAFTBART(BaseBART):
@@ -611,7 +609,7 @@ def _grouping_index(encoder: Encoder, position: int) -> int | None:
     if position == encoder.cluster_position:
         return None
     index = encoder.covariates.tolist().index(position)
-    return index if encoder.n_levels[index] <= _MOST_LEVELS else None
+    return index if encoder.n_levels[index] <= MOST_ARMS else None
 
 
 def _check_grouping(frame: pd.DataFrame, encoder: Encoder, column: Any, role: str) -> int | None:
@@ -625,7 +623,7 @@ def _check_grouping(frame: pd.DataFrame, encoder: Encoder, column: Any, role: st
     index = _grouping_index(encoder, position)
     if index is None:
         raise ValueError(
-            f"{subject} has more than {_MOST_LEVELS} different values. Group them, for example "
+            f"{subject} has more than {MOST_ARMS} different values. Group them, for example "
             f"with pandas.cut, or set {role}=None."
         )
     return index

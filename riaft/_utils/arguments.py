@@ -1,7 +1,8 @@
 """Checks on the arguments that users set."""
 
 import math
-from collections.abc import Sequence
+import reprlib
+from collections.abc import Sequence, Sized
 from numbers import Integral, Real
 from typing import Any
 
@@ -22,6 +23,13 @@ LIMITS = {
 LARGEST_COUNT = 1_000_000_000
 MOST_STORED_TREES = 500_000_000
 MOST_REFITS = 1_000_000
+# The levels of a column that each get a part of the model, as the arms of a study do.
+MOST_ARMS = 20
+# By the argument's name. A question's `horizon` may be every day of 27 years, and a report gives
+# each of its `horizons` a row in tables and figures.
+MOST_TIMES = {"times": 1_000_000, "horizon": 10_000, "horizons": 1_000}
+# A study's curves keep every draw at every time, where a prediction keeps their mean.
+MOST_CURVE_TIMES = 100_000
 
 
 def check_count(name: str, value: Any, minimum: int = 1) -> int:
@@ -69,8 +77,20 @@ def check_run_settings(n_jobs: Any, verbose: Any) -> None:
     check_choice("verbose", verbose, ["auto", True, False])
 
 
-def check_times(times: ArrayLike, name: str = "times") -> NDArray[np.float64]:
-    """Return a vector of times. Timedeltas are read as days, as they are in y."""
+def check_times(
+    times: ArrayLike, name: str = "times", most: int | None = None
+) -> NDArray[np.float64]:
+    """Return a vector of times. Timedeltas are read as days, as they are in y.
+
+    By default, `most` is the limit for the name.
+    """
+    most = most or MOST_TIMES.get(name, MOST_TIMES["times"])
+    # Counted first, since a range takes no memory until it is converted.
+    if isinstance(times, Sized) and getattr(times, "ndim", 1) > 0 and len(times) > most:
+        raise ValueError(
+            f"{name} has {len(times):,} values, and the limit is {most:,}. Pass fewer: a hundred "
+            "or so, as from numpy.linspace(0, last, 101), draw a smooth curve."
+        )
     values = np.atleast_1d(np.asarray(times))
     try:
         if values.dtype.kind == "m" or (values.size and hasattr(values.flat[0], "total_seconds")):
@@ -80,5 +100,6 @@ def check_times(times: ArrayLike, name: str = "times") -> NDArray[np.float64]:
     except (TypeError, ValueError):
         valid = False
     if not (valid and np.all(np.isfinite(values) & (values >= 0))):
-        raise ValueError(f"{name} must be finite, not negative and not nested; got {times!r}.")
+        given = reprlib.repr(times) if isinstance(times, list | tuple) else repr(times)
+        raise ValueError(f"{name} must be finite, not negative and not nested; got {given}.")
     return values

@@ -21,6 +21,7 @@ from .. import _inputs as inputs
 from .._base import SavedEstimator
 from .._inputs.columns import feature_names
 from .._utils.arguments import (
+    MOST_CURVE_TIMES,
     MOST_REFITS,
     check_between,
     check_choice,
@@ -517,7 +518,7 @@ class CausalSurvivalEffect(SavedEstimator):
         SurvivalCurves
         """
         study = self._study()
-        times = None if times is None else check_times(times)
+        times = None if times is None else check_times(times, most=MOST_CURVE_TIMES)
         rows = Population.choose(study, X, among, by, weights, support, population)
         return mean_curves(study, rows, times, cause)
 

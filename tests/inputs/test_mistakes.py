@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -9,7 +11,7 @@ from sksurv.util import Surv
 from riaft import PermutationSelector, interval_target, survival_target
 from riaft._inputs import as_frame, check_target, check_training, check_treatment
 from riaft.exceptions import DataWarning
-from tests.common import aft, probit, study
+from tests.common import QUICK, aft, probit, study
 from tests.inputs.registry import X, Y, messages, registry, set_up, with_values
 
 DEAD, B = Y.dead == 1, X.arm == "B"
@@ -46,6 +48,23 @@ def test_ordinary_treatments_pass_quietly(arms):
 def test_treatment_refusals(arms, message):
     with pytest.raises(ValueError, match=message):
         check(arms)
+
+
+@pytest.mark.parametrize("dtype", [int, str, "category"])
+@pytest.mark.parametrize("params", [None, {"baseline": "lognormal"}])
+def test_too_many_arms_get_one_message_whose_advice_works(dtype, params):
+    many = X.assign(arm=(X.index % 30).astype(dtype))
+    with pytest.raises(ValueError, match=r"30 different values .* at most 20 arms") as caught:
+        study(outcome_model=None, outcome_params=params).fit(many, Y)
+    assert not re.search("strata|propensity_term", str(caught.value))
+    assert ("category dtype" in str(caught.value)) == (dtype != "category")
+    assert len(study().fit(many.astype({"arm": "category"}), Y).treatments_) == 30
+
+
+def test_a_default_model_with_no_part_for_each_arm_takes_more_arms():
+    simpler = QUICK | {"strata": None, "propensity_term": None}
+    many = X.assign(arm=pd.Categorical(X.index % 30))
+    assert len(study(outcome_model=None, outcome_params=simpler).fit(many, Y).treatments_) == 30
 
 
 def test_the_treatment_cannot_be_the_cluster():

@@ -1,8 +1,11 @@
+from functools import partial
+
+import numpy as np
 import pytest
 
-from riaft import PermutationSelector
-from riaft._utils.arguments import LIMITS, check_count
-from tests.common import aft, probit, trial
+from riaft import CompetingRisksAFTBART, PermutationSelector
+from riaft._utils.arguments import LIMITS, check_count, check_times
+from tests.common import IGNORE_CONVERGENCE, aft, probit, study, trial
 
 X, Y = trial(60)
 
@@ -32,3 +35,39 @@ def test_too_many_permutations_are_refused_by_name():
 
 def test_the_limit_itself_is_allowed():
     assert {name: check_count(name, limit) for name, limit in LIMITS.items()} == LIMITS
+
+
+@pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
+def test_too_many_times_are_refused_by_every_method(tmp_path):
+    fitted, causes = study().fit(X, Y), CompetingRisksAFTBART(aft()).fit(X, Y)
+    limits = {
+        "horizon has 1,000,000 values, and the limit is 10,000": [
+            partial(ask, "risk", np.linspace(1, 9, 10**6))
+            for ask in (fitted.effect, fitted.outcomes, fitted.compare_methods)
+        ],
+        "horizons has 1,001 values, and the limit is 1,000": [
+            partial(fitted.report, tmp_path / "study.html", horizons=range(1, 1002))
+        ],
+        "times has 100,001 values, and the limit is 100,000": [
+            partial(fitted.survival_curves, range(100_001))
+        ],
+        "times has 10,000,000,000 values, and the limit is 1,000,000": [
+            partial(predict, X, range(10**10))
+            for predict in (
+                fitted.predict_survival,
+                fitted.outcome_model_.predict_survival,
+                causes.predict_survival,
+                causes.predict_cumulative_incidence,
+            )
+        ],
+    }
+    for message, calls in limits.items():
+        for call in calls:
+            with pytest.raises(ValueError, match=message):
+                call()
+
+
+def test_daily_horizons_and_every_time_of_a_large_table_are_allowed():
+    assert len(check_times(range(1, 25 * 365), "horizon")) == 25 * 365 - 1
+    assert len(check_times(np.arange(10**6))) == 10**6
+    assert check_times(np.array(3.0)).tolist() == [3]

@@ -5,7 +5,7 @@ from .leaks import check_covariates, find_leaks
 from .names import names_the_survivors
 from .outcome import warn_of_rare_causes, warn_of_reversed_status, warn_of_time_codes
 from .row_order import warn_of_row_order
-from .treatment import check_treatment
+from .treatment import check_treatment, refuse_many_arms
 
 __all__ = [
     "check_covariates",
@@ -13,6 +13,7 @@ __all__ = [
     "find_leaks",
     "names_the_survivors",
     "refuse_accidental_categorical",
+    "refuse_many_arms",
     "warn_of_rare_causes",
     "warn_of_reversed_status",
     "warn_of_row_order",

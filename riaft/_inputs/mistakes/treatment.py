@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._utils.arguments import MOST_ARMS
 from ..._utils.warnings import warn
-from ..labels import code_labels, factorize_complete
+from ..labels import code_labels, factorize, factorize_complete
 from ..messages import listing, show
 from ..target import Target
 from .association import (
@@ -15,7 +16,6 @@ from .association import (
     spread_rows,
 )
 
-_MAX_ARMS = 20
 # Up to this many arms are believed however few the rows.
 _FEW_ARMS = 5
 
@@ -34,7 +34,10 @@ def check_treatment(
             f"{subject} has only one arm, {show(labels[0])}. An effect compares at least two: "
             "include the rows of another arm."
         )
-    if _looks_continuous(column, len(labels)):
+    is_declared = isinstance(column.dtype, pd.CategoricalDtype)
+    if not is_declared and len(labels) > MOST_ARMS:
+        refuse_many_arms(column)
+    if not is_declared and len(labels) > max(_FEW_ARMS, len(column) / 2):
         raise ValueError(
             f"{subject} looks continuous: {len(labels)} different values in {len(column)} rows "
             f"({listing(labels)}). Group it into a few arms, for example with pandas.cut. If "
@@ -64,10 +67,21 @@ def check_treatment(
     return labels, codes
 
 
-def _looks_continuous(column: pd.Series, n_arms: int) -> bool:
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return False
-    return n_arms > _MAX_ARMS or n_arms > max(_FEW_ARMS, len(column) / 2)
+def refuse_many_arms(column: pd.Series) -> None:
+    """Raise if a treatment has more arms than the default model takes, with all the ways out."""
+    labels, _ = factorize(column)
+    if len(labels) <= MOST_ARMS:
+        return
+    is_declared = isinstance(column.dtype, pd.CategoricalDtype)
+    is_measured = not is_declared and column.dtype.kind in "iufm"
+    raise ValueError(
+        f"The treatment column {show(column.name)} {'looks continuous: it ' * is_measured}has "
+        f"{len(labels)} different values ({listing(labels)}), and a study's default model takes "
+        f"at most {MOST_ARMS} arms. Group them{', for example with pandas.cut' * is_measured}, or "
+        f"keep the rows of a few. To compare them all, "
+        f"{'' if is_declared else 'give the column the category dtype and '}pass a simpler model, "
+        "such as outcome_model=RandomInterceptAFTBART()."
+    )
 
 
 def _constant_within(arms: NDArray[np.int32], cluster: pd.Series) -> bool:

@@ -15,6 +15,7 @@ from sklearn.pipeline import Pipeline
 from ..._base import BaseBART
 from ..._inputs import Target, column_position, column_positions, take_columns
 from ..._inputs.messages import listing
+from ..._inputs.mistakes import refuse_many_arms
 from ..._utils.seeds import seed_sequence
 from ..._utils.warnings import warn
 from ...aft import RandomInterceptAFTBART
@@ -145,6 +146,8 @@ def prepare_outcome_model(
         if params.get("baseline", given.baseline) != "flexible":
             given.set_params(strata=None)
         given.set_params(**params)
+        if columns.name(treatment) in (given.strata, given.propensity_term):
+            refuse_many_arms(columns.frame.iloc[:, treatment])
     elif params is not None:
         raise ValueError(
             "outcome_params changes the default outcome model, but an outcome_model is given too. "
