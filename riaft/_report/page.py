@@ -6,13 +6,15 @@ Every block holds plain text. Only the template makes markup, and it escapes all
 from __future__ import annotations
 
 import base64
-import io
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 from ..plot._canvas import literal
+from ..plot._letters import printable, set_by_browser
+from ..plot._long_labels import short_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 # The browser sets the text, so it has every script's letters. The salt keeps files reproducible.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "riaft", "font.size": 10.5}
 _PIXELS_PER_INCH = 96
+# matplotlib has one style for all threads. Two that set it at once would restore each other's.
+_STYLE_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -74,17 +78,18 @@ class Figure:
     def of(cls, caption: str, draw: Callable[[], Axes], time_unit: str | None = None) -> Figure:
         from matplotlib import style
 
-        file = io.BytesIO()
+        from ..plot._svg import to_svg
+
         # The user's own style could be white on black, or need TeX.
-        with style.context(["default", _STYLE]):
+        with _STYLE_LOCK, style.context(["default", _STYLE]), set_by_browser():
             ax = draw()
             for panel in ax, *ax.child_axes:
                 if time_unit and panel.get_xlabel() == "Time":
-                    panel.set_xlabel(literal(f"Time ({time_unit})"))
+                    panel.set_xlabel(literal(f"Time ({short_name(time_unit)})"))
             figure: Any = ax.figure
-            figure.savefig(file, format="svg", metadata=dict.fromkeys(["Creator", "Date"]))
+            svg = to_svg(figure)
         width = round(_PIXELS_PER_INCH * figure.get_figwidth())
-        return cls(caption, base64.b64encode(file.getvalue()).decode(), width)
+        return cls(caption, base64.b64encode(svg).decode(), width)
 
 
 Block = Heading | Paragraph | Bullets | Table | Figure
@@ -94,7 +99,11 @@ def render(title: str, sections: Sequence[tuple[str, list[Block]]]) -> str:
     from jinja2 import Environment, StrictUndefined
 
     environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        autoescape=True,
+        finalize=lambda value: printable(str(value)),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")

@@ -8,6 +8,7 @@ import numpy as np
 
 from ._canvas import add_legend, get_axes, label_axes, line_key
 from ._forest_plot import MOST_NAMED
+from ._long_labels import short_names
 from ._rows import RowLayout
 from ._style import BLUE, GREY, LIGHT_GREY
 
@@ -31,9 +32,10 @@ def draw_balance(result: Balance, ax: Axes | None) -> Axes:
     sizes = table[["smd_before", "smd_after"]].to_numpy().T
     end = 1.05 * sizes[np.isfinite(sizes)].max(initial=0.2)
     # Arms that have nothing in common are infinitely far apart.
+    names, levels = short_names(table["covariate"]), short_names(table["level"])
     labels = [
         f"{name}{': ' if level else ''}{level}{' (off the scale)' if np.isinf(size) else ''}"
-        for name, level, size in zip(table["covariate"], table["level"], sizes[0], strict=True)
+        for name, level, size in zip(names, levels, sizes[0], strict=True)
     ]
     before, after = np.minimum(sizes, end)
     layout = RowLayout.of(labels)

@@ -6,14 +6,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, Literal
+from weakref import WeakSet
+
+from .._utils.warnings import warn
+from ._letters import fallbacks, line_width, spelled
+from ._long_labels import short_name, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-# TeX would read "%", "_" and "<" in a label as markup.
-NO_TEX: dict[str, Any] = {"usetex": False}
+# In letters, as a figure of the usual size holds them.
+_ACROSS, _UP, _LEGEND_ROW = 70, 45, 100
 
+_warned_of_letters: WeakSet[Any] = WeakSet()
 _is_off_screen = ContextVar("is_off_screen", default=False)
 
 
@@ -49,12 +55,41 @@ def literal(label: object) -> str:
     """Stop matplotlib from reading the text between two dollar signs as mathematics."""
     from matplotlib import rcParams
 
-    return str(label).replace("$", r"\$") if rcParams["text.parse_math"] else str(label)
+    text = spelled(str(label))
+    return text.replace("$", r"\$") if rcParams["text.parse_math"] else text
+
+
+def font(ax: Axes, *labels: object) -> dict[str, Any]:
+    """The settings under which these labels are drawn as typed."""
+    from matplotlib import rcParams
+
+    found = fallbacks("".join(map(str, labels)))
+    if None in found.values() and ax.figure not in _warned_of_letters:
+        _warned_of_letters.add(ax.figure)
+        letter = next(letter for letter, family in found.items() if family is None)
+        warn(
+            f"No font that matplotlib knows has some letters of the labels, so the figure shows "
+            f"their codes, such as {spelled(letter)} for {letter}. Install a font for the script, "
+            "such as one of the Noto family, and delete the list of fonts in "
+            "matplotlib.get_cachedir(). A report needs no such font."
+        )
+    extra = list(dict.fromkeys(filter(None, found.values())))
+    # TeX would read "%", "_" and "<" in a label as markup.
+    return {"usetex": False, **({"fontfamily": rcParams["font.family"] + extra} if extra else {})}
 
 
 def text_width(labels: Iterable[object]) -> float:
     """Roughly the inches that the longest label takes."""
-    return 0.08 * max((len(line) for label in labels for line in str(label).split("\n")), default=0)
+    return 0.08 * _widest(labels)
+
+
+def _widest(labels: Iterable[object]) -> int:
+    return max((line_width(line) for label in labels for line in str(label).split("\n")), default=0)
+
+
+def most_panels_across(titles: Iterable[object]) -> int:
+    """Long titles need wide panels, of which fewer fit on a page."""
+    return 4 if text_width(titles) < 2.5 else 2
 
 
 def points_wide(text: str, weight: str = "normal") -> float:
@@ -67,19 +102,23 @@ def points_wide(text: str, weight: str = "normal") -> float:
 
 
 def label_axes(ax: Axes, x: str, y: str = "") -> None:
-    ax.set_xlabel(literal(x), **NO_TEX)
-    ax.set_ylabel(literal(y), **NO_TEX)
+    ax.set_xlabel(literal(_fitted(x, _ACROSS)), **font(ax, x))
+    ax.set_ylabel(literal(_fitted(y, _UP)), **font(ax, y))
 
 
 def set_title(ax: Axes, title: str) -> None:
-    ax.set_title(literal(title), loc="left", fontsize="medium", **NO_TEX)
+    ax.set_title(literal(_fitted(title, _ACROSS)), loc="left", fontsize="medium", **font(ax, title))
+
+
+def _fitted(text: str, width: int) -> str:
+    return wrapped("\n".join(short_name(line, 2 * _ACROSS) for line in text.split("\n")), width)
 
 
 def write(
     ax: Axes, text: str, xy: tuple[float, float], xycoords: Any, offset: Any, **style: Any
 ) -> None:
     """Put small text some points away from a place."""
-    style = {"fontsize": "small", "va": "center", **NO_TEX, **style}
+    style = {"fontsize": "small", "va": "center", **font(ax, text), **style}
     ax.annotate(literal(text), xy, offset, xycoords, "offset points", **style)
 
 
@@ -106,19 +145,19 @@ def add_legend(
         "above": {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2},
         "right": {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0},
     }
-    keys = [key for key, _ in entries]
+    keys, labels = [key for key, _ in entries], [wrapped(label) for _, label in entries]
     legend = ax.legend(
         keys,
         [" "] * len(keys),
         frameon=False,
         fontsize="small",
-        ncols=n_columns,
+        ncols=max(1, min(n_columns, _LEGEND_ROW // max(_widest(labels), 1))),
         handlelength=2.8,
         **places[where],
     )
     # The labels come afterwards, because a legend may drop those that start with an underscore.
-    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=literal(label), **NO_TEX)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=literal(label), **font(ax, label))
 
 
 def use_ratio_axis(ax: Axes) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 from ..aft import RandomInterceptAFTBART
 from ._canvas import write
 from ._forest_plot import MOST_NAMED, draw_forest, draw_ranked
+from ._long_labels import short_name, short_names
 from ._models import fitted_bart
 
 if TYPE_CHECKING:
@@ -56,14 +57,14 @@ def cluster_effects(
         )
     quantity = "Effect on log survival time"
     if slope is not None:
-        quantity = f"Slope of {slope}, less the mean slope"
+        quantity = f"Slope of {short_name(slope)}, less the mean slope"
     return draw_clusters(final.cluster_effects(level, slope=slope), quantity, level, ax)
 
 
 def draw_clusters(table: pd.DataFrame, quantity: str, level: float, ax: Axes | None) -> Axes:
     table = table.sort_values("estimate", ascending=False, kind="stable")
-    labels, subject = [str(label) for label in table.index], table.index.name
-    subject = subject if isinstance(subject, str) else "Cluster"
+    labels, subject = short_names(table.index), table.index.name
+    subject = short_name(subject) if isinstance(subject, str) else "Cluster"
     if len(table) > MOST_NAMED:
         return draw_ranked(table, labels, [], quantity, level, ax, subject=subject)
     counts = "Patients", [f"{size:,}" for size in table["n"]]

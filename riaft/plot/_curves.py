@@ -8,7 +8,17 @@ import numpy as np
 import pandas as pd
 
 from .._utils.types import Floats
-from ._canvas import add_legend, area_key, get_axes, label_axes, line_key, set_title, text_width
+from ._canvas import (
+    add_legend,
+    area_key,
+    get_axes,
+    label_axes,
+    line_key,
+    most_panels_across,
+    set_title,
+    text_width,
+)
+from ._long_labels import short_name, short_names
 from ._style import GREY, area_style, curve_style
 from ._time_axes import (
     FEW_CURVES,
@@ -41,7 +51,7 @@ def draw_curves(
     stacked: bool,
     ax: Axes | None,
 ) -> Axes:
-    names, styles = _name_and_style(result.treatments, result.groups)
+    names, styles = _name_and_style(short_names(result.treatments), result.groups)
     if stacked:
         return _draw_stacked(result, names, ax)
     with_counts = at_risk and result._follow_up is not None and len(names) <= FEW_CURVES
@@ -79,13 +89,14 @@ def draw_differences(
 
 
 def _name_and_style(
-    labels: list[Any], groups: pd.Index | None
+    labels: list[str], groups: pd.Index | None
 ) -> tuple[list[str], list[dict[str, Any]]]:
     """Within groups, the colour tells the arm or contrast, and the dashes tell the group."""
     if groups is None:
-        return list(map(str, labels)), list(map(curve_style, range(len(labels))))
+        return labels, list(map(curve_style, range(len(labels))))
     size = len(labels) // groups.nunique(dropna=False)
-    names = [f"{one}, {groups.name} = {group}" for one, group in zip(labels, groups, strict=True)]
+    by, values = short_name(groups.name), short_names(groups)
+    names = [f"{one}, {by} = {value}" for one, value in zip(labels, values, strict=True)]
     return names, [curve_style(index % size, index // size) for index in range(len(labels))]
 
 
@@ -125,7 +136,8 @@ def _draw_stacked(result: SurvivalCurves, names: list[str], ax: Axes | None) -> 
         )
     risks: Floats = result.incidence.mean(axis=0)[:, :, first]
     n_arms = len(dict.fromkeys(result.treatments))
-    n_columns = min(n_arms, 4)
+    names = short_names(names)
+    n_columns = min(n_arms, most_panels_across(names))
     n_rows = -(-len(names) // n_columns)
     width = 0.8 + n_columns * max(2.8 if n_columns < 3 else 2, 1.15 * text_width(names))
     ax = get_axes(ax, width, 1 + 2.7 * n_rows)
@@ -144,7 +156,8 @@ def _draw_stacked(result: SurvivalCurves, names: list[str], ax: Axes | None) -> 
         panel.tick_params(labelleft=column == 0, labelbottom=is_lowest)
         label_axes(panel, "Time" if is_lowest else "", "" if column else "Cumulative incidence")
         set_title(panel, name)
-    keys = [(area_key(**style), cause) for style, cause in zip(styles, result.causes, strict=True)]
+    causes = short_names(result.causes)
+    keys = [(area_key(**style), cause) for style, cause in zip(styles, causes, strict=True)]
     keys.append((area_key(facecolor="none", edgecolor=GREY, linewidth=0.6), "No event yet"))
     add_legend(ax, keys, "above", n_columns=min(len(keys), 4))
     return ax

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,19 +10,20 @@ import pandas as pd
 from .._posterior.summaries import summarise
 from ._canvas import set_title
 from ._forest_plot import MOST_NAMED, draw_forest, draw_ranked
-from ._wording import name_contrasts
+from ._long_labels import short_name, short_names, wrapped
+from ._wording import name_contrasts, name_pairs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..causal import Effects, Outcomes, Subgroups
 
-_RULE_WIDTH = 48
+_RULE_WIDTH, _RULE_LINES = 48, 6
 
 
 def draw_outcomes(result: Outcomes, level: float, ax: Axes | None) -> Axes:
     table = result.summary(level)
-    arms = [str(arm) for arm in table["treatment"]]
+    arms = short_names(table["treatment"])
     horizons, groups, by = _horizons_and_groups(result.arms.iloc[:, :-1], result.horizon)
     counts = ("Events/patients", _events(table)) if "events" in table else _sizes(table)
     if len(set(groups)) > MOST_NAMED:
@@ -55,8 +55,7 @@ def draw_effects(result: Effects, level: float, differences: bool, ax: Axes | No
 
 def _draw_group_differences(result: Effects, level: float, ax: Axes | None) -> Axes:
     table = result.differences(level)
-    pairs = zip(table["group"], table["reference_group"], strict=True)
-    labels = [f"{one} vs {other}" for one, other in pairs]
+    labels = name_pairs(table["group"], table["reference_group"])
     if len(set(labels)) > MOST_NAMED:
         raise ValueError(
             f"The groups make {len(set(labels)):,} pairs, but a figure names up to {MOST_NAMED}. "
@@ -67,7 +66,7 @@ def _draw_group_differences(result: Effects, level: float, ax: Axes | None) -> A
     blocks, is_ratio = [name_contrasts(table), horizons], result._is_ratio
     ax = _draw(result, table, labels, blocks, level, ax, is_ratio=is_ratio)
     operation = "over" if is_ratio else "minus"
-    set_title(ax, f"By {result._by}: one group {operation} another")
+    set_title(ax, f"By {short_name(result._by)}: one group {operation} another")
     return ax
 
 
@@ -77,7 +76,7 @@ def _horizons_and_groups(leading: pd.DataFrame, horizon: Any) -> tuple[list[str]
     horizons = [f"time {time:g}" for time in leading.iloc[:, 0]] if is_several else []
     if leading.shape[1] == is_several:
         return horizons, [], ""
-    return horizons, [str(group) for group in leading.iloc[:, -1]], str(leading.columns[-1])
+    return horizons, short_names(leading.iloc[:, -1]), short_name(leading.columns[-1])
 
 
 def _named(by: str, groups: list[str]) -> list[str]:
@@ -131,7 +130,9 @@ def draw_subgroups(result: Subgroups, level: float, ax: Axes | None) -> Axes:
                 own[:1].assign(rule="Overall", n=own["n"].sum(), is_overall=True, **figures)
             )
     table = pd.concat(parts)
-    labels = [_wrap(row.rule, f"(n = {row.n:,})") for row in table.itertuples()]
+    rules = short_names(table["rule"], _RULE_WIDTH * _RULE_LINES)
+    sizes = zip(rules, table["n"], strict=True)
+    labels = [f"{wrapped(rule, _RULE_WIDTH)} (n = {size:,})" for rule, size in sizes]
     ax = draw_forest(
         table,
         labels,
@@ -144,8 +145,3 @@ def draw_subgroups(result: Subgroups, level: float, ax: Axes | None) -> Axes:
     )
     set_title(ax, "Exploratory subgroups")
     return ax
-
-
-def _wrap(rule: str, size: str) -> str:
-    lines = textwrap.wrap(rule, _RULE_WIDTH, break_long_words=False, break_on_hyphens=False)
-    return "\n".join(lines) + f" {size}"

@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ._canvas import add_legend, area_key, get_axes, label_axes, line_key, set_title
+from ._canvas import (
+    add_legend,
+    area_key,
+    get_axes,
+    label_axes,
+    line_key,
+    most_panels_across,
+    set_title,
+    text_width,
+)
+from ._long_labels import short_names
 from ._style import BLUE, VERMILION
 
 if TYPE_CHECKING:
@@ -17,7 +26,6 @@ if TYPE_CHECKING:
 
     from ..causal import FitCheck
 
-_MOST_COLUMNS = 4
 _OBSERVED: dict[str, Any] = {"color": "black", "linewidth": 1.0}
 _MODEL: dict[str, Any] = {"color": BLUE, "linewidth": 1.4, "linestyle": (0, (4, 2))}
 _BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "linewidth": 0}
@@ -29,10 +37,13 @@ def draw_fit_check(result: FitCheck, ax: Axes | None) -> Axes:
     names = ["cause", "treatment"] if by_cause else ["treatment"]
     causes = result.curves["cause"].unique() if by_cause else [None]
     arms = result.curves["treatment"].unique()
-    n_columns = -(-len(arms) // -(-len(arms) // _MOST_COLUMNS))
+    labels = [*arms, *causes] if by_cause else list(arms)
+    titles = dict(zip(map(str, labels), short_names(labels), strict=True))
+    n_columns = -(-len(arms) // -(-len(arms) // most_panels_across(titles.values())))
+    width = 0.5 + n_columns * max(2.5, 1.25 * text_width(titles.values()))
     rows_each = -(-len(arms) // n_columns)
     n_rows = rows_each * len(causes)
-    ax = get_axes(ax, max(6.4, 0.5 + 2.5 * n_columns), 0.7 + 2.6 * n_rows)
+    ax = get_axes(ax, max(6.4, width), 0.7 + 2.6 * n_rows)
     ax.set(xticks=[], yticks=[], frame_on=False)
 
     curves, steps = (
@@ -48,7 +59,7 @@ def draw_fit_check(result: FitCheck, ax: Axes | None) -> Axes:
             first = first or panel
             key = (cause, arm) if by_cause else (arm,)
             _draw_panel(panel, curves[key], steps[key], float(not by_cause))
-            set_title(panel, "\n".join(textwrap.shorten(str(part), 60) for part in key))
+            set_title(panel, "\n".join(titles[str(part)] for part in key))
         assert first is not None
         first.set_xlim(left=0)
         low, high = first.get_ylim()

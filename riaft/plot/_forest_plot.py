@@ -20,6 +20,7 @@ from ._canvas import (
     use_ratio_axis,
     write,
 )
+from ._long_labels import short_names
 from ._rows import RowLayout
 from ._style import BLUE, GREY, LIGHT_GREY
 from ._wording import estimates_in_words, name_interval
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_NAMED = 40
+# The letters that fit between an interval and the edge of the axes.
+_BESIDE_INTERVAL = 24
 _NO_EFFECT: dict[str, Any] = {
     "color": "black",
     "linewidth": 0.7,
@@ -108,7 +111,11 @@ def draw_ranked(
     order = np.argsort(-estimates, kind="stable") + size * np.arange(len(estimates))[:, None]
     # A bare number beside an interval would read as its end.
     names = [name if any(map(str.isalpha, name)) else f"{subject} {name}" for name in labels]
-    table = table.assign(label=names).iloc[order.ravel()].assign(place=layout.positions)
+    table = (
+        table.assign(label=short_names(names, _BESIDE_INTERVAL))
+        .iloc[order.ravel()]
+        .assign(place=layout.positions)
+    )
 
     null = float(is_ratio)
     clear = (table["lower"] > null) | (table["upper"] < null) | (not has_null)

@@ -9,6 +9,7 @@ from .._nonparametric import numbers_at_risk, observed_curve
 from .._utils.arguments import check_between
 from ..causal._estimand import cause_index
 from ._canvas import line_key, write
+from ._long_labels import short_names
 from ._style import GREY, curve_style
 from ._time_axes import (
     FEW_CURVES,
@@ -68,7 +69,7 @@ def kaplan_meier(
         raise TypeError(f"treatment must be the column itself, such as X[{treatment!r}].")
     labels, codes = code_labels(treatment, "treatment")
     arms, target = (
-        labels.tolist(),
+        short_names(labels.tolist()),
         check_target(y, for_fit=False, competing=True, delayed_entry=True),
     )
     if len(codes) != len(target):

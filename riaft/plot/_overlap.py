@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ._canvas import get_axes, label_axes
+from ._long_labels import short_names
 from ._rows import RowLayout
 from ._style import BLUE, LIGHT_GREY
 
@@ -22,6 +23,7 @@ _MOST_APART = 5
 def draw_overlap(result: Overlap, ax: Axes | None) -> Axes:
     arms = list(result.propensities.columns)
     got = [(result.received == arm).to_numpy() for arm in arms]
+    arms = short_names(arms)
     labels, blocks, quantiles, colours = [], [], [], []
     for index, arm in enumerate(arms):
         groups = [(f"Received {other}", rows) for other, rows in zip(arms, got, strict=True)]

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._utils.types import Floats
-from ._canvas import NO_TEX, literal, text_width
+from ._canvas import font, literal, text_width
+from ._long_labels import wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,8 +32,10 @@ class RowLayout:
             gap = 1.4 if named else len(rows) / starts.sum() / 8
             rows += gap * starts.cumsum()
             above = 1 if named else gap / 2
-            headings = {rows[row] - above: blocks[row] for row, new in enumerate(starts) if new}
-        return cls(rows, labels if named else [], headings)
+            headings = {
+                rows[row] - above: wrapped(blocks[row]) for row, new in enumerate(starts) if new
+            }
+        return cls(rows, list(map(wrapped, labels)) if named else [], headings)
 
     @property
     def width(self) -> float:
@@ -42,13 +45,13 @@ class RowLayout:
     def height(self) -> float:
         if not self.labels:
             return 1.5 + 1.7 * max(len(self.headings), 1)
-        n_breaks = max(label.count("\n") for label in self.labels)
-        return (0.24 + 0.17 * n_breaks) * (self.positions[-1] + 1.5)
+        n_breaks = max(label.count("\n") for label in [*self.labels, *self.headings.values()])
+        return (0.24 + 0.185 * n_breaks) * (self.positions[-1] + 1.5)
 
     def apply(self, ax: Axes) -> None:
         places = [*self.headings, *self.positions[: len(self.labels)]]
-        texts = [literal(text) for text in [*self.headings.values(), *self.labels]]
-        ax.set_yticks(places, texts, **NO_TEX)
+        texts = [*self.headings.values(), *self.labels]
+        ax.set_yticks(places, list(map(literal, texts)), **font(ax, *texts))
         for text in ax.get_yticklabels()[: len(self.headings)]:
             text.set_fontweight("bold")
         margin = 0.7 if self.labels else 0.02 * self.positions[-1]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._utils.types import Floats
 from ._canvas import add_legend, get_axes, label_axes, line_key
+from ._long_labels import short_names
 from ._rows import RowLayout
 from ._style import BLUE, GREY, LIGHT_GREY, VERMILION
 
@@ -32,7 +33,7 @@ def draw_selection(
     order = order[~np.isin(order, left_out)]
     shares, thresholds = shares[order], thresholds[order]
     selected, always_kept = selected[order], always_kept[order]
-    layout = RowLayout.of([names[column] for column in order])
+    layout = RowLayout.of(short_names(names[column] for column in order))
     ax = get_axes(ax, layout.width + 5.4, 0.9 + layout.height)
 
     kinds: dict[str, tuple[NDArray[np.bool_], Floats, dict[str, Any]]] = {

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._utils.types import Floats
 from ._canvas import add_legend, get_axes, label_axes, text_width, write
+from ._long_labels import short_names, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -23,11 +24,18 @@ _COUNT = "_at_risk"
 
 def time_axes(ax: Axes | None, names: Sequence[object], with_counts: bool = False) -> Axes:
     """Axes with room for a legend of these curves, and for their numbers at risk."""
-    if len(names) > FEW_CURVES:
-        return get_axes(ax, 6.4 + max(2, text_width(names)), max(4.2, 1.4 + 0.2 * len(names)))
-    if with_counts:
-        return get_axes(ax, 6 + max(0.6, text_width(names)), 4.2 + 0.19 * (len(names) + 1))
-    return get_axes(ax, 6.4, 4.2)
+    width, height = 6.4, 4.2
+    if not _fits_inside(names):
+        lines = [line for name in names for line in wrapped(name).split("\n")]
+        width, height = width + max(2, text_width(lines)), max(height, 1.4 + 0.2 * len(lines))
+    if with_counts and len(names) <= FEW_CURVES:
+        width += max(0.6, text_width(short_names(names))) - 0.4
+        height += 0.19 * (len(names) + 1)
+    return get_axes(ax, width, height)
+
+
+def _fits_inside(names: Sequence[object]) -> bool:
+    return len(names) <= FEW_CURVES and not any("\n" in wrapped(name) for name in names)
 
 
 def band_shade(n_curves: int) -> float:
@@ -40,7 +48,8 @@ def finish_time_axes(
 ) -> None:
     ax.set_xlim(0, 1.02 * end or 1)
     label_axes(ax, "Time", label)
-    add_legend(ax, keys, "inside" if n_curves <= FEW_CURVES else "right")
+    names = [name for _, name in keys[:n_curves]]
+    add_legend(ax, keys, "inside" if _fits_inside(names) else "right")
 
 
 def scale_probability(ax: Axes, is_risk: bool) -> None:
@@ -68,8 +77,8 @@ def write_numbers_at_risk(
     """Put a row of counts under the ticks for each curve. `count` gives (curves, times)."""
     offsets = -53 - 13 * np.arange(len(names))
     write(ax, "At risk", (0, 0), "axes fraction", (-24, -40), ha="right", fontweight="bold")
-    for name, below in zip(names, offsets, strict=True):
-        write(ax, str(name), (0, 0), "axes fraction", (-24, below), ha="right")
+    for name, below in zip(short_names(names), offsets, strict=True):
+        write(ax, name, (0, 0), "axes fraction", (-24, below), ha="right")
 
     def write_counts(_: Axes) -> None:
         for text in [text for text in ax.texts if text.get_label() == _COUNT]:

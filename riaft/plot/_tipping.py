@@ -9,7 +9,17 @@ import pandas as pd
 
 from .._utils.types import Floats
 from ..causal import ConfoundingBenchmarks, TippingPoint
-from ._canvas import add_legend, area_key, get_axes, label_axes, line_key, set_title, write
+from ._canvas import (
+    add_legend,
+    area_key,
+    get_axes,
+    label_axes,
+    line_key,
+    set_title,
+    text_width,
+    write,
+)
+from ._long_labels import short_names
 from ._rows import RowLayout
 from ._style import BLUE, GREY, VERMILION
 from ._wording import name_contrasts, number
@@ -43,7 +53,8 @@ def draw_tipping_point(
     null = float(is_ratio)
     if is_ratio:
         lower, upper = np.log(lower), np.log(upper)
-    ax = get_axes(ax, 7.6, 4.9)
+    columns = [] if marks is None else short_names(marks["column"])
+    ax = get_axes(ax, 6.6 + max(1, text_width(columns)), 4.9)
 
     # This is within ±1 just where the interval holds no effect. Being smooth, it gives straight
     # edges even to a band that is narrower than a cell of the grid.
@@ -62,10 +73,10 @@ def draw_tipping_point(
         # Of the two corners where the values have opposite signs, one moves the effect to none.
         toward = np.sign(null - table["estimate"].iloc[0])
         side = 1 if toward * (estimate[0, -1] - estimate[-1, 0]) >= 0 else -1
-        keys += _mark_benchmarks(ax, marks, x[-1], side)
+        keys += _mark_benchmarks(ax, marks.assign(column=columns), x[-1], side)
     add_legend(ax, keys, "right")
 
-    a, b = table["treatment"].iloc[0], table["reference"].iloc[0]
+    a, b = short_names([table["treatment"].iloc[0], table["reference"].iloc[0]])
     unit = _UNITS[result.unit]
     label_axes(ax, f"c({a}, {b}), {unit}", f"c({b}, {a}), {unit}")
     set_title(ax, f"{result._label}, {name_contrasts(table)[0]}")
@@ -142,7 +153,7 @@ def draw_benchmarks(result: ConfoundingBenchmarks, ax: Axes | None) -> Axes:
     table = table.assign(block=name_contrasts(table))
     table = table.assign(order=pd.factorize(table["block"])[0])
     table = table.sort_values(["order", "strength"], ascending=[True, False])
-    layout = RowLayout.of(list(table["column"]), list(table["block"]))
+    layout = RowLayout.of(short_names(table["column"]), list(table["block"]))
     ax = get_axes(ax, layout.width + 5.4, 1.1 + layout.height)
     ax.barh(layout.positions, table["strength"].fillna(0), 0.6, color=BLUE)
     for place, strength in zip(layout.positions, table["strength"], strict=True):

@@ -13,6 +13,7 @@ from .._posterior.summaries import convergence
 from .._posterior.traces import Trace, flatten
 from ..causal._models import chain_traces
 from ._canvas import add_legend, get_axes, label_axes, line_key, set_title, write
+from ._long_labels import short_names
 from ._models import fitted_bart
 from ._style import series_style
 
@@ -64,11 +65,12 @@ def traces(
 
     ax = get_axes(ax, 7, 0.7 + 1.3 * n_panels)
     ax.set_axis_off()
+    titles = short_names(draws.columns)
     for index, (r_hat, ess) in enumerate(figures.to_numpy()):
         box = (0, 1 - (index + 1) / n_panels, 1, (1 - _TITLE) / n_panels)
         panel = get_axes(ax.inset_axes(box), 0, 0)
         _draw_chains(panel, draws.iloc[:, index].to_numpy().reshape(n_chains, -1))
-        set_title(panel, draws.columns[index])
+        set_title(panel, titles[index])
         if np.isfinite(r_hat):
             verdict = f"R-hat {r_hat:.2f}, ESS {ess:.0f}"
             write(panel, verdict, (1, 1), "axes fraction", (0, 6), ha="right", va="baseline")

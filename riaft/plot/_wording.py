@@ -1,21 +1,31 @@
 """How curves, contrasts and numbers read in a figure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from ._long_labels import short_name, short_names
 
 
 def name_probability(cause: Any, causes: Sequence[Any] | None) -> str:
     """What a curve shows."""
     if cause is None:
         return "Probability of no event of any cause" if causes else "Probability of survival"
-    return f"Cumulative incidence of {cause if isinstance(cause, str) else f'cause {cause}'}"
+    return (
+        f"Cumulative incidence of {'' if isinstance(cause, str) else 'cause '}{short_name(cause)}"
+    )
 
 
 def name_contrasts(table: pd.DataFrame) -> list[str]:
-    return [f"{a} vs {b}" for a, b in zip(table["treatment"], table["reference"], strict=True)]
+    return name_pairs(table["treatment"], table["reference"])
+
+
+def name_pairs(first: Iterable[object], second: Iterable[object]) -> list[str]:
+    names = short_names(chain.from_iterable(zip(first, second, strict=True)))
+    return [f"{a} vs {b}" for a, b in zip(names[::2], names[1::2], strict=True)]
 
 
 def name_interval(level: float) -> str:
