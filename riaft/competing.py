@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.utils.validation import check_is_fitted
@@ -192,6 +193,18 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
         float
         """
         return concordance_score(self, X, y, sample_weight, competing=True)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Tabulate how well the chains have mixed.
+
+        Returns
+        -------
+        DataFrame
+            The ``diagnostics()`` of each cause's model, indexed by ``cause`` and ``parameter``.
+        """
+        check_is_fitted(self)
+        tables = [model.diagnostics() for model in self.estimators_]
+        return pd.concat(tables, keys=self.causes_.tolist(), names=["cause"])
 
     @property
     def _posterior(self) -> CompetingPosterior:

@@ -114,6 +114,27 @@ def fit_coding(column: pd.Series, declared_categorical: bool) -> Coding:
     return LevelCoding(levels, is_categorical=False)
 
 
+def unreadable_columns(frame: pd.DataFrame, named: Collection[int]) -> list[int]:
+    """The positions of the columns that `fit_coding` refuses, such as names and dates."""
+    refused = []
+    for position, (_, column) in enumerate(frame.items()):
+        if position not in named and column.dtype.kind not in "biufm":
+            try:
+                fit_coding(column, declared_categorical=False)
+            except (TypeError, ValueError):
+                refused.append(position)
+    return refused
+
+
+def dates_as_years(frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame.copy(deep=False)
+    for position, (_, column) in enumerate(list(frame.items())):
+        if column.dtype.kind == "M":
+            years = column.dt.year + (column.dt.day_of_year - 1) / 366
+            frame.isetitem(position, years.to_numpy(float, na_value=np.nan))
+    return frame
+
+
 def as_measured(frame: pd.DataFrame, categorical: Collection[int] = ()) -> pd.DataFrame:
     """Return the frame with numbers and missing values where `fit_coding` reads text as such.
 

@@ -11,32 +11,20 @@ from typing import Any
 
 from .._utils.files import write_whole
 from .._utils.progress import Progress
-from .._utils.warnings import each_warning_once
 from ..causal import CausalSurvivalEffect
-from ..causal._study import Study
-from ..causal.results._base import write_report
+from ..causal._overview import Overview, Request, write_report
 from ..plot._canvas import off_screen
-from .analysis import Request, analyse
+from .analysis import analyse, count_steps
 from .page import render
 from .sections import SECTIONS
 
 
 @write_report.register
-def _write(
-    estimator: CausalSurvivalEffect,
-    study: Study,
-    fit_warnings: list[tuple[str, str]],
-    path: Any,
-    *asked: Any,
-) -> Path:
+def _write(estimator: CausalSurvivalEffect, study: Overview, request: Request, path: Any) -> Path:
     # Everything that can be refused is refused before the long work.
-    file, request = _check_path(path), Request.check(study, *asked)
-    n_steps = request.n_questions + len(SECTIONS)
-    with closing(Progress(n_steps, "Reporting", study.verbose)) as progress, off_screen():
-        with each_warning_once() as seen:
-            analysis = analyse(estimator, study, request, progress)
-        given = [(type(warning).__name__, str(warning)) for warning in seen]
-        analysis.warnings += dict.fromkeys([*fit_warnings, *given])
+    file, n_steps = _check_path(path), count_steps(request) + len(SECTIONS)
+    with closing(Progress(n_steps, "Reporting", estimator.verbose)) as progress, off_screen():
+        analysis = analyse(estimator, study, request, progress)
         sections = []
         for title, write in SECTIONS.items():
             sections.append((title, list(write(analysis))))

@@ -79,19 +79,16 @@ def percent(share: float) -> str:
 
 
 def introduction(analysis: Analysis) -> str:
-    target, arms = analysis.study.target, analysis.study.arms.labels
-    clusters = analysis.study.training.clusters
-    where = "" if clusters is None else f" in {plural(len(np.unique(clusters)), 'cluster')}"
-    events = f"{target.observed.sum():,} had the event during follow-up."
-    if target.cause is not None:
-        counts = (
-            f"{np.sum(target.cause == j + 1):,} {name_event(c)}"
-            for j, c in enumerate(target.causes)
-        )
-        events = f"{target.observed.sum():,} had one of the competing events: {series(counts)}."
+    study, counts = analysis.study, analysis.study.events.sum()
+    arms, clusters, n_patients = study.arms.index, study.clusters, study.arms["patients"].sum()
+    where = "" if clusters is None else f" in {plural(len(clusters), 'cluster')}"
+    events = f"{counts.sum():,} had the event during follow-up."
+    if len(counts) > 1:
+        each = series(f"{count:,} {name_event(cause)}" for cause, count in counts.items())
+        events = f"{counts.sum():,} had one of the competing events: {each}."
     return (
         f"This study compares {len(arms)} treatments ({series(arms, _MOST_NAMED)}) in "
-        f"{len(target):,} patients{where}. Of these, {events} The figures below estimate what "
+        f"{n_patients:,} patients{where}. Of these, {events} The figures below estimate what "
         "would have happened if all of them had been given each treatment. Ranges in brackets are "
         "95% credible intervals: under the model, each holds the true value with a 95% chance."
     )
@@ -145,7 +142,8 @@ def _gap(row: Any) -> str:
 
 
 def cautions(analysis: Analysis) -> list[str]:
-    found = [text for kind, text in _CAUTIONS.items() if analysis.has_warning(kind)]
+    given = dict(analysis.warnings)
+    found = [text for kind, text in _CAUTIONS.items() if kind.__name__ in given]
     if analysis.fit.misfit:
         found.insert(0, "The model clearly misses what was observed. See Model fit.")
     if any(map(_methods_disagree, analysis.endpoints)):
@@ -157,7 +155,7 @@ def cautions(analysis: Analysis) -> list[str]:
 
 
 def _methods_disagree(endpoint: Endpoint) -> bool:
-    if isinstance(endpoint.methods, str):
+    if endpoint.methods is None:
         return False
     table = endpoint.methods.summary()
     model = table.loc[table["method"] == "model", "estimate"].to_numpy()
@@ -165,7 +163,7 @@ def _methods_disagree(endpoint: Endpoint) -> bool:
     return bool(((model < robust["lower"]) | (model > robust["upper"])).any())
 
 
-def tipping_verdict(result: TippingPoint, benchmarks: pd.DataFrame | None) -> str:
+def tipping_verdict(result: TippingPoint, benchmarks: pd.DataFrame | None, n_arms: int) -> str:
     (row,) = result.summary().itertuples()
     arms = [name_arm(row.treatment), name_arm(row.reference)]
     size, subject = row.tipping_point, " compared with ".join(arms)
@@ -180,8 +178,9 @@ def tipping_verdict(result: TippingPoint, benchmarks: pd.DataFrame | None) -> st
         f"{subject}: the tipping point is {size:.2g}. The interval would reach no effect if, for "
         f"unmeasured reasons and on the same treatment, those who received {longer} would have "
         f"gone {np.exp(size):.2f} times as long without the event as those who received {shorter}, "
-        "whichever of the two treatments that was."
+        "whichever of the two treatments that was"
     )
+    verdict += ", and those who received another lay midway between them." if n_arms > 2 else "."
     if benchmarks is None:
         return verdict
     strong = benchmarks.loc[~(benchmarks["strength"] < size), "column"]
@@ -197,11 +196,9 @@ def methods(analysis: Analysis) -> list[str]:
 
 
 def _outcome_model(analysis: Analysis) -> Iterator[str]:
-    study, models = analysis.study, analysis.models
-    model, training, target = next(iter(models.values())), study.training, study.target
-    settings = model.get_params(deep=False)
-    roles = training.treatment, training.cluster, *training.unused
-    others = [name_column(name) for j, name in enumerate(training.frame.columns) if j not in roles]
+    study, models = analysis.study, analysis.study.models
+    settings = next(iter(models.values())).get_params(deep=False)
+    others = list(map(name_column, study.covariates))
     covariates = f"{plural(len(others), 'covariate')} ({series(others, 30)})"
     yield (
         "We modelled the time to the event with an accelerated failure time model whose mean is a "
@@ -209,7 +206,7 @@ def _outcome_model(analysis: Analysis) -> Iterator[str]:
         "Ennis and Hogan, Statistics in Medicine, 2022). It was given the treatment and "
         f"{covariates if others else 'no covariates'}."
     )
-    if study.model.has_steps:
+    if study.has_steps:
         yield "These first went through the steps of a pipeline, which may change or drop columns."
     if settings["baseline"] == "flexible":
         strata = settings["strata"]
@@ -221,9 +218,9 @@ def _outcome_model(analysis: Analysis) -> Iterator[str]:
         yield "The errors followed a mixture of normal distributions."
     if settings["propensity_term"] is not None:
         yield "The mean also had a term in each patient's estimated chances of the treatments."
-    if training.cluster is not None:
+    if study.clusters is not None:
         yield (
-            f"Each cluster ({name_column(training.frame.columns[training.cluster])}) had a random "
+            f"Each cluster ({name_column(study.clusters.index.name)}) had a random "
             f"intercept, whose spread had the {settings['cluster_prior']} prior."
         )
         if settings["cluster_interactions"]:
@@ -231,17 +228,17 @@ def _outcome_model(analysis: Analysis) -> Iterator[str]:
         if settings["random_slopes"] is not None:
             slopes = np.atleast_1d(np.asarray(settings["random_slopes"], object))
             yield f"There were random slopes for {series(map(name_column, slopes))}."
-    if target.causes:
+    if len(models) > 1:
         yield (
             f"We fitted one such model for each of the {len(models)} competing events, with the "
             "others as censoring, and combined them into each event's cumulative incidence."
         )
-    if target.entry is not None:
+    if n_late := study.arms["entered_late"].sum():
         yield (
-            f"{np.sum(target.entry > 0):,} patients came under observation after time zero, and "
+            f"{n_late:,} patients came under observation after time zero, and "
             "their likelihood was conditioned on being free of the event at entry."
         )
-    if not target.is_right_censored_only:
+    if study.has_intervals:
         yield "An event known only to lie between two times was modelled as that interval."
     yield "Censoring was assumed to be independent of the event, given these variables."
     yield from _chains(settings)
@@ -262,8 +259,8 @@ def _chains(settings: dict[str, Any]) -> Iterator[str]:
 
 
 def _estimation(analysis: Analysis) -> Iterator[str]:
-    request, target = analysis.request, analysis.study.target
-    time = "the time lost to each event" if target.causes else "the restricted mean survival time"
+    request, competes = analysis.request, len(analysis.study.models) > 1
+    time = "the time lost to each event" if competes else "the restricted mean survival time"
     if analysis.endpoints[-1].is_total:
         time += ", and on the restricted mean time free of every event"
     against = "all pairs of treatments"
@@ -276,7 +273,7 @@ def _estimation(analysis: Analysis) -> Iterator[str]:
         "equal-tailed 95% credible intervals, with no correction for multiple comparisons."
     )
     yield _POPULATIONS[request.population]
-    if target.entry is not None:
+    if analysis.study.arms["entered_late"].any():
         yield (
             "Curves count time from zero, and say nothing of events before the earliest entry. "
             "They are averaged over the patients who entered the study, and those who entered late "
@@ -285,7 +282,7 @@ def _estimation(analysis: Analysis) -> Iterator[str]:
 
 
 def _checks(analysis: Analysis) -> Iterator[str]:
-    model = analysis.propensity_model
+    model = analysis.study.propensity_model()
     kind = f"a classifier ({type(model).__name__})"
     if isinstance(model, MultinomialProbitBART):
         intercepts = "" if model.cluster is None else " with cluster intercepts"
@@ -294,7 +291,7 @@ def _checks(analysis: Analysis) -> Iterator[str]:
         f"To check overlap and balance, we estimated the chance of each treatment with {kind}. We "
         f"checked the model's fit against each arm's {analysis.fit.method} curve."
     )
-    if not isinstance(analysis.endpoints[0].methods, str):
+    if not analysis.study.why_incomparable:
         yield (
             "We set its estimates beside crude, inverse-probability-weighted and doubly robust "
             "ones, with intervals from a Bayesian bootstrap."

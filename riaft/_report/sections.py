@@ -16,15 +16,13 @@ import pandas as pd
 
 from .. import plot
 from .._base import BaseBART
-from ..causal import Effects, Outcomes
-from ..causal._models import HOPELESS_R_HAT, WORST_R_HAT
 from ..plot._clusters import draw_clusters
 from ..plot._tipping import matching_benchmarks
 from ..plot._wording import estimates_in_words, name_contrasts, number
 from . import prose
 from .analysis import MOST_TIPPING_POINTS, Analysis, Endpoint, Request
 from .page import Block, Bullets, Figure, Heading, Paragraph, Table
-from .prose import name_column, name_endpoint, name_event, percent, plural, when
+from .prose import name_column, name_endpoint, name_event, plural, when
 
 Blocks = Iterator[Block]
 
@@ -76,16 +74,14 @@ def _patients(analysis: Analysis) -> Blocks:
         )
         yield Table.of("The patients, by the treatment received.", labels, figures, note)
 
-    target, arms = study.target, [study.training.received == j for j in range(len(study.arms))]
-    events = {"Events": target.observed}
-    if target.cause is not None:
-        events = {f"Events: {c}": target.cause == j + 1 for j, c in enumerate(target.causes)}
-    counted = {"Patients": np.ones(len(target), bool), **events, "Censored": ~target.observed}
-    counted |= {} if target.entry is None else {"Entered late": target.entry > 0}
-    figures = {name: _counts([rows[arm].sum() for arm in arms]) for name, rows in counted.items()}
-    medians = [float(f"{np.median(target.last_seen[arm]):.3g}") for arm in arms]
-    figures[_in_unit("Median time last seen", analysis.request)] = list(map(number, medians))
-    yield Table.of("Follow-up.", {"Treatment": study.arms.labels}, figures)
+    arms, events = study.arms, study.events
+    counted = {"Patients": arms["patients"]}
+    counted |= {"Events" if c is None else f"Events: {c}": own for c, own in events.items()}
+    counted["Censored"] = arms["patients"] - events.sum(axis=1)
+    counted |= {"Entered late": arms["entered_late"]} if arms["entered_late"].any() else {}
+    figures = {name: _counts(own) for name, own in counted.items()}
+    figures[_in_unit("Median time last seen", analysis.request)] = _times(arms["last_seen"])
+    yield Table.of("Follow-up.", {"Treatment": arms.index}, figures)
     if len(balance.by_arm):
         yield Figure.of(
             "How far the arms differ in each covariate. The model adjusts for the covariates "
@@ -104,14 +100,11 @@ def _overlap(analysis: Analysis) -> Blocks:
         "Each treatment's estimated chance, among those who received each treatment.",
         analysis.overlap.plot,
     )
-    table = analysis.overlap.summary()
-    rare = (table["below_1_percent"] * table["n"]).round().astype(int)
-    rare = rare.groupby(pd.factorize(table["treatment"])[0]).sum()
-    total = len(analysis.study.target)
+    rare = analysis.overlap.propensities < 0.01
     yield Table.of(
         "Patients who had almost no chance of a treatment.",
-        {"Treatment": analysis.study.arms.labels},
-        {"Chance below 1%": [f"{count:,} ({count / total:.1%})" for count in rare]},
+        {"Treatment": rare.columns},
+        {"Chance below 1%": [f"{count:,} ({count / len(rare):.1%})" for count in rare.sum()]},
     )
     for endpoint in analysis.endpoints:
         if endpoint.supported is not None:
@@ -147,7 +140,7 @@ def _fit(analysis: Analysis) -> Blocks:
         f"{'Risk' if 'cause' in table else 'Survival'} at each curve's clearest gap.",
         labels,
         {
-            _in_unit("Time", analysis.request): [number(float(f"{t:.3g}")) for t in table["time"]],
+            _in_unit("Time", analysis.request): _times(table["time"]),
             "At risk": _counts(table["at_risk"]),
             "Observed, %": _fixed(100 * table["observed"], 1),
             "Model, % (95% range)": _in_percent(table.assign(estimate=table["model"])),
@@ -225,15 +218,14 @@ def _effects_on(endpoint: Endpoint, request: Request) -> Blocks:
             "E-value of the interval": _fixed(ratios["e_value_interval"], 2),
         },
         "Each is the mean of the ratio over draws. With few events, that exceeds the ratio of the "
-        "two risks above. "
-        "To explain the estimate away, an unmeasured confounder would need a risk ratio of at "
-        "least the E-value with both the treatment and the outcome. The last column is what it "
-        "would need to bring the interval to 1.",
+        "two risks above. To explain the median ratio away, an unmeasured confounder would need a "
+        "risk ratio of at least the E-value with both the treatment and the outcome. The last "
+        "column is what it would need to bring the interval to 1.",
     )
 
 
 def _other_methods(analysis: Analysis) -> Blocks:
-    if isinstance(refusal := analysis.endpoints[0].methods, str):
+    if refusal := analysis.study.why_incomparable:
         yield Paragraph(f"No other method could be applied. {refusal}")
         return
     yield Paragraph(
@@ -242,29 +234,19 @@ def _other_methods(analysis: Analysis) -> Blocks:
         "the outcome model. The doubly robust one is right if either of the two is. All rest on "
         "the same covariates, so their agreement says nothing of unmeasured confounding."
     )
-    if analysis.request.population != "sample":
-        yield Paragraph(
-            "Here and under Unmeasured confounding, the model's intervals take the patients as "
-            "fixed, so they differ a little from those under Effects."
-        )
     for endpoint in analysis.endpoints:
-        if isinstance(result := endpoint.methods, str):
-            yield Paragraph(result)
-            continue
+        result = endpoint.methods
+        assert result is not None
         table, event = result.summary(), name_endpoint(endpoint)
         table = table.assign(words=_in_percent(table))
         methods = {
             name.capitalize(): own["words"] for name, own in table.groupby("method", sort=False)
         }
-        notes = {
-            "of the weights were so large that they were capped": result.share_floored,
-            "of the patients could hardly be followed to the last horizon": result.share_unfollowed,
-        }
         yield Table.of(
             f"Differences in the risk of {event} by four methods, in percentage points.",
             _labels(result.contrasts, analysis.request),
             methods,
-            " ".join(f"{percent(share)}% {text}." for text, share in notes.items() if share),
+            " ".join(filter(None, result._cautions())),
         )
         is_last = (result.contrasts["horizon"] == analysis.request.horizons[-1]).to_numpy()
         last = replace(
@@ -278,11 +260,9 @@ def _other_methods(analysis: Analysis) -> Blocks:
 
 
 def _clusters(analysis: Analysis) -> Blocks:
-    training = analysis.study.training
-    if training.cluster is None:
+    if (counts := analysis.study.clusters) is None:
         return
-    counts = pd.crosstab(np.asarray(training.clusters), training.received)
-    sizes, name = counts.sum(axis=1), name_column(training.frame.columns[training.cluster])
+    sizes, name = counts.sum(axis=1), name_column(counts.index.name)
     yield Paragraph(
         f"The patients come from {plural(len(sizes), 'cluster')} ({name}) of "
         f"{sizes.min():,} to {sizes.max():,} patients. {(counts > 0).all(axis=1).sum():,} of them "
@@ -295,7 +275,7 @@ def _clusters(analysis: Analysis) -> Blocks:
             f"To protect their patients, clusters of under {SMALLEST_CLUSTER} are not shown. That "
             f"leaves out {small:,}."
         )
-    for cause, model in analysis.models.items():
+    for cause, model in analysis.study.models.items():
         if cause not in analysis.request.causes:
             continue
         table = model.cluster_effects()
@@ -322,7 +302,7 @@ def _confounding(analysis: Analysis) -> Blocks:
         yield Paragraph("No risk difference has an estimate that could be overturned.")
     for result, benchmarks in analysis.tipping_points:
         own = None if benchmarks is None else matching_benchmarks(benchmarks, result)
-        yield Paragraph(prose.tipping_verdict(result, own))
+        yield Paragraph(prose.tipping_verdict(result, own, len(analysis.study.arms)))
         yield Figure.of(
             "The risk difference, corrected for each amount of unmeasured confounding. In the "
             "shaded region its interval includes zero.",
@@ -331,26 +311,31 @@ def _confounding(analysis: Analysis) -> Blocks:
 
 
 def _convergence(analysis: Analysis) -> Blocks:
+    worst_r_hat, hopeless_r_hat = analysis.study.r_hat_limits
     yield Paragraph(
         "The model is fitted by running random chains, which should end up agreeing. R-hat "
         "compares them: 1 is perfect, and up to about 1.05 is good. riaft warns when that of a "
-        f"reported figure is above {WORST_R_HAT} by more than chance explains. The effective "
+        f"reported figure is above {worst_r_hat} by more than chance explains. The effective "
         "sample size is the number of "
         "independent draws that the chains are worth. A few hundred are enough for an interval. "
         "The chances of treatment mix more slowly, and only their averages are used, so they are "
-        f"held to a looser limit: an R-hat of {HOPELESS_R_HAT}."
+        f"held to a looser limit: an R-hat of {hopeless_r_hat}."
     )
-    results: dict[str, list[Any]] = {"Curves": [analysis.endpoints[0].curves]}
-    for endpoint in analysis.endpoints:
-        arms: list[Outcomes] = [endpoint.risks, endpoint.times]
-        effects: list[Effects] = [endpoint.differences, endpoint.ratios, endpoint.time_differences]
-        results.setdefault("Each treatment's own figures", []).extend(arms)
-        results.setdefault("Effects", []).extend(effects)
-    figures = {name: pd.concat([r.convergence for r in own]) for name, own in results.items()}
+    kinds = {
+        "Curves": ["curves"],
+        "Each treatment's own figures": ["risks", "times"],
+        "Effects": ["differences", "ratios", "time_differences"],
+    }
+    figures = {
+        kind: pd.concat(
+            [getattr(e, name).convergence for e in analysis.endpoints for name in names]
+        )
+        for kind, names in kinds.items()
+    }
     if analysis.overlap.convergence is not None:
         figures["Chances of treatment"] = analysis.overlap.convergence
     traces = []
-    for cause, model in analysis.models.items():
+    for cause, model in analysis.study.models.items():
         of = "" if cause is None else f" for {name_event(cause)}"
         table = figures[f"Parameters of the model{of}"] = model.diagnostics()
         # A cluster's own parameter would name the cluster, however small.
@@ -390,8 +375,8 @@ def _versions(analysis: Analysis) -> Blocks:
     )
     models = {
         "Outcome model" if cause is None else f"Model of {name_event(cause)}": model
-        for cause, model in analysis.models.items()
-    } | {"Chances of treatment": analysis.propensity_model}
+        for cause, model in analysis.study.models.items()
+    } | {"Chances of treatment": analysis.study.propensity_model()}
     columns = {"Model": list(models), "Settings": list(map(_settings, models.values()))}
     yield Table.of("The models as they were fitted.", columns, {})
 
@@ -425,6 +410,10 @@ def _labels(table: pd.DataFrame, request: Request) -> dict[str, Any]:
 
 def _counts(values: Any) -> list[str]:
     return [f"{int(value):,}" for value in values]
+
+
+def _times(values: Any) -> list[str]:
+    return [number(float(f"{value:.3g}")) for value in values]
 
 
 def _fixed(values: Any, decimals: int) -> list[str]:

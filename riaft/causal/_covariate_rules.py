@@ -28,6 +28,8 @@ def describe_rows(
 
     Each rule comes with its indices into `rows`.
     """
+    if not len(rows):
+        return [("no rows", rows)]
     leaves = find_rules(_features(cohort, rows), response, max_depth, min_rows)
     return sorted(leaves, key=lambda leaf: -response[leaf[1]].mean())
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from scipy.special import ndtri
 from .._inputs import Target
 from .._inputs.labels import match_labels, plain_label
 from .._inputs.messages import listing, show
-from .._posterior.predictive import Quantity
-from .._utils.arguments import check_choice, check_times
+from .._posterior.predictive import Predictive, Quantity
+from .._utils.arguments import MOST_CURVE_TIMES, check_choice, check_times
 from .._utils.types import Floats
 from .._utils.warnings import warn
 from ..exceptions import RiaftWarning
@@ -31,9 +31,10 @@ _WORDS = {
     "average_hazard": "average hazard{to}",
     "time_ratio": "geometric mean survival time",
 }
-_AT_A_HORIZON = ("survival", "rmst", "risk", "time_lost", "average_hazard")
+AT_A_HORIZON = ("survival", "rmst", "risk", "time_lost", "average_hazard")
 _BY_CAUSE = ("risk", "time_lost")
 WHOLE_LIFE = ("log_time", "time_ratio", "median_time", "mean_time")
+_DEFAULT_TIMES = 51
 
 
 def in_words(name: str, horizon: Any, contrast: str | None = None, cause: Any = None) -> str:
@@ -87,6 +88,17 @@ class Estimand:
     cause_index: int | None = None
     grid: Floats | None = None
     """The times from which "median_survival" is interpolated."""
+    has_default_times: bool = False
+    """Whether it is a curve, at times that the user did not choose."""
+
+    @classmethod
+    def of_curves(cls, target: Target, times: Any, cause: Any) -> Estimand:
+        if times is None:
+            usual = np.linspace(0, np.quantile(target.last_seen, 0.95), _DEFAULT_TIMES)
+            return replace(cls.of_curves(target, usual, cause), has_default_times=True)
+        name, index = "survival" if cause is None else "risk", cause_index(cause, target)
+        times = check_times(times, most=MOST_CURVE_TIMES)
+        return cls(name, tuple(times.tolist()), "difference", cause, index)
 
     @classmethod
     def check(
@@ -157,12 +169,6 @@ class Estimand:
             return len(self.grid)
         return self.n_figures * (2 if self.name == "average_hazard" else 1)
 
-    @property
-    def asked(self) -> dict[str, Any]:
-        """The fields in which a result of contrasts records it."""
-        names = {"estimand": self.name, "horizon": self.horizon}
-        return names | {"contrast": self.contrast_name, "cause": self.cause}
-
     def require_one_horizon(self, method: str) -> None:
         if isinstance(self.horizon, tuple):
             raise ValueError(f"{method} takes one horizon. Call it once for each.")
@@ -174,7 +180,7 @@ class Estimand:
                 "population. Use 'median_time', which is each row's own median, or 'rmst'."
             )
 
-    def read(self, predictive: Any) -> NDArray[np.floating]:
+    def read(self, predictive: Predictive) -> NDArray[np.floating]:
         """(draws, values, rows): what is averaged over rows."""
         if self.grid is not None:
             return predictive.curves(self.grid)
@@ -219,10 +225,10 @@ class Estimand:
 
 
 def _check_horizon(name: str, horizon: Any, contrast: str) -> float | tuple[float, ...] | None:
-    if name not in _AT_A_HORIZON:
+    if name not in AT_A_HORIZON:
         if horizon is not None:
             raise ValueError(
-                f"The estimand is {name!r}, which has no horizon. Only {listing(_AT_A_HORIZON)} "
+                f"The estimand is {name!r}, which has no horizon. Only {listing(AT_A_HORIZON)} "
                 f"take a horizon; got {horizon!r}."
             )
         return None

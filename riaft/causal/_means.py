@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -11,16 +12,18 @@ from numpy.typing import NDArray
 
 from .._inputs import Rows
 from .._posterior.blocks import Draws, over_rows
+from .._posterior.draw_sets import TimeDraws
+from .._posterior.predictive import Predictive
 from .._utils.seeds import fixed_sample, seed_sequence
 from .._utils.types import Floats
-from ._models import Posterior, Thinned
 from ._study import Cohort
 
 Result = TypeVar("Result")
 Positions = NDArray[np.intp]
+Shifted = Iterable[Predictive]
 # Given some rows' positions, a chunk of draws and the distribution of time under each arm, it
 # yields the distributions to average in their place. There may be more or fewer of them.
-Adjust = Callable[[Positions, Draws, list[Any]], Iterable[Any]]
+Adjust = Callable[[Positions, Draws, list[Predictive]], Shifted]
 
 # Draws that are held for single rows are held for this many values at a time.
 _VALUES_AT_ONCE = 1024
@@ -40,7 +43,7 @@ class Reading(Protocol):
         """Whether it looks only as far as some time, and so is smooth in a row's prognosis."""
         ...
 
-    def read(self, predictive: Any) -> NDArray[np.floating]:
+    def read(self, predictive: Predictive) -> NDArray[np.floating]:
         """(draws, values, rows)"""
         ...
 
@@ -56,7 +59,7 @@ class Survival:
     def n_values(self) -> int:
         return len(self.times)
 
-    def read(self, predictive: Any) -> NDArray[np.floating]:
+    def read(self, predictive: Predictive) -> NDArray[np.floating]:
         return predictive.curves(self.times)
 
 
@@ -93,7 +96,11 @@ def _scramble(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
 
 
 def _read_sums(
-    reading: Reading, predictive: Any, weights: Floats | None, starts: Positions, totals: Floats
+    reading: Reading,
+    predictive: Predictive,
+    weights: Floats | None,
+    starts: Positions,
+    totals: Floats,
 ) -> NDArray[np.floating]:
     """(draws, values, groups), for groups of rows whose weights add up to `totals`."""
     if reading.is_bounded:
@@ -106,7 +113,7 @@ def _read_sums(
 class Counterfactuals:
     """Rows under every arm, with the draws that predict them and the weights that average them."""
 
-    posterior: Posterior
+    posterior: TimeDraws
     versions: list[Rows]
     """The same rows, encoded with each arm in turn."""
     positions: Positions
@@ -115,6 +122,9 @@ class Counterfactuals:
     weights: Floats | None = None
     """By position, so they cover the whole table."""
     bootstrap: Bootstrap | None = None
+    received: Positions | None = None
+    """By position. With it, an `Adjust` gets the rows of one arm at a time, since one shift for all
+    rows is much the quicker. It may then yield one distribution where all would be the same."""
 
     @classmethod
     def of(cls, cohort: Cohort, as_treated: bool = False) -> Counterfactuals:
@@ -140,37 +150,23 @@ class Counterfactuals:
         """With at most so many draws, for a rough answer."""
         if n_draws >= len(self.posterior):
             return self
-        return replace(self, posterior=Thinned(self.posterior, n_draws))
+        return replace(self, posterior=self.posterior.spaced(n_draws))
 
     def in_blocks(self, function: Callable[[Counterfactuals], Result]) -> Iterator[Result]:
         """Yield the function of each block of rows, in order. Blocks run in threads."""
         return over_rows(lambda block: function(self.take(block)), len(self), self.n_jobs)
 
-    def predictives(self, reading: Reading) -> Iterator[tuple[Draws, list[Any]]]:
+    def predictives(self, reading: Reading) -> Iterator[tuple[Draws, list[Predictive]]]:
         """Chunks of draws, each with its distribution of time for every version. For a block."""
         width = -(-reading.n_values // 8)
         return self.posterior.predictives(self.versions, reading.is_central, width)
 
-    def means(
-        self, reading: Reading, adjust: Adjust | None = None, parts: Positions | None = None
-    ) -> Floats:
-        """(draws, arms, values)
-
-        `parts` has a code for each position, and `adjust` then gets the rows of one code at a time.
-        That changes only the speed: one shift for all rows is much the quicker.
-        """
-        codes = np.zeros(len(self), np.intp) if parts is None else parts[self.positions]
-        sets = (self.take(codes == code) for code in np.unique(codes))
-        each = [rows._sums(reading, np.zeros(len(rows), np.intp), 1, adjust) for rows in sets]
-        sums, totals = (np.sum(terms, axis=0)[0] for terms in zip(*each, strict=True))
-        return sums / totals[:, None, None]
+    def means(self, reading: Reading, adjust: Adjust | None = None) -> Floats:
+        """(draws, arms, values)"""
+        return next(self.group_means(reading, np.zeros((1, len(self)), int), 1, adjust))[:, :, 0]
 
     def group_means(
-        self,
-        reading: Reading,
-        groupings: NDArray[np.integer],
-        n_groups: int,
-        adjust: Adjust | None = None,
+        self, reading: Reading, groupings: NDArray[Any], n_groups: int, adjust: Adjust | None = None
     ) -> Iterator[Floats]:
         """Yield (draws, arms, groups, values) for each grouping, from one pass over the trees.
 
@@ -185,7 +181,14 @@ class Counterfactuals:
         order = np.argsort(cells, kind="stable")
         # With no row in any group, one is still read, for the shape of the answer.
         order = order[is_used[order]] if is_used.any() else order[:1]
-        sums, totals = self.take(order)._sums(reading, cells[order], len(example), adjust)
+        parts = (
+            np.zeros(len(order)) if self.received is None else self.received[self.positions[order]]
+        )
+        each = (
+            self.take(own)._sums(reading, cells[own], len(example), adjust)
+            for own in (order[parts == arm] for arm in np.unique(parts))
+        )
+        sums, totals = reduce(lambda one, other: (one[0] + other[0], one[1] + other[1]), each)
         for groups in groupings:
             # Index -1 is a spare group, which takes the rows that are left out.
             means, sizes = (np.zeros((n_groups + 1, *part.shape[1:])) for part in (sums, totals))

@@ -9,10 +9,7 @@ from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 
 from .._inputs import Rows
-from .._inputs.messages import show
 from .._utils.types import Floats
-from .._utils.warnings import warn
-from ..exceptions import OverlapWarning
 from ._covariate_rules import single_conditions
 from ._estimand import Estimand
 from ._means import Counterfactuals
@@ -25,7 +22,7 @@ RULES = ("sd", "chisq", "propensity")
 _CHI_SQUARED = 3.841
 _ALMOST_NO_CHANCE = 0.02
 # A warning needs this share of the rows, and this many who would have had the arm by chance.
-_MANY, _EXPECTED = 0.05, 8
+MANY, _EXPECTED = 0.05, 8
 _STEPS, _FOLDS, _MOST_ROWS = 12, 3, 20_000
 
 
@@ -71,34 +68,20 @@ def _posterior_sd(cohort: Cohort) -> Floats:
     return np.hstack(list(rows.map_rows(Estimand("log_time"), lambda d: d[..., 0].std(axis=0))))
 
 
-def warn_of_poor_overlap(training: Cohort, cohort: Cohort, weights: Floats) -> None:
-    """`weights` is (arms, rows): what each row counts for in the mean under each arm."""
+def unlikely_rows(training: Cohort, cohort: Cohort) -> Mask:
+    """(arms, rows): whether a row of the cohort had almost no chance of an arm, by a quick look."""
     screen = training.keep("screen", lambda: _Screen(training))
-    unlikely = screen.unlikely if cohort is training else screen.apply(cohort.versions[0])
-    shares = (weights * unlikely).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
-    arms = np.flatnonzero(shares >= _MANY)
-    if not len(arms):
-        return
-    parts = [
-        f"About {shares[arm]:.0%} of the rows had almost no chance of arm "
-        f"{show(training.arms.labels[arm])}{_example(training, screen, arm)}."
-        for arm in arms.tolist()
-    ]
-    warn(
-        f"The arms overlap poorly. {' '.join(parts)} For such rows the effect is an extrapolation "
-        "from other kinds of patient. See overlap(), and use support='propensity' or "
-        "weights='overlap' to leave them out.",
-        OverlapWarning,
-    )
+    return screen.unlikely if cohort is training else screen.apply(cohort.versions[0])
 
 
-def _example(training: Cohort, screen: _Screen, arm: int) -> str:
+def example(training: Cohort, arm: int) -> str:
     """The largest set of those rows that one condition on a column marks out, if there is one."""
 
     def find() -> str:
-        got, response = training.received == arm, screen.unlikely[arm].astype(float)
-        found = single_conditions(training, response, int(_MANY * len(training)) + 1)
-        found = [(rule, rows) for rule, rows in found if got[rows].mean() < screen.limits[arm] / 2]
+        got, response = training.received == arm, unlikely_rows(training, training)[arm] * 1.0
+        found = single_conditions(training, response, int(MANY * len(training)) + 1)
+        limit = least_chances(training)[arm] / 2
+        found = [(rule, rows) for rule, rows in found if got[rows].mean() < limit]
         if not found:
             return ""
         rule, rows = max(found, key=lambda condition: len(condition[1]))

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from itertools import repeat
-from typing import Any
+from typing import Any, TypedDict
 
+import joblib
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -16,9 +19,11 @@ from .._inputs.labels import factorize, plain_labels, warn_of_lookalikes
 from .._inputs.messages import count_rows, show
 from .._inputs.mistakes import warn_of_row_order
 from .._inputs.tables import as_column, is_blank_text
+from .._nonparametric import ratio
 from .._utils.arguments import check_choice
 from .._utils.types import Floats
 from .._utils.warnings import warn
+from ..exceptions import OverlapWarning
 from . import _overlap
 from ._means import Adjust, Bootstrap, Counterfactuals, Reading
 from ._study import Cohort, Study
@@ -31,6 +36,36 @@ _INTERVALS = {
     "patients": "Intervals are for the population that these patients were drawn from.",
     "clusters": "Intervals are for the population that these clusters were drawn from.",
 }
+# The columns of results, which a column of groups must not hide.
+_TAKEN = {
+    *["treatment", "reference", "horizon", "time", "estimate", "sd", "lower", "upper", "r_hat"],
+    *["ess", "prob_positive", "n", "n_dropped", "patients", "events", "method", "column", "rule"],
+    *["nnt", "nnt_lower", "nnt_upper", "e_value", "e_value_interval", "share", "strength"],
+    *["difference", "difference_lower", "difference_upper", "estimate_without", "tipping_point"],
+    *["c_treatment", "c_reference"],
+}
+_passes: ContextVar[dict[Any, list[Floats]] | None] = ContextVar("passes", default=None)
+
+
+class RowArguments(TypedDict, total=False):
+    """What every question that averages over rows takes. `CausalSurvivalEffect.effect` explains."""
+
+    X: Any
+    among: Any
+    by: Any
+    support: str | None
+    weights: Any
+    population: str
+
+
+@contextmanager
+def sharing_passes() -> Iterator[None]:
+    """Within it, questions that need the same means over the same rows work them out once."""
+    token = _passes.set({})
+    try:
+        yield
+    finally:
+        _passes.reset(token)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,36 +73,43 @@ class Population:
     cohort: Cohort
     rows: Counterfactuals
     """The chosen rows, before any support rule."""
+    among: int | None
     groups: pd.Index | None
     codes: NDArray[np.integer]
-    """For every row of the cohort, its group, or -1 if it has none or weighs nothing."""
+    """For every row of the cohort, its group, or -1 if no chosen row is in that group."""
     supported: NDArray[np.bool_] | None
     """(arms, rows of the cohort)"""
     whom: str
-    """The rows, in a sentence."""
+    """Such as "300 patients of the study who received a"."""
     sampled: str
     """What the intervals take as drawn at random: "sample" for nothing."""
     is_balanced: bool
     """Whether rows with little chance of an arm are left out or weighted down already."""
+    ignores_arms: bool
+    """Whether the rows are sure to have been chosen without regard to the arms that they got."""
 
     @classmethod
     def choose(
         cls,
         study: Study,
+        *,
         X: Any = None,
         among: Any = None,
         by: Any = None,
-        weights: Any = None,
         support: str | None = None,
+        weights: Any = None,
         population: str = "sample",
     ) -> Population:
-        """The arguments are those of `CausalSurvivalEffect.effect`."""
         check_choice("support", support, [None, *_overlap.RULES])
-        check_choice("population", population, list(_INTERVALS))
         cohort = study.training.other(X)
-        bootstrap, chosen = _bootstrap(population, cohort, study.seed), _among(among, cohort)
+        bootstrap = choose_bootstrap(population, cohort, study.seed)
+        arm = None if among is None else study.arms.index(among, "among")
+        chosen = np.ones(len(cohort), bool) if arm is None else cohort.received == arm
+        if not chosen.any():
+            raise ValueError(f"among={among!r}, but no row of X received that arm.")
         groups, codes = (None, np.zeros(len(cohort), np.intp)) if by is None else _by(by, cohort)
         by_overlap = isinstance(weights, str)
+        by_hand = X, among, by, None if by_overlap else weights
         if by_overlap:
             if weights != "overlap":
                 raise ValueError(f"weights must be 'overlap' or a number a row; got {weights!r}.")
@@ -75,67 +117,104 @@ class Population:
         elif weights is not None:
             weights = _check_weights(weights, cohort, chosen)
         if weights is not None:
-            chosen, codes = chosen & (weights > 0), np.where(weights > 0, codes, -1)
-            weights = weights / weights.max()
-        if groups is not None:
-            present = np.unique(codes[chosen])
-            groups, codes = groups[present], pd.Index(present).get_indexer(codes)
+            chosen, weights = chosen & (weights > 0), weights / weights.max()
 
         rows = replace(Counterfactuals.of(cohort), weights=weights, bootstrap=bootstrap)
         rows = rows if chosen.all() else rows.take(chosen)
-        supported = None if support is None else _overlap.supported_rows(support, study, cohort)
         whom = _describe(study, rows, X is None, among, by_overlap, groups, support)
+        if groups is not None:
+            present = np.unique(codes[chosen])
+            name = f"{groups.name}_group" if groups.name in _TAKEN else groups.name
+            groups, codes = groups[present].rename(name), pd.Index(present).get_indexer(codes)
+        supported = None if support is None else _overlap.supported_rows(support, study, cohort)
         is_balanced = by_overlap or support == "propensity"
-        return cls(cohort, rows, groups, codes, supported, whom, population, is_balanced)
+        is_blind = support in (None, "propensity") and all(given is None for given in by_hand)
+        return cls(
+            cohort, rows, arm, groups, codes, supported, whom, population, is_balanced, is_blind
+        )
 
     @property
     def words(self) -> str:
-        return f"{self.whom} {_INTERVALS[self.sampled]}"
+        return f"Averaged over {self.whom}. {_INTERVALS[self.sampled]}"
+
+    def where(self, group: int | np.intp) -> str:
+        """Such as " where sex = 'f'", or nothing if there are no groups."""
+        groups = self.groups
+        return "" if groups is None else f" where {groups.name} = {show(groups[group])}"
 
     @property
     def n_groups(self) -> int:
         return 1 if self.groups is None else len(self.groups)
 
+    @property
+    def weights(self) -> Floats:
+        """For every row of the cohort."""
+        return np.ones(len(self.cohort)) if self.rows.weights is None else self.rows.weights
+
     def grouping(self, arms: Sequence[int]) -> NDArray[np.integer]:
-        """For every row of the cohort, its group in a comparison of these arms, or else -1."""
-        if self.supported is None:
-            return self.codes
-        return np.where(self.supported[list(arms)].all(axis=0), self.codes, -1)
+        """For every row of the cohort, whatever arm it received, its group in a comparison of these
+        arms. It is -1 for a row that weighs nothing or lacks support."""
+        kept = True if self.supported is None else self.supported[list(arms)].all(axis=0)
+        return np.where(kept & (self.weights > 0), self.codes, -1)
+
+    def counted(self, comparisons: Sequence[Sequence[int]]) -> Floats:
+        """(arms, rows of the cohort): what a row counts for under each arm, `among` apart."""
+        counted = np.zeros((len(self.cohort.arms), len(self.cohort)), bool)
+        for arms in comparisons:
+            counted[list(arms)] |= self.grouping(arms) >= 0
+        return counted * self.weights
 
     def sizes(self, arms: Sequence[int] = ()) -> NDArray[np.intp]:
         """The number of rows averaged in each group, in a comparison of these arms."""
         groups = self.grouping(arms)[self.rows.positions]
         return np.bincount(groups + 1, minlength=self.n_groups + 1)[1:]
 
+    def groupings(self, comparisons: Sequence[Sequence[int]]) -> NDArray[np.integer]:
+        """Those of the chosen rows. With no support rule, one serves every comparison."""
+        distinct = comparisons[:1] if self.supported is None else comparisons
+        return np.array([self.grouping(arms)[self.rows.positions] for arms in distinct])
+
     def means(
         self, reading: Reading, comparisons: Sequence[Sequence[int]], adjust: Adjust | None = None
     ) -> Iterator[Floats]:
         """Yield (draws, arms, groups, values) over the rows that support each set of arms."""
-        distinct = comparisons[:1] if self.supported is None else comparisons
-        groupings = np.array([self.grouping(arms)[self.rows.positions] for arms in distinct])
-        means = self.rows.group_means(reading, groupings, self.n_groups, adjust)
+        rows, groupings = self.rows, self.groupings(comparisons)
+        means = rows.group_means(reading, groupings, self.n_groups, adjust)
+        if adjust is None and (passes := _passes.get()) is not None:
+            work = reading, groupings, rows.positions, rows.weights, rows.bootstrap
+            key = self.cohort, len(rows.posterior), joblib.hash(work)
+            means = iter(passes.get(key) or passes.setdefault(key, list(means)))
         return repeat(next(means), len(comparisons)) if self.supported is None else means
 
     def warn_of_poor_overlap(self, study: Study, comparisons: Sequence[Sequence[int]]) -> None:
+        if not all(self.sizes(arms).all() for arms in comparisons):
+            warn("Some figures have no rows with common support, and are NaN.", OverlapWarning)
         if self.is_balanced:
             return
-        counted, own = np.zeros((len(study.arms), len(self.cohort))), self.rows.positions
-        for arms in comparisons:
-            counted[np.ix_(np.array(arms), own[self.grouping(arms)[own] >= 0])] = 1
-        weights = counted if self.rows.weights is None else counted * self.rows.weights
-        _overlap.warn_of_poor_overlap(study.training, self.cohort, weights)
+        own, weights = self.rows.positions, self.counted(comparisons)
+        unlikely = weights * _overlap.unlikely_rows(study.training, self.cohort)
+        parts = []
+        for arm in range(len(weights)):
+            sums = [np.bincount(self.codes[own], w[arm, own]) for w in (unlikely, weights)]
+            share, where = ratio(*np.sum(sums, axis=1)), ""
+            if share < _overlap.MANY:
+                share, where = ratio(*sums).max(), self.where(ratio(*sums).argmax())
+            if share >= _overlap.MANY:
+                parts.append(
+                    f"About {share:.0%} of the rows{where} had almost no chance of arm "
+                    f"{show(study.arms.labels[arm])}{_overlap.example(study.training, arm)}."
+                )
+        if parts:
+            warn(
+                f"The arms overlap poorly. {' '.join(parts)} For such rows the effect is an "
+                "extrapolation from other kinds of patient. See overlap(), and use "
+                "support='propensity' or weights='overlap' to leave them out.",
+                OverlapWarning,
+            )
 
 
-def _among(arm: Any, cohort: Cohort) -> NDArray[np.bool_]:
-    if arm is None:
-        return np.ones(len(cohort), bool)
-    chosen = np.equal(cohort.arms.index(arm, "among"), cohort.received)
-    if not chosen.any():
-        raise ValueError(f"among={arm!r}, but no row of X received that arm.")
-    return chosen
-
-
-def _bootstrap(population: str, cohort: Cohort, seed: int) -> Bootstrap | None:
+def choose_bootstrap(population: str, cohort: Cohort, seed: int) -> Bootstrap | None:
+    check_choice("population", population, list(_INTERVALS))
     if population == "sample":
         return None
     units = np.arange(len(cohort)) if population == "patients" else cohort.clusters
@@ -206,7 +285,7 @@ def _describe(
     groups: pd.Index | None,
     support: str | None,
 ) -> str:
-    words = f"Averaged over {len(rows):,} {'patient' if len(rows) == 1 else 'patients'}"
+    words = f"{len(rows):,} {'patient' if len(rows) == 1 else 'patients'}"
     words += " of the study" if is_training else " of the table given"
     if among is not None:
         words += f" who received {among}"
@@ -226,4 +305,4 @@ def _describe(
             words += (
                 f", and the figures assume no event before the first entry, at time {entry.min():g}"
             )
-    return f"{words}."
+    return words

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,16 +15,20 @@ from numpy.typing import NDArray
 
 from .._inputs import Rows, Target, as_frame, as_measured, take_columns, with_column
 from .._inputs.columns import check_same_columns
+from .._inputs.covariates import unreadable_columns
 from .._inputs.labels import factorize_complete, match_labels, plain_label
 from .._inputs.messages import listing, show
 from .._inputs.mistakes import find_leaks
 from .._inputs.tables import foreign_frame
 from .._utils.parallel import Verbose
-from .._utils.warnings import each_warning_once, silenced
+from .._utils.warnings import each_warning_once, silenced, warn
 from ._models import OutcomeModel, Propensities
 
 Kept = TypeVar("Kept")
 Pairs = list[tuple[int, int]]
+
+# A smaller arm is warned of, and gets no interval from resampling.
+FEWEST_PATIENTS = 10
 
 
 @dataclass(frozen=True)
@@ -107,6 +112,15 @@ class Table:
             return None
         return factorize_complete(self.frame.iloc[:, self.cluster], "cluster")[1]
 
+    def warn_of_tiny_arms(self) -> None:
+        sizes = zip(self.arms.labels, np.bincount(self.received), strict=True)
+        if tiny := [f"{size} in arm {show(arm)}" for arm, size in sizes if size < FEWEST_PATIENTS]:
+            warn(
+                f"The treatment column {show(self.frame.columns[self.treatment])} has very few "
+                f"patients in some arms: {', '.join(tiny)}. Their effects rest mostly on the "
+                "prior. If a label is misspelt, correct it. If not, merge or drop the arm."
+            )
+
     def shuffled(self, positions: list[int], order: NDArray[np.intp]) -> Any:
         """A copy of X, in the same container, with some columns in another order of rows."""
         if isinstance(self.X, pd.DataFrame):
@@ -132,14 +146,14 @@ class Cohort(Table):
     model: OutcomeModel
     n_jobs: int | None
     unused: tuple[int, ...] = ()
-    """The positions of columns that are no covariates. See `dropped_leaks`."""
+    """The positions of columns that are no covariates. See `dropped_columns`."""
     _kept: dict[str, Any] = field(default_factory=dict, init=False)
+    _locks: dict[str, Lock] = field(default_factory=dict, init=False)
 
     def keep(self, name: str, make: Callable[[], Kept]) -> Kept:
-        """Do some work on these rows once. Unlike under `cached_property`, its warnings point at
-        the user's own line."""
-        if name not in self._kept:
-            with each_warning_once():
+        """Do some work on these rows once, however many threads ask for it."""
+        with self._locks.setdefault(name, Lock()), each_warning_once():
+            if name not in self._kept:
                 self._kept[name] = make()
         return self._kept[name]
 
@@ -167,20 +181,34 @@ class Cohort(Table):
         others = np.delete(np.arange(self.frame.shape[1]), [self.treatment, *self.unused])
         return take_columns(self.X, others) if len(others) else np.zeros((len(self), 1))
 
-    def dropped_leaks(self, target: Target) -> tuple[int, ...]:
-        """The columns that repeat the outcome or number the rows, and that the model's steps drop.
-        Nothing else should take them for covariates either."""
+    def dropped_columns(self, target: Target | None) -> tuple[int, ...]:
+        """The columns that the model's steps drop, and that nothing else should take for covariates
+        either: names, dates and, given the outcome, row numbers and copies of it."""
         if not self.model.has_steps:
             return ()
         order = np.random.default_rng(0).permutation(len(self))
         with silenced():
+            leaks = [] if target is None else find_leaks(self.frame, self.roles, target)
             return tuple(
                 position
-                for position in find_leaks(self.frame, self.roles, target)
+                for position in sorted({*leaks, *unreadable_columns(self.frame, self.roles)})
                 if np.array_equal(
                     self.model.encode(self.shuffled([position], order)).bins, self.as_treated.bins
                 )
             )
+
+    def twins_of(self, other: Cohort) -> NDArray[np.intp]:
+        """For each of the other's rows, one of these that the model cannot tell from it, or -1."""
+        if other is self:
+            return np.arange(len(self))
+        own, theirs = (
+            pd.util.hash_pandas_object(
+                pd.DataFrame(rows.bins.T).assign(c=rows.cluster), index=False
+            )
+            for rows in (self.versions[0], other.versions[0])
+        )
+        own = own.drop_duplicates()
+        return np.append(own.index, -1)[pd.Index(own).get_indexer(theirs)]
 
     def other(self, X: Any) -> Cohort:
         """Other rows with the same columns, or these rows for None."""

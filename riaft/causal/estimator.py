@@ -8,8 +8,10 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from threading import Lock
+from typing import Any, Self, Unpack
 from weakref import WeakKeyDictionary
 
 import pandas as pd
@@ -20,20 +22,12 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _inputs as inputs
 from .._base import SavedEstimator
 from .._inputs.columns import feature_names
-from .._utils.arguments import (
-    MOST_CURVE_TIMES,
-    MOST_REFITS,
-    check_between,
-    check_choice,
-    check_count,
-    check_product,
-    check_run_settings,
-    check_times,
-)
+from .._utils.arguments import check_between, check_count, check_run_settings
 from .._utils.parallel import Verbose
 from .._utils.seeds import draw_seed
 from .._utils.types import Floats
 from .._utils.warnings import each_warning_once
+from ..probit import MultinomialProbitBART
 from ._checks.balance import check_balance
 from ._checks.fit import check_fit, warn_of_misfit
 from ._checks.methods import check_comparable, compare_methods
@@ -42,9 +36,11 @@ from ._effects import arm_outcomes, average_effects, individual_effects
 from ._estimand import Estimand
 from ._models import OutcomeModel, fit_propensity_model, preparation, reach
 from ._models.column_checks import encode_before_fit, refuse_lost_columns
-from ._population import Population
+from ._overview import Overview, Request, write_report
+from ._population import RowArguments, sharing_passes
+from ._question import ask, takes_rows
 from ._sensitivity.adjustment import RefitPlan, adjusted_effects
-from ._sensitivity.benchmarks import find_benchmarks
+from ._sensitivity.benchmarks import check_columns, find_benchmarks
 from ._sensitivity.confounding import Shift
 from ._sensitivity.tipping import find_tipping_point
 from ._study import Arms, Cohort, Study, Table
@@ -61,10 +57,11 @@ from .results import (
     SurvivalCurves,
     TippingPoint,
 )
-from .results._base import write_report
 
 # Each study's encoded training rows. They live outside it, so that they are never saved or copied.
 _TRAINING: WeakKeyDictionary[CausalSurvivalEffect, Cohort] = WeakKeyDictionary()
+# Held while a fit is published or read, so that no thread sees parts of two.
+_PUBLISHING = Lock()
 
 
 class CausalSurvivalEffect(SavedEstimator):
@@ -163,6 +160,20 @@ class CausalSurvivalEffect(SavedEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. ``outcome_params__n_trees=17`` sets one entry of `outcome_params`."""
+        keys = [key for key in params if key.startswith("outcome_params__")]
+        own = preparation.check_params({key.partition("__")[2]: params.pop(key) for key in keys})
+        super().set_params(**params)
+        if own:
+            self.outcome_params = {**preparation.check_params(self.outcome_params), **own}
+        return self
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get parameters. With `deep`, each entry of `outcome_params` has a name of its own too."""
+        own = self.outcome_params if deep and isinstance(self.outcome_params, Mapping) else {}
+        return super().get_params(deep) | {f"outcome_params__{key}": own[key] for key in own}
+
     def __dir__(self) -> list[str]:
         # Notebooks and the base class read every listed attribute, and reading this one fits it.
         hidden = None if vars(self).get("_propensity_is_fitted") else "propensity_model_"
@@ -202,7 +213,7 @@ class CausalSurvivalEffect(SavedEstimator):
         """
         check_run_settings(self.n_jobs, self.verbose)
         inherited = preparation.Inherited(self.n_jobs, draw_seed(self.random_state), self.verbose)
-        given = self.outcome_model, self.outcome_params
+        given, chances = (self.outcome_model, self.outcome_params), self.propensity_model
         with each_warning_once() as seen:
             data = inputs.check_training(X, y, params)
             X, y, params, frame = data.X, data.y, data.params, data.frame
@@ -214,13 +225,14 @@ class CausalSurvivalEffect(SavedEstimator):
             target = inputs.check_target(y, len(frame), competing=True, delayed_entry=True)
             labels, _ = inputs.check_treatment(frame, treatment, cluster, target)
             table = Table(inputs.snapshot(X), treatment, cluster, Arms.of(labels))
+            table.warn_of_tiny_arms()
             arms, columns = table.arms.labels, preparation.Columns(frame, cluster, declared)
             outcome = preparation.prepare_outcome_model(
                 *given, columns, treatment, target, inherited
             )
             preparation.refuse_offset(outcome, params)
             propensity = preparation.prepare_propensity_model(
-                self.propensity_model, outcome, columns, [treatment], arms, inherited
+                chances, outcome, columns, [treatment], arms, inherited
             )
             if not params and (
                 versions := encode_before_fit(outcome, X, y, table.under_each_arm())
@@ -230,10 +242,12 @@ class CausalSurvivalEffect(SavedEstimator):
             model = OutcomeModel(outcome)
             training = Cohort(table.X, treatment, cluster, table.arms, model, self.n_jobs)
             refuse_lost_columns(training.versions, arms, training.clusters)
-            if self.propensity_model is None and (unused := training.dropped_leaks(target)):
+            # Any other propensity model than riaft's own chooses its columns itself.
+            is_own = isinstance(chances, MultinomialProbitBART | None)
+            if is_own and (unused := training.dropped_columns(None if chances else target)):
                 training = replace(training, unused=unused)
                 propensity = preparation.prepare_propensity_model(
-                    None, outcome, columns, [treatment, *unused], arms, inherited
+                    chances, outcome, columns, [treatment, *unused], arms, inherited
                 )
             warn_of_misfit(training, target)
 
@@ -253,26 +267,15 @@ class CausalSurvivalEffect(SavedEstimator):
             "_propensity_is_fitted": False,
             "_fit_warnings": _as_text(seen),
         }
-        self.__dict__.pop("feature_names_in_", None)
-        self.__dict__.update(fitted)
-        _TRAINING[self] = training
+        with _PUBLISHING:
+            self.__dict__.pop("feature_names_in_", None)
+            self.__dict__.update(fitted)
+            _TRAINING[self] = training
         return self
 
     @property
     def propensity_model_(self) -> Any:
-        check_is_fitted(self)
-        if not self._propensity_is_fitted:
-            rows = self._study().training
-            with each_warning_once() as seen:
-                model = fit_propensity_model(
-                    self._propensity_model, rows.covariates, rows.arms.labels, rows.received
-                )
-            self.__dict__.update(
-                _propensity_model=model,
-                _propensity_is_fitted=True,
-                _fit_warnings=self._fit_warnings + _as_text(seen),
-            )
-        return self._propensity_model
+        return self._study().propensity_model()
 
     def predict(self, X: Any) -> Floats:
         """Predict risk scores under the arms in `X`: higher means an earlier event.
@@ -303,6 +306,25 @@ class CausalSurvivalEffect(SavedEstimator):
         model, arrived = self._reach(X)
         return model.predict_survival(arrived, times)
 
+    def predict_cumulative_incidence(self, X: Any, times: ArrayLike) -> Floats:
+        """Predict the chance of each competing cause by each time, under the arms in `X`.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+        times : array-like of shape (n_times,)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_causes, n_times)
+            The causes are in the order of the outcome model's ``causes_``. With one kind of event
+            there is one cause.
+        """
+        model, arrived = self._reach(X)
+        if hasattr(model, "predict_cumulative_incidence"):
+            return model.predict_cumulative_incidence(arrived, times)
+        return 1 - model.predict_survival(arrived, times)[:, None]
+
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """Return the outcome model's concordance.
 
@@ -319,22 +341,20 @@ class CausalSurvivalEffect(SavedEstimator):
         model, arrived = self._reach(X)
         return model.score(arrived, y, sample_weight)
 
+    @takes_rows
     def effect(
         self,
         estimand: str = "log_time",
         horizon: ArrayLike | None = None,
         *,
-        X: Any = None,
-        among: Any = None,
-        by: Any = None,
         reference: Any = None,
-        support: str | None = None,
         contrast: str | None = None,
         cause: Any = None,
-        weights: Any = None,
-        population: str = "sample",
+        **rows: Unpack[RowArguments],
     ) -> Effects:
         """Estimate average effects: how the figures of `outcomes` differ between arms.
+
+        The other parameters choose the rows. Every question that averages over rows takes them.
 
         Parameters
         ----------
@@ -344,6 +364,16 @@ class CausalSurvivalEffect(SavedEstimator):
             "median_time" and "mean_time", which take in times past the end of follow-up.
         horizon : float or list of float, default=None
             In the unit of `y`. A list gives one set of rows for each, under a ``horizon`` column.
+        reference : arm, default=None
+            Compare each other arm with this one. By default, all pairs are compared.
+        contrast : {"difference", "ratio"}, default=None
+            By default a difference, except for "time_ratio".
+        cause : label, default=None
+            Under competing risks, the cause whose "risk" or "time_lost" is wanted. By default,
+            any cause.
+
+        Other Parameters
+        ----------------
         X : DataFrame or array-like, default=None
             The rows to average over, with the columns of training. By default, the training rows.
         among : arm, default=None
@@ -351,17 +381,10 @@ class CausalSurvivalEffect(SavedEstimator):
         by : str, int or array-like, default=None
             A column, such as the cluster, or one value for each row, such as ``X.age > 65``. Each
             value gets its own effects. Missing values form a group.
-        reference : arm, default=None
-            Compare each other arm with this one. By default, all pairs are compared.
         support : {"propensity", "sd", "chisq"}, default=None
             Leave out of each contrast the rows without common support. "propensity" drops those
             whose chance of either arm is under 2%, or under a fifth of a rare arm's share. The
             others drop those whose outcome under either arm is very uncertain.
-        contrast : {"difference", "ratio"}, default=None
-            By default a difference, except for "time_ratio".
-        cause : label, default=None
-            Under competing risks, the cause whose "risk" or "time_lost" is wanted. By default,
-            any cause.
         weights : array-like or "overlap", default=None
             What each row counts for in the average. "overlap" favours those who could as well have
             had any arm. Weights do not change the fit.
@@ -375,32 +398,24 @@ class CausalSurvivalEffect(SavedEstimator):
         """
         study = self._study()
         wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
-        pairs = study.arms.pairs(reference)
-        rows = Population.choose(study, X, among, by, weights, support, population)
-        rows.warn_of_poor_overlap(study, pairs)
-        return average_effects(study, rows, wanted, pairs)
+        return ask(average_effects, study, wanted, study.arms.pairs(reference), rows)
 
+    @takes_rows
     def outcomes(
         self,
         estimand: str,
         horizon: ArrayLike | None = None,
         *,
-        X: Any = None,
-        among: Any = None,
-        by: Any = None,
-        support: str | None = None,
         cause: Any = None,
-        weights: Any = None,
-        population: str = "sample",
+        **rows: Unpack[RowArguments],
     ) -> Outcomes:
         """Estimate each arm's own figure, such as its risk, if all the chosen rows had that arm.
 
         Parameters
         ----------
-        estimand, horizon, X, among, by, cause, weights, population
-            As in `effect`. For "time_ratio", an arm's figure is its geometric mean time.
-        support : {"propensity", "sd", "chisq"}, default=None
-            Keep only the rows that support every arm, so that all arms have the same rows.
+        estimand, horizon, cause, **rows
+            As in `effect`. For "time_ratio", an arm's figure is its geometric mean time. `support`
+            keeps only the rows that support every arm, so that all arms have the same rows.
 
         Returns
         -------
@@ -408,9 +423,7 @@ class CausalSurvivalEffect(SavedEstimator):
         """
         study = self._study()
         wanted = Estimand.check(study.target, estimand, horizon, cause=cause)
-        rows = Population.choose(study, X, among, by, weights, support, population)
-        rows.warn_of_poor_overlap(study, [range(len(study.arms))])
-        return arm_outcomes(study, rows, wanted)
+        return ask(arm_outcomes, study, wanted, None, rows)
 
     def individual_effect(
         self,
@@ -445,20 +458,20 @@ class CausalSurvivalEffect(SavedEstimator):
         wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
         wanted.require_row_values("individual_effect")
         pairs, level = study.arms.pairs(reference), check_between("level", level, 0, 1)
-        return individual_effects(study, Population.choose(study, X), wanted, pairs, level)
+        return ask(individual_effects, study, wanted, pairs, {"X": X}, level)
 
+    @takes_rows
     def subgroups(
         self,
         estimand: str = "log_time",
         horizon: float | None = None,
         *,
-        X: Any = None,
         reference: Any = None,
         max_depth: int = 2,
         min_share: float = 0.1,
         contrast: str | None = None,
         cause: Any = None,
-        support: str | None = None,
+        **rows: Unpack[RowArguments],
     ) -> Subgroups:
         """Describe who benefits more or less, with a shallow tree on the individual effects.
 
@@ -468,9 +481,10 @@ class CausalSurvivalEffect(SavedEstimator):
 
         Parameters
         ----------
-        estimand, horizon, X, reference, contrast, cause, support
-            As in `effect`, with one horizon. Each contrast gets its own tree, on the columns of `X`
-            other than the treatment, the cluster, and text that has a new level every few rows.
+        estimand, horizon, reference, contrast, cause, **rows
+            As in `effect`, with one horizon. Each contrast and group gets its own tree, on the
+            columns of `X` other than the treatment, the cluster, and text that has a new level
+            every few rows. Weights enter the averages, and not the tree.
         max_depth : int, default=2
             The most splits that lead to a subgroup.
         min_share : float, default=0.1
@@ -486,21 +500,11 @@ class CausalSurvivalEffect(SavedEstimator):
         wanted.require_row_values("subgroups")
         pairs, max_depth = study.arms.pairs(reference), check_count("max_depth", max_depth)
         min_share = check_between("min_share", min_share, 0, 1)
-        rows = Population.choose(study, X, support=support)
-        rows.warn_of_poor_overlap(study, pairs)
-        return find_subgroups(study, rows, wanted, pairs, max_depth, min_share)
+        return ask(find_subgroups, study, wanted, pairs, rows, max_depth, min_share)
 
+    @takes_rows
     def survival_curves(
-        self,
-        times: ArrayLike | None = None,
-        *,
-        X: Any = None,
-        among: Any = None,
-        by: Any = None,
-        support: str | None = None,
-        cause: Any = None,
-        weights: Any = None,
-        population: str = "sample",
+        self, times: ArrayLike | None = None, *, cause: Any = None, **rows: Unpack[RowArguments]
     ) -> SurvivalCurves:
         """Estimate the mean survival curve if all the chosen rows had each arm.
 
@@ -508,19 +512,17 @@ class CausalSurvivalEffect(SavedEstimator):
         ----------
         times : array-like, default=None
             By default, 51 times from 0 to the 95th percentile of follow-up.
-        X, among, by, support, weights, population
-            As in `outcomes`.
         cause : label, default=None
             Under competing risks, give this cause's cumulative incidence in place of survival.
+        **rows
+            As in `outcomes`.
 
         Returns
         -------
         SurvivalCurves
         """
         study = self._study()
-        times = None if times is None else check_times(times, most=MOST_CURVE_TIMES)
-        rows = Population.choose(study, X, among, by, weights, support, population)
-        return mean_curves(study, rows, times, cause)
+        return ask(mean_curves, study, Estimand.of_curves(study.target, times, cause), None, rows)
 
     def overlap(self) -> Overlap:
         """Estimate each training row's chance of each arm.
@@ -551,7 +553,8 @@ class CausalSurvivalEffect(SavedEstimator):
         study = self._study()
         return check_fit(study.training, study.target)
 
-    def balance(self, *, support: str | None = None, weights: Any = None) -> Balance:
+    @takes_rows
+    def balance(self, **rows: Unpack[RowArguments]) -> Balance:
         """Describe each arm's covariates, and their differences before and after weighting.
 
         Each patient is weighted by the inverse of the chance of the arm received. The first call
@@ -559,28 +562,26 @@ class CausalSurvivalEffect(SavedEstimator):
 
         Parameters
         ----------
-        support, weights
-            The population that each arm is weighted to stand for, as in `outcomes`. By default,
-            all the patients. The figures before weighting are always those of the whole arms.
+        **rows
+            `among`, `support` and `weights` choose whom each arm is weighted to stand for, as in
+            `outcomes`. The figures before weighting are always those of the whole arms.
 
         Returns
         -------
         Balance
         """
-        study = self._study()
-        with each_warning_once():
-            return check_balance(study, Population.choose(study, support=support, weights=weights))
+        return check_balance(self._study(), rows)
 
+    @takes_rows
     def compare_methods(
         self,
         estimand: str,
         horizon: ArrayLike,
         *,
         reference: Any = None,
-        support: str | None = None,
         contrast: str | None = None,
         cause: Any = None,
-        weights: Any = None,
+        **rows: Unpack[RowArguments],
     ) -> MethodComparison:
         """Estimate the same effects by three other methods, beside the model's.
 
@@ -592,8 +593,9 @@ class CausalSurvivalEffect(SavedEstimator):
         Parameters
         ----------
         estimand : {"survival", "risk", "rmst", "time_lost"}
-        horizon, reference, support, contrast, cause, weights
-            As in `effect`. The crude method ignores `support` and `weights`.
+        horizon, reference, contrast, cause, **rows
+            As in `effect`, but with no `X`. The crude method ignores `among`, `support` and
+            `weights`. The other methods resample patients, or clusters if `population` says so.
 
         Returns
         -------
@@ -605,14 +607,11 @@ class CausalSurvivalEffect(SavedEstimator):
             If the study has delayed entry, or left- or interval-censored times.
         """
         study = self._study()
-        check_comparable(study.target, estimand)
+        check_comparable(study.target, estimand, rows.get("X"))
         wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
-        pairs = study.arms.pairs(reference)
-        with each_warning_once():
-            rows = Population.choose(study, weights=weights, support=support)
-            rows.warn_of_poor_overlap(study, pairs)
-            return compare_methods(study, rows, wanted, pairs)
+        return ask(compare_methods, study, wanted, study.arms.pairs(reference), rows)
 
+    @takes_rows
     def sensitivity(
         self,
         confounding: Any,
@@ -624,13 +623,11 @@ class CausalSurvivalEffect(SavedEstimator):
         n_propensity_draws: int = 30,
         n_confounding_draws: int = 30,
         n_reburn: int = 50,
-        among: Any = None,
         reference: Any = None,
         contrast: str | None = None,
         cause: Any = None,
         confounded_cause: Any = None,
-        weights: Any = None,
-        population: str = "sample",
+        **rows: Unpack[RowArguments],
     ) -> Effects:
         """Estimate average effects, corrected for stated unmeasured confounding.
 
@@ -641,8 +638,8 @@ class CausalSurvivalEffect(SavedEstimator):
             those who got b, at equal covariates and cluster. Each is a number, a ``(low, high)``
             uniform range, a frozen scipy distribution, or a function of `X` that returns one value
             a row. Pairs left out are zero.
-        estimand, horizon, among, reference, contrast, cause, weights, population
-            As in `effect`.
+        estimand, horizon, reference, contrast, cause, **rows
+            As in `effect`. The rows of `X` are corrected for the arms that it gives them.
         method : {"refit", "analytic"}, default="refit"
             "refit" corrects the times and samples again, as the paper does. "analytic" corrects
             each existing draw, with fresh confounding, and takes a moment.
@@ -651,7 +648,7 @@ class CausalSurvivalEffect(SavedEstimator):
             its right-hand side, which under a flexible baseline can move a curve's plateau.
         n_propensity_draws, n_confounding_draws : int, default=30
             "refit" makes a run for each propensity draw, with a refit for each confounding draw.
-            Propensities enter only for "log_time" and "time_ratio" without `among`, and not with
+            Propensities enter only for "log_time" and "time_ratio" over all patients, and not with
             ``unit="sigma"`` on a flexible baseline. The number of runs is the same either way.
         n_reburn : int, default=50
             The iterations that each refit discards, after it starts where the last one ended. The
@@ -668,24 +665,12 @@ class CausalSurvivalEffect(SavedEstimator):
         """
         study = self._study()
         wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
-        pairs, shift = (
-            study.arms.pairs(reference),
-            Shift.check(study, wanted, unit, confounded_cause),
-        )
-        check_choice("method", method, ["refit", "analytic"])
-        counts = {
-            "n_propensity_draws": n_propensity_draws,
-            "n_confounding_draws": n_confounding_draws,
-        }
-        n_runs, n_refits = map(check_count, counts, counts.values())
-        plan = RefitPlan(n_runs, n_refits, check_count("n_reburn", n_reburn))
-        check_product(MOST_REFITS, "refits", **counts)
-        arm = None if among is None else study.arms.index(among, "among")
-        with each_warning_once():
-            rows = Population.choose(study, among=among, weights=weights, population=population)
-            refits = plan if method == "refit" else None
-            return adjusted_effects(study, rows, wanted, pairs, confounding, shift, arm, refits)
+        shift = Shift.check(study, wanted, unit, confounded_cause)
+        plan = RefitPlan.check(method, n_propensity_draws, n_confounding_draws, n_reburn)
+        pairs = study.arms.pairs(reference)
+        return ask(adjusted_effects, study, wanted, pairs, rows, confounding, shift, plan)
 
+    @takes_rows
     def tipping_point(
         self,
         treatment: Any,
@@ -699,15 +684,17 @@ class CausalSurvivalEffect(SavedEstimator):
         contrast: str | None = None,
         cause: Any = None,
         confounded_cause: Any = None,
+        **rows: Unpack[RowArguments],
     ) -> TippingPoint:
         """Find the smallest confounding between two arms that overturns their effect.
 
-        It uses the analytic method of `sensitivity`, with no confounding between other arms.
+        It uses the analytic method of `sensitivity`. Those who had any other arm are taken to lie
+        midway between the two: c(a, other) = c(a, b) / 2, and c(b, other) = c(b, a) / 2.
 
         Parameters
         ----------
         treatment, reference : arm
-        estimand, horizon, contrast, cause, confounded_cause
+        estimand, horizon, contrast, cause, confounded_cause, **rows
             As in `sensitivity`, with one horizon.
         unit : {"log_time", "sigma"}, default="log_time"
             That of `limit` and of the result.
@@ -728,8 +715,9 @@ class CausalSurvivalEffect(SavedEstimator):
         check_between("level", level, 0, 1)
         if limit is not None:
             check_between("limit", limit, 0)
-        return find_tipping_point(study, wanted, pair, shift, limit, level)
+        return ask(find_tipping_point, study, wanted, [pair], rows, shift, limit, level)
 
+    @takes_rows
     def confounding_benchmarks(
         self,
         columns: Any,
@@ -741,6 +729,7 @@ class CausalSurvivalEffect(SavedEstimator):
         contrast: str | None = None,
         cause: Any = None,
         confounded_cause: Any = None,
+        **rows: Unpack[RowArguments],
     ) -> ConfoundingBenchmarks:
         """Find how far leaving out a measured covariate moves the effects, as a confounding value.
 
@@ -752,7 +741,7 @@ class CausalSurvivalEffect(SavedEstimator):
         columns : list
             Covariates or the cluster, by label or position. A list within the list is left out
             together.
-        estimand, horizon, reference, unit, contrast, cause, confounded_cause
+        estimand, horizon, reference, unit, contrast, cause, confounded_cause, **rows
             As in `sensitivity`, with one horizon.
 
         Returns
@@ -763,7 +752,8 @@ class CausalSurvivalEffect(SavedEstimator):
         wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
         wanted.require_one_horizon("confounding_benchmarks")
         shift = Shift.check(study, wanted, unit, confounded_cause)
-        return find_benchmarks(study, columns, wanted, study.arms.pairs(reference), shift)
+        pairs, sets = study.arms.pairs(reference), check_columns(columns, study.training)
+        return ask(find_benchmarks, study, wanted, pairs, rows, sets, shift)
 
     def report(
         self,
@@ -804,24 +794,41 @@ class CausalSurvivalEffect(SavedEstimator):
         -------
         Path
         """
+        study = self._study()
         asked = horizons, reference, cause, population, benchmarks, time_unit, title
-        return write_report(self, self._study(), self._fit_warnings, path, *asked)
+        request = Request.check(study, *asked)
+        with sharing_passes():
+            return write_report(self, Overview.of(study, self._fit_warnings), request, path)
 
     def _study(self) -> Study:
+        """The present fit, which a later one does not change."""
         check_is_fitted(self)
-        training, fitted = _TRAINING.get(self), self.outcome_model_
-        if (
-            training is None
-            or training.n_jobs != self.n_jobs
-            or not training.model.is_view_of(fitted)
-        ):
-            columns, arms = (self._treatment, self._cluster), Arms.of(self.treatments_)
-            training = _TRAINING[self] = Cohort(
-                self._X, *columns, arms, OutcomeModel(fitted), self.n_jobs, self._unused
-            )
-        return Study(
-            training, self._target, self._seed, self.verbose, lambda: self.propensity_model_
-        )
+        with _PUBLISHING:
+            training, fitted = _TRAINING.get(self), self.outcome_model_
+            if not (
+                training and training.n_jobs == self.n_jobs and training.model.is_view_of(fitted)
+            ):
+                columns, arms = (self._treatment, self._cluster), Arms.of(self.treatments_)
+                training = _TRAINING[self] = Cohort(
+                    self._X, *columns, arms, OutcomeModel(fitted), self.n_jobs, self._unused
+                )
+            given, is_fitted = self._propensity_model, self._propensity_is_fitted
+
+            def propensity_model() -> Any:
+                fit = partial(self._fit_chances, given, training)
+                return given if is_fitted else training.keep("propensity model", fit)
+
+            return Study(training, self._target, self._seed, self.verbose, propensity_model)
+
+    def _fit_chances(self, given: Any, rows: Cohort) -> Any:
+        with each_warning_once() as seen:
+            model = fit_propensity_model(given, rows.covariates, rows.arms.labels, rows.received)
+        with _PUBLISHING:
+            # Meanwhile another thread may have fitted the study to other data.
+            if self._propensity_model is given:
+                self._propensity_model, self._propensity_is_fitted = model, True
+                self._fit_warnings = self._fit_warnings + _as_text(seen)
+        return model
 
     def _reach(self, X: Any) -> tuple[Any, Any]:
         check_is_fitted(self)

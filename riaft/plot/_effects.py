@@ -11,7 +11,7 @@ from .._posterior.summaries import summarise
 from ._canvas import set_title
 from ._forest_plot import MOST_NAMED, draw_forest, draw_ranked
 from ._long_labels import short_name, short_names, wrapped
-from ._wording import name_contrasts, name_pairs
+from ._wording import name_comparisons, name_contrasts, name_pairs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,7 +122,7 @@ def draw_subgroups(result: Subgroups, level: float, ax: Axes | None) -> Axes:
     """Each contrast's subgroups, and under them its effect over all rows."""
     table, overall = result.summary(level), summarise(result.overall, level)
     parts = []
-    for _, own in table.groupby(["treatment", "reference"], sort=False, observed=True):
+    for _, own in table.groupby(np.array(name_comparisons(table)), sort=False):
         parts.append(own.assign(is_overall=len(own) == 1))
         if len(own) > 1:
             figures = overall.loc[own.index[0]].to_dict()
@@ -136,7 +136,7 @@ def draw_subgroups(result: Subgroups, level: float, ax: Axes | None) -> Axes:
     ax = draw_forest(
         table,
         labels,
-        name_contrasts(table),
+        name_comparisons(table),
         result._label,
         level,
         ax,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ._forest_plot import draw_forest
-from ._wording import name_contrasts
+from ._wording import name_comparisons
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,13 +15,10 @@ if TYPE_CHECKING:
 
 def draw_methods(result: MethodComparison, level: float, ax: Axes | None) -> Axes:
     table = result.summary(level)
-    blocks = name_contrasts(table)
-    if "horizon" in table:
-        blocks = [f"{name}, time {t:g}" for name, t in zip(blocks, table["horizon"], strict=True)]
     return draw_forest(
         table,
         table["method"].str.capitalize().tolist(),
-        blocks,
+        name_comparisons(table),
         result._label,
         level,
         ax,

@@ -22,7 +22,7 @@ from ._canvas import (
 from ._long_labels import short_names
 from ._rows import RowLayout
 from ._style import BLUE, GREY, VERMILION
-from ._wording import name_contrasts, number
+from ._wording import name_comparisons, number
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -45,6 +45,11 @@ _TIP: dict[str, Any] = {"marker": "D", "color": VERMILION, "mec": "black", "line
 def draw_tipping_point(
     result: TippingPoint, benchmarks: ConfoundingBenchmarks | None, ax: Axes | None
 ) -> Axes:
+    if (n_groups := len(result.summary())) > 1:
+        raise ValueError(
+            f"A figure shows one tipping point, and these are for {n_groups} groups. Ask for one "
+            "group's, with its rows as X= or weights=."
+        )
     marks = None if benchmarks is None else matching_benchmarks(benchmarks, result)
     grid = result.grid.pivot(index="c_reference", columns="c_treatment")
     x, y = grid["estimate"].columns.to_numpy(), grid.index.to_numpy()
@@ -79,7 +84,7 @@ def draw_tipping_point(
     a, b = short_names([table["treatment"].iloc[0], table["reference"].iloc[0]])
     unit = _UNITS[result.unit]
     label_axes(ax, f"c({a}, {b}), {unit}", f"c({b}, {a}), {unit}")
-    set_title(ax, f"{result._label}, {name_contrasts(table)[0]}")
+    set_title(ax, f"{result._label}, {name_comparisons(table)[0]}")
     ax.spines[:].set_visible(True)
     ax.locator_params(nbins=7)
     return ax
@@ -150,7 +155,7 @@ def _mark_benchmarks(
 
 def draw_benchmarks(result: ConfoundingBenchmarks, ax: Axes | None) -> Axes:
     table = result.summary()
-    table = table.assign(block=name_contrasts(table))
+    table = table.assign(block=name_comparisons(table.drop(columns="column")))
     table = table.assign(order=pd.factorize(table["block"])[0])
     table = table.sort_values(["order", "strength"], ascending=[True, False])
     layout = RowLayout.of(short_names(table["column"]), list(table["block"]))

@@ -28,6 +28,15 @@ def name_pairs(first: Iterable[object], second: Iterable[object]) -> list[str]:
     return [f"{a} vs {b}" for a, b in zip(names[::2], names[1::2], strict=True)]
 
 
+def name_comparisons(table: pd.DataFrame) -> list[str]:
+    """Each row's contrast, with the group and the horizon that come before it in the table."""
+    names = name_contrasts(table)
+    for label in table.columns[: list(table).index("treatment")][::-1]:
+        own = (f"time {v:g}" if label == "horizon" else f"{label} = {v}" for v in table[label])
+        names = [f"{name}, {more}" for name, more in zip(names, own, strict=True)]
+    return names
+
+
 def name_interval(level: float) -> str:
     return f"{100 * level:g}% credible interval"
 

@@ -99,5 +99,12 @@ def assert_recovers(summary, truth):
     np.testing.assert_array_less(abs(summary["estimate"] - np.asarray(truth)), 4 * summary["sd"])
 
 
+def midway(point, a, b):
+    """The confounding at a point of a tipping grid, with the third arm between the two."""
+    (other,) = set(ARMS) - {a, b}
+    own, theirs = point["c_treatment"], point["c_reference"]
+    return {(a, b): own, (b, a): theirs, (a, other): own / 2, (b, other): theirs / 2}
+
+
 def pairs_of(table):
     return list(zip(table["treatment"], table["reference"], strict=True))

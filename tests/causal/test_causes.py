@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -17,6 +18,7 @@ from tests.causal.studies import (
     assert_recovers,
     default_study,
     make_study,
+    midway,
     outcome_model,
 )
 
@@ -100,7 +102,7 @@ def test_the_tipping_point_of_a_cause_is_where_sensitivity_reaches_no_effect(com
     asked = {"estimand": "risk", "horizon": 48, "cause": "other"}
     point = competing.tipping_point("b", "a", level=0.5, **asked).summary().iloc[0]
     assert point["tipping_point"] > 0
-    values = {("b", "a"): point["c_treatment"], ("a", "b"): point["c_reference"]}
+    values = midway(point, "b", "a")
     there = competing.sensitivity(values, method="analytic", reference="a", **asked).summary(0.5)
     assert there[["lower", "upper"]].iloc[0].abs().min() < 0.02 * there["sd"][0]
 
@@ -166,3 +168,20 @@ def test_delayed_entry_is_honoured_and_named_in_the_header():
     followed = (data.y["entry"] < 6) & (data.y["time"] >= 6)
     at_risk = study.survival_curves([6]).at_risk()["at_risk"]
     assert at_risk.tolist() == [followed[data.X.treatment == arm].sum() for arm in ARMS]
+
+
+def test_a_study_predicts_each_causes_risk(competing, study, X):
+    rows, times = competing._X[:5], [12, 48]
+    risks = competing.predict_cumulative_incidence(rows, times)
+    assert_close(risks, competing.outcome_model_.predict_cumulative_incidence(rows, times))
+    assert_close(risks.sum(axis=1), 1 - competing.predict_survival(rows, times))
+    only = study.predict_cumulative_incidence(X[:5], [1, 2])
+    assert_close(only, 1 - study.predict_survival(X[:5], [1, 2])[:, None])
+
+
+def test_each_cause_has_its_diagnostics(competing):
+    model = competing.outcome_model_
+    table = model.diagnostics()
+    assert table.index.names == ["cause", "parameter"]
+    for cause, own in zip(model.causes_, model.estimators_, strict=True):
+        pd.testing.assert_frame_equal(table.loc[cause], own.diagnostics())

@@ -140,7 +140,7 @@ def test_curves_equal_brute_force_in_the_order_asked_for(study, new_rows):
 
 
 def test_default_curves_fall_from_one_and_bring_kaplan_meier(study, X, y):
-    with pytest.warns(ExtrapolationWarning, match=r"0 of \d+ in arm 'a'.*Pass times"):
+    with pytest.warns(ExtrapolationWarning, match=r"0 of \d+ in arm 'a'.*earlier times"):
         curves = study.survival_curves()
     assert (curves.draws[:, :, 0] == 1).all()
     assert (np.diff(curves.draws) <= 0).all()

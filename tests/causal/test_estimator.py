@@ -1,12 +1,16 @@
 """How the meta-estimator treats its models, and what it refuses or warns of."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from threading import Event
 
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.compose import make_column_transformer
+from sklearn.dummy import DummyClassifier
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
@@ -17,6 +21,7 @@ from sklearn.utils import estimator_html_repr
 from riaft import CausalSurvivalEffect, RandomInterceptAFTBART
 from riaft._posterior.draws import Posterior
 from riaft._sampling.runner import stack_states
+from riaft._utils.warnings import silenced
 from tests.causal.studies import (
     SHORT_CHAINS,
     assert_close,
@@ -307,3 +312,47 @@ def test_chains_that_disagree_are_warned_of_once(X, y, monkeypatch, call):
 def test_an_unfitted_study_says_so(method):
     with pytest.raises(NotFittedError):
         getattr(CausalSurvivalEffect("arm"), method)()
+
+
+def test_a_grid_tunes_the_default_model_one_setting_at_a_time(X, y):
+    shared = {"n_chains": 1, "n_burn": 20, "n_draws": 10, "thin": 1}
+    study = CausalSurvivalEffect("arm", "site", outcome_params=shared, random_state=0)
+    with silenced():
+        search = GridSearchCV(study, {"outcome_params__n_trees": [3, 17]}, cv=2).fit(X, y)
+    best = search.best_estimator_
+    assert best.outcome_model_.n_trees == search.best_params_["outcome_params__n_trees"]
+    assert best.outcome_params == shared | {"n_trees": best.outcome_model_.n_trees}
+    assert len(set(search.cv_results_["mean_test_score"])) == 2
+    assert "n_trees" not in shared
+    plain = CausalSurvivalEffect("arm").set_params(outcome_params__n_trees=17)
+    assert clone(plain).get_params()["outcome_params__n_trees"] == 17
+    with pytest.raises(ValueError, match="'n_tree'"):
+        plain.set_params(outcome_params__n_tree=17)
+
+
+class Slow(DummyClassifier):
+    """Its fit waits to be let go."""
+
+    started, go, fits = None, None, None
+
+    def fit(self, X, y):
+        Slow.fits.append(len(X))
+        Slow.started.set()
+        assert Slow.go.wait(60)
+        return super().fit(X, y)
+
+
+def test_threads_share_a_propensity_model_and_a_new_fit_gets_its_own(X, y):
+    Slow.started, Slow.go, Slow.fits = Event(), Event(), []
+    study = make_study(propensity_model=Slow()).fit(X, y)
+    with ThreadPoolExecutor(3) as pool:
+        calls = [pool.submit(old.propensity_model) for old in (study._study(), study._study())]
+        first = pool.submit(study.balance)
+        assert Slow.started.wait(60)
+        two = (X.arm != "c").to_numpy()
+        study.fit(X[two], y[two])
+        Slow.go.set()
+    assert calls[0].result() is calls[1].result()
+    assert first.exception() is None
+    assert list(study.propensity_model_.classes_) == ["a", "b"]
+    assert Slow.fits == [len(X), two.sum()]

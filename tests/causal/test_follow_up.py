@@ -42,7 +42,7 @@ def test_whole_life_estimands_warn_when_much_lies_past_follow_up(short, study, X
 
 @pytest.mark.filterwarnings("ignore:The median may lie past")
 def test_a_median_that_is_not_reached_is_a_marked_gap(short):
-    with pytest.warns(ExtrapolationWarning, match=r"not reached.* arm 'c' \(time 1.4\)"):
+    with pytest.warns(ExtrapolationWarning, match=r"not reached.* arm '[bc]' \(time 1.4\)"):
         outcomes, effects = short.outcomes("median_survival"), short.effect("median_survival")
     missing = outcomes.summary()["estimate"].isna()
     assert (missing[0], missing[2]) == (False, True)

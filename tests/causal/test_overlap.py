@@ -57,7 +57,7 @@ def is_supported(study, training, X, pair, rule):
 @pytest.mark.parametrize("rule", ["chisq", "propensity"])
 def test_rules_drop_rows_that_never_get_an_arm(lopsided, rule):
     study, X = lopsided
-    with pytest.warns(UserWarning, match="contrasts have no rows with common support"):
+    with pytest.warns(UserWarning, match="figures have no rows with common support"):
         table = study.effect(by="region", support=rule).summary()
     north = (X.region == "north").sum()
     assert table["n_dropped"][:3].tolist() == [0, north, north]

@@ -23,7 +23,8 @@ pytestmark = SHORT_CHAINS
 
 def risks(values, contrast):
     pair = pd.DataFrame({"treatment": ["b"], "reference": ["a"]})
-    return Effects(np.c_[values], pair, "risk", 5.0, pd.DataFrame(), contrast=contrast)
+    asked = {"estimand": "risk", "horizon": 5.0, "contrast": contrast}
+    return Effects(np.c_[values], pair, pd.DataFrame(), **asked)
 
 
 def test_numbers_needed_to_treat_invert_the_difference():
@@ -38,6 +39,21 @@ def test_numbers_needed_to_treat_invert_the_difference():
 def test_e_values(ratios, expected):
     table = risks(ratios, "ratio").summary(1 - 1e-12)
     np.testing.assert_allclose(table[["e_value", "e_value_interval"]].iloc[0], expected, atol=1e-3)
+
+
+def test_an_e_value_is_the_same_with_the_reference_swapped(study):
+    one, other = (
+        study.effect("risk", 1, contrast="ratio", reference=arm).summary().iloc[0] for arm in "ab"
+    )
+    assert (one["treatment"], other["treatment"]) == ("b", "a")
+    assert one["e_value_interval"] > 1
+    assert_close(*(row[["e_value", "e_value_interval"]].astype(float) for row in (one, other)))
+
+
+def test_refits_say_whose_r_hat_they_print(study):
+    few = {"n_propensity_draws": 1, "n_confounding_draws": 2, "n_reburn": 5}
+    assert "Chains of the first fit: R-hat" in repr(study.sensitivity({}, "risk", 1, **few))
+    assert "Chains: R-hat" in repr(study.effect("risk", 1))
 
 
 @pytest.mark.parametrize("contrast", ["difference", "ratio"])
@@ -82,7 +98,8 @@ def test_simultaneous_bands_hold_whole_curves_as_often_as_they_say():
     rng, times = np.random.default_rng(1), np.arange(21.0)
     masses = rng.dirichlet(np.full(25, 6.0), (3000, 2))[..., :20]
     curves = np.concatenate([np.ones((3000, 2, 1)), 1 - masses.cumsum(axis=2)], axis=2)
-    result, fresh = SurvivalCurves(curves[:2000], ARMS[:2], times, None), curves[2000:]
+    result = SurvivalCurves(curves[:2000], ARMS[:2], times, None, estimand="survival")
+    fresh = curves[2000:]
     for own, truths in (result, fresh[:, 0]), (result.differences(), fresh[:, 0] - fresh[:, 1]):
         held = []
         for simultaneous in True, False:
@@ -116,9 +133,9 @@ def test_labels_in_the_header_stay_text(study, X):
 def test_a_pickled_result_without_a_contrast_takes_it_from_its_estimand(study):
     result = study.effect("time_ratio")
     assert b"riaft.causal.results._" not in pickle.dumps(result)
-    names = ["draws", "contrasts", "estimand", "horizon", "_figures", "confounding", "unadjusted"]
-    old = Effects.__new__(Effects)
-    old.__setstate__({name: getattr(result, name) for name in names})
+    names = ["draws", "contrasts", "estimand", "horizon", "confounding", "unadjusted"]
+    old, figures = Effects.__new__(Effects), result.summary()[["r_hat", "ess", "n"]]
+    old.__setstate__({name: getattr(result, name) for name in names} | {"_figures": figures})
     pd.testing.assert_frame_equal(old.summary(), result.summary())
     assert repr(old).startswith("Survival time ratio")
 

@@ -38,8 +38,8 @@ def test_methods_stand_under_each_contrast(study, horizon):
     with held_back() as held:
         result = study.compare_methods("risk", horizon, contrast="ratio", reference=ARMS[1])
     # The reference arm has four events by time 5.
-    for doubt in "given as NaN", "few large draws":
-        assert any(doubt in str(warning) for warning in held) == (horizon != 10)
+    assert any("few large draws" in str(warning) for warning in held) == (horizon != 10)
+    assert ("gives no estimate" in repr(result)) == (horizon != 10)
     ax = result.plot()
     assert_allclose(ax.lines[0].get_xdata(), result.summary()["estimate"])
     assert ax.get_xscale() == "log"

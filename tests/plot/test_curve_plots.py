@@ -107,7 +107,7 @@ def test_a_single_time_shows_its_interval(study, data):
 def test_many_arms_differ_in_style_and_their_legend_is_clear_of_the_curves():
     times = np.linspace(0, 3, 20)
     draws = np.exp(-np.random.default_rng(0).uniform(size=(5, 20, 1)) * times)
-    ax = SurvivalCurves(draws, list(range(20)), times, None).plot()
+    ax = SurvivalCurves(draws, list(range(20)), times, None, estimand="survival").plot()
     styles = [(curve_style(arm)["color"], curve_style(arm)["linestyle"]) for arm in range(20)]
     assert [line.get_color() for line in ax.lines] == [colour for colour, _ in styles]
     assert len(set(styles)) == 20

@@ -17,7 +17,6 @@ from riaft import CausalSurvivalEffect, interval_target, survival_target
 from riaft._report.page import Figure
 from riaft._report.prose import findings
 from riaft._report.sections import SECTIONS, _needed
-from riaft.causal._effects import contrast_outcomes
 from tests.common import QUICK, probit
 
 pytestmark = pytest.mark.filterwarnings("ignore::riaft.exceptions.RiaftWarning")
@@ -163,16 +162,21 @@ def test_its_numbers_are_those_of_the_public_results(study, page):
     assert "more than the confounding by <i>age</i>" in page.sections["Unmeasured confounding"]
 
 
-@pytest.mark.parametrize(("estimand", "contrast"), [("risk", "ratio"), ("rmst", "difference")])
-def test_its_shortcut_from_the_arms_to_the_effects_changes_nothing(study, estimand, contrast):
-    arms = study.outcomes(estimand, [6, 12], population="patients")
-    inner = study._study()
-    short = contrast_outcomes(inner, arms, contrast, inner.arms.pairs(ARMS[0]))
-    full = study.effect(
-        estimand, [6, 12], contrast=contrast, reference=ARMS[0], population="patients"
-    )
-    assert repr(short) == repr(full)
-    pd.testing.assert_frame_equal(short.counts, full.counts)
+def test_a_fault_in_the_other_methods_is_not_passed_off_as_a_refusal(study, tmp_path, monkeypatch):
+    def fail(*_, **__):
+        raise ValueError("a fault")
+
+    monkeypatch.setattr(CausalSurvivalEffect, "compare_methods", fail)
+    with pytest.raises(ValueError, match="a fault"):
+        study.report(tmp_path / "study.html", horizons=12)
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_with_three_arms_the_tipping_point_says_where_the_third_lies(tmp_path):
+    arms = np.where(np.arange(len(X)) % 3 == 0, "third", X["arm"])
+    study = fit(X.assign(arm=arms), survival_target(TIME, EVENT))
+    page = Page(study.report(tmp_path / "three.html", horizons=12))
+    assert "another lay midway between them" in page.sections["Unmeasured confounding"]
 
 
 def test_it_records_the_fits_warnings_and_settings(page):

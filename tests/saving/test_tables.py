@@ -241,7 +241,7 @@ def test_the_columns_of_a_slice_hold_only_its_own_rows(convert):
     assert not any(label.encode() in saved for label in IDS[:120])
     assert np.float64(0.123456).tobytes() not in saved
     loaded = pickle.loads(saved)
-    assert_array_equal(loaded.effect(by="site").draws, fitted.effect(by="site").draws)
+    assert_array_equal(*(own.effect("risk", 5, by="site").draws for own in (loaded, fitted)))
     assert set(loaded.effect(by="site").summary()["site"]) == set(X.site[:120])
 
 

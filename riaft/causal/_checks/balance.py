@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._inputs.covariates import dates_as_years
 from ..._inputs.labels import factorize
 from ..._inputs.tables import as_numbers
+from ..._nonparametric import ratio
 from ..._utils.types import Floats
-from .._population import MISSING, Population
+from .._population import MISSING, Population, RowArguments
 from .._study import Study
 from ..results import Balance
 
@@ -32,12 +34,12 @@ class Term(NamedTuple):
 
 
 def covariate_terms(study: Study) -> list[Term]:
-    """The terms of every column but the treatment, the cluster, and dropped ids or outcomes."""
+    """The terms of every column but the treatment, the cluster, and `dropped_columns`."""
     training = study.training
-    left_out = training.treatment, training.cluster, *training.dropped_leaks(study.target)
+    left_out = training.treatment, training.cluster, *training.dropped_columns(study.target)
     declared = training.model.categorical_columns(training.frame)
     terms = []
-    for position, (name, column) in enumerate(training.measured.items()):
+    for position, (name, column) in enumerate(dates_as_years(training.measured).items()):
         if position not in left_out:
             terms += _terms(name, column, name in declared)
     return terms
@@ -65,41 +67,56 @@ def _terms(name: Any, column: pd.Series, is_declared: bool) -> list[Term]:
 
 
 def _measurement(column: pd.Series) -> Floats | None:
-    """The column as numbers, with dates as years, or None if it holds levels."""
-    if column.dtype.kind == "M":
-        return (column.dt.year + (column.dt.day_of_year - 1) / 366).to_numpy(float, na_value=np.nan)
+    """The column as numbers, or None if it holds levels."""
     if column.dtype.kind not in "iufm" or column.dropna().isin([0, 1]).all():
         return None
     return as_numbers(column)
 
 
-def arm_weights(study: Study, wanted: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """Weights that make each arm stand for the `wanted` weights of all rows, and which are capped.
+def arm_weights(
+    study: Study, population: Population, is_in: NDArray[np.bool_]
+) -> tuple[Floats, Floats]:
+    """Weights that make each arm stand for some of a population's rows, and for each row 1 if its
+    weight was capped, 0 if not, and NaN if it has none.
 
     Where all rows are wanted equally, the cap is a floor of 5 / (√n ln n) under the propensities.
+    All the chances of a small arm are small, so its floor shrinks with its share.
     """
-    n_rows = len(wanted)
-    chances = study.propensities().mean[np.arange(n_rows), study.training.received]
-    floor = min(5 / (np.sqrt(n_rows) * np.log(n_rows)), 0.5 / len(study.arms))
-    cap = (wanted**2).sum() / wanted.sum() / floor
-    weights = wanted / np.maximum(chances, 1e-12)
-    return np.minimum(weights, cap), weights > cap
+    received, chances = study.training.received, study.propensities().mean
+    n_rows, n_arms = chances.shape
+    wanted = is_in * population.weights
+    if population.among is not None:
+        wanted = wanted * chances[:, population.among]
+    floors = min(5 / (np.sqrt(n_rows) * np.log(n_rows)), 0.5 / n_arms)
+    floors *= np.minimum(n_arms * np.bincount(received) / n_rows, 1)
+    caps = ratio((wanted**2).sum(), wanted.sum()) / floors[received]
+    weights = wanted / np.maximum(chances[np.arange(n_rows), received], 1e-12)
+    return np.minimum(weights, caps), np.where(is_in, weights > caps, np.nan)
 
 
-def wanted_weights(population: Population, arms: tuple[int, ...]) -> Floats:
-    """Each training row's weight in the population of a comparison of these arms."""
-    weights = population.rows.weights
-    return np.where(population.grouping(arms) >= 0, 1.0 if weights is None else weights, 0.0)
+def shares_floored(study: Study, is_capped: Floats) -> dict[str, Any]:
+    """The fields in which a result says how many weights were capped."""
+    capped, arms = pd.Series(is_capped), pd.Index(study.arms.labels, name="treatment")
+    by_arm = capped.groupby(study.training.received).mean().fillna(0).set_axis(arms)
+    return {"share_floored": float(np.nan_to_num(capped.mean())), "floored_by_arm": by_arm}
 
 
-def check_balance(study: Study, population: Population) -> Balance:
+def check_balance(study: Study, chosen: RowArguments) -> Balance:
+    if chosen.get("X") is not None or chosen.get("by") is not None:
+        raise ValueError(
+            "balance takes no X or by: it is one table of the study's own arms. To weight them to "
+            "stand for a group, pass its rows, as in weights=X.age > 65."
+        )
+    if chosen.get("population", "sample") != "sample":
+        raise ValueError("balance gives no intervals, so population has none to widen.")
+    population = Population.choose(study, **chosen)
     training, labels = study.training, study.arms.labels
-    wanted = wanted_weights(population, tuple(range(len(labels))))
-    if not wanted.any():
+    is_in = population.grouping(range(len(labels))) >= 0
+    if not is_in.any():
         raise ValueError(
             "No row has support for every arm, so there is no population to weight to."
         )
-    weights, floored = arm_weights(study, wanted)
+    weights, is_capped = arm_weights(study, population, is_in)
     members = [np.flatnonzero(training.received == arm) for arm in range(len(labels))]
     described, differences = [], []
     for term in covariate_terms(study):
@@ -124,8 +141,8 @@ def check_balance(study: Study, population: Population) -> Balance:
         by_arm,
         _frame(differences, ["reference", "before", "after"]),
         pd.Series(effective, pd.Index(labels, name="treatment"), name="effective_patients"),
-        float(floored[wanted > 0].mean()),
-        population=population.whom,
+        population=f"Each arm is weighted to stand for {population.whom}.",
+        **shares_floored(study, is_capped),
     )
 
 

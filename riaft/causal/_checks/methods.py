@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -15,106 +14,107 @@ from ..._inputs import Target
 from ..._nonparametric import FollowUp, RiskSets, ratio
 from ..._posterior.blocks import chunks
 from ..._utils.types import Floats
-from .._effects import average_effects, warn_of_skew
-from .._estimand import Estimand
 from .._means import Bootstrap, Counterfactuals, Survival
-from .._models import Thinned
-from .._population import Population
-from .._study import Pairs, Study
+from .._question import Question, centres
+from .._study import FEWEST_PATIENTS, Study
 from ..results import MethodComparison
-from .balance import arm_weights, covariate_terms, wanted_weights
+from .balance import arm_weights, covariate_terms, shares_floored
 from .censoring import LEAST_FOLLOWED, Censoring, corrected_outcomes, fit_censoring
 
 ESTIMANDS = ("survival", "risk", "rmst", "time_lost")
 _DRAWS, _DRAWS_FOR_CURVES, _STEPS = 500, 32, 16
+# A bootstrap finds no spread in an arm without events. Below this size, that hides much.
+_FEWEST_WITHOUT_EVENTS = 100
 
 
-def check_comparable(target: Target, estimand: Any) -> None:
+def check_comparable(target: Target, estimand: Any, X: Any) -> None:
     if not (isinstance(estimand, str) and estimand in ESTIMANDS):
         raise ValueError(
             f"compare_methods takes the estimands {', '.join(map(repr, ESTIMANDS))}, which the "
             f"other methods can read from curves up to a horizon; got {estimand!r}."
         )
-    if not target.is_right_censored_only:
+    if X is not None:
         raise ValueError(
+            "compare_methods takes no X: the other methods need the rows' outcomes, which only the "
+            "study's own rows have. Choose among those with by= or weights=."
+        )
+    if reason := why_incomparable(target):
+        raise ValueError(reason)
+
+
+def why_incomparable(target: Target) -> str | None:
+    if not target.is_right_censored_only:
+        return (
             "The weighted and doubly robust methods need exact or right-censored times, but some "
             "of these are only known to lie in an interval. check_fit and balance still work."
         )
     if target.entry is not None:
-        raise ValueError(
+        return (
             "The weighted and doubly robust methods do not allow for delayed entry: they would "
             "need a model of who lives to enter the study. check_fit and balance still work."
         )
+    return None
 
 
-def compare_methods(
-    study: Study, population: Population, estimand: Estimand, pairs: Pairs
-) -> MethodComparison:
-    model = average_effects(study, population, estimand, pairs)
-    others = _OtherMethods(study, estimand)
-    crude = others.from_curves(np.ones(len(study.training)))
-    figures = {"crude": [crude], "weighted": [], "doubly robust": []}
-    floored = []
-    # A support rule gives each pair of arms rows of its own.
-    for pair in pairs if population.supported is not None else pairs[:1]:
-        wanted = wanted_weights(population, pair)
-        weighted = robust = np.full(crude.shape, np.nan)
-        if wanted.any():
-            weights, is_floored = arm_weights(study, wanted)
-            weighted = others.from_curves(weights)
-            # Past an arm's follow-up, the doubly robust figure would only repeat the model's.
-            robust = np.where(np.isnan(weighted), np.nan, others.doubly_robust(wanted, weights))
-            floored.append(is_floored[wanted > 0].mean())
-        figures["weighted"].append(weighted)
-        figures["doubly robust"].append(robust)
-
-    def contrasts(by_pair: list[Floats]) -> Floats:
-        effects = [
-            estimand.contrast(own[:, a], own[:, b]) for own, (a, b) in zip(cycle(by_pair), pairs)
-        ]
-        return np.stack(effects, axis=2).reshape(_DRAWS, -1)
-
-    draws = {name: contrasts(own) for name, own in figures.items()}
-    warn_of_skew(np.hstack(list(draws.values())), estimand)
+def compare_methods(question: Question) -> MethodComparison:
+    study, estimand, population = question.study, question.estimand, question.population
+    others, received = _OtherMethods(question), study.training.received
+    is_chosen = True if population.among is None else received == population.among
+    effects, is_capped = [], np.full(len(received), np.nan)
+    for group, (a, b), is_in in question.cells():
+        is_first = (a, b) == question.pairs[0]
+        if is_first:
+            crude = others.from_curves(1.0 * (population.codes == group))
+        # A support rule gives each pair of arms rows of its own.
+        if is_first or population.supported is not None:
+            weights, capped = arm_weights(study, population, is_in)
+            weighted, is_capped = others.from_curves(weights), np.fmax(is_capped, capped)
+            robust = others.doubly_robust(is_in * is_chosen * population.weights, weights, weighted)
+        figures = np.array([crude, weighted, robust])
+        if estimand.is_ratio:
+            # With no event in an arm, or a correction that passes zero, a ratio has no interval.
+            figures = np.where((figures <= 0).any(axis=1, keepdims=True), np.nan, figures)
+        effects.append(estimand.contrast(figures[:, :, a], figures[:, :, b]))
+    draws, model = np.stack(effects, axis=3).reshape(3, _DRAWS, -1), question.draws()
     return MethodComparison(
-        draws | {"model": model.draws},
-        model.contrasts,
-        population=population.whom,
-        share_floored=float(max(floored, default=0)),
-        share_unfollowed=others.share_unfollowed(),
-        **estimand.asked,
+        dict(zip(["crude", "weighted", "doubly robust", "model"], [*draws, model], strict=True)),
+        question.table(),
+        others.share_unfollowed(population.counted(question.comparisons).sum(axis=0) > 0),
+        **shares_floored(study, is_capped),
+        **question.record(model, *map(centres, draws)),
     )
 
 
 class _OtherMethods:
     """The crude, weighted and doubly robust methods.
 
-    Each gives the arms' figures as (draws, arms, horizons), by a Bayesian bootstrap of rows.
+    Each gives the arms' figures as (draws, arms, horizons), by a Bayesian bootstrap of the
+    patients, or of their clusters. They are NaN for an arm that gives too little to resample.
     """
 
-    def __init__(self, study: Study, estimand: Estimand) -> None:
-        training = study.training
+    def __init__(self, question: Question) -> None:
+        study, estimand, training = question.study, question.estimand, question.study.training
         self.study, self.estimand, self.horizons = study, estimand, estimand.horizons
         self.counts_time = estimand.name in ("rmst", "time_lost")
         self.members = [np.flatnonzero(training.received == a) for a in range(len(study.arms))]
         self.follow_up = FollowUp.of(study.target)
-        self.bootstrap = Bootstrap.of(np.arange(len(training)), study.seed)
+        of_patients = Bootstrap.of(np.arange(len(training)), study.seed)
+        self.bootstrap = question.population.rows.bootstrap or of_patients
         self.censoring: list[Censoring] = fit_censoring(
             self.follow_up, _design(study), self.members, self.horizons.max()
         )
 
-    def share_unfollowed(self) -> float:
-        last = self.horizons.max()
-        return float(
-            np.mean(np.concatenate([c.followed(last) for c in self.censoring]) < LEAST_FOLLOWED)
-        )
+    def share_unfollowed(self, is_in: NDArray[np.bool_]) -> float:
+        followed = np.concatenate([own.followed(self.horizons.max()) for own in self.censoring])
+        is_in = is_in[np.concatenate(self.members)]
+        return float(np.sum(is_in & (followed < LEAST_FOLLOWED)) / max(is_in.sum(), 1))
 
     def from_curves(self, weights: Floats) -> Floats:
         """Read the figures from weighted Kaplan–Meier or Aalen–Johansen curves."""
         losses = np.full((_DRAWS, len(self.members), len(self.horizons)), np.nan)
         for arm, rows in enumerate(self.members):
             rows = rows[weights[rows] > 0]
-            if not len(rows):
+            if len(rows) < FEWEST_PATIENTS:
                 continue
             own = self.follow_up.take(rows)
             sets = RiskSets(own)
@@ -125,29 +125,36 @@ class _OtherMethods:
                 losses[draws, arm] = np.diff(risk, axis=0, prepend=0).T @ worth
             if (own.status[own.exit == sets.times[-1]] == 0).any():
                 losses[:, arm, self.horizons > sets.times[-1]] = np.nan
+            if len(rows) < _FEWEST_WITHOUT_EVENTS:
+                losses[:, arm, ~losses[:, arm].any(axis=0)] = np.nan
         return self._figures(losses)
 
-    def doubly_robust(self, wanted: Floats, weights: Floats) -> Floats:
+    def doubly_robust(self, wanted: Floats, weights: Floats, weighted: Floats) -> Floats:
         """The model's figure, plus the weighted mean of its errors among those who got the arm.
 
-        Each posterior draw gets its own bootstrap weights, which gives the interval.
+        Each posterior draw gets its own bootstrap weights, which gives the interval. Where the
+        `weighted` figure is NaN so is this, which would only repeat the model's.
         """
+        if np.isnan(weighted).all() or not wanted.any():
+            return weighted * np.nan
         rows = Counterfactuals.of(self.study.training)
         # Posterior draws repeat if there are too few.
-        rows = replace(rows, posterior=Thinned(rows.posterior, _DRAWS), bootstrap=self.bootstrap)
+        rows = replace(rows, posterior=rows.posterior.spaced(_DRAWS), bootstrap=self.bootstrap)
         figures = replace(rows, weights=wanted).take(wanted > 0).means(self.estimand)
         figures = self.estimand.figures(figures)
         for arm, members in enumerate(self.members):
-            if not weights[members].any():
+            if np.isnan(weighted[:, arm]).all():
                 continue
+            is_used = weights[members] > 0
+            corrected = self._figures(self._corrected_losses(arm, weights[members]))[is_used]
+            members = members[is_used]
             own = replace(rows, weights=weights).under(arm).take(members)
             fitted = self.estimand.figures(own.means(self.estimand))[:, 0]
-            corrected = self._figures(self._corrected_losses(arm, weights[members]))
             for draws in chunks(np.arange(_DRAWS), len(members)):
                 resampled = self.bootstrap.weights(draws, members) * weights[members]
                 seen = resampled @ corrected / resampled.sum(axis=1, keepdims=True)
                 figures[draws, arm] += seen - fitted[draws]
-        return figures
+        return np.where(np.isnan(weighted), np.nan, figures)
 
     def _corrected_losses(self, arm: int, weights: Floats) -> Floats:
         """Each row's risk or time lost, corrected for censoring: (rows of the arm, horizons)."""

@@ -1,19 +1,16 @@
 """The only part of the causal layer that sees Pipelines, searches or a model's private state."""
 
 from .convergence import HOPELESS_R_HAT, WORST_R_HAT, chain_traces, check_convergence
-from .outcome import OutcomeModel, Posterior, Refits, Thinned
-from .propensity import FixedChances, Propensities, fit_propensity_model
+from .outcome import OutcomeModel, Refits
+from .propensity import Propensities, fit_propensity_model
 from .wrappers import fitted_model, reach, reach_outcome_model
 
 __all__ = [
     "HOPELESS_R_HAT",
     "WORST_R_HAT",
-    "FixedChances",
     "OutcomeModel",
-    "Posterior",
     "Propensities",
     "Refits",
-    "Thinned",
     "chain_traces",
     "check_convergence",
     "fit_propensity_model",

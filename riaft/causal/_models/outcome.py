@@ -21,9 +21,6 @@ from ..._utils.parallel import Monitor
 from ...aft import RandomInterceptAFTBART
 from .wrappers import unwrap
 
-Posterior = TimeDraws
-Thinned = TimeDraws.spaced
-
 
 @dataclass(frozen=True, eq=False)
 class Refits:
@@ -45,7 +42,7 @@ class Refits:
         start: State,
         seed: np.random.SeedSequence,
         monitor: Monitor,
-    ) -> Posterior:
+    ) -> TimeDraws:
         """The draws of all refits, in turn: one refit for each row of `offsets`."""
         refitted = self.refitter.run(offsets, on_log_time, start, self.schedules, seed, monitor)
         if self.among_causes is None:
@@ -69,7 +66,7 @@ class OutcomeModel:
         self.models: list[RandomInterceptAFTBART] = getattr(self.final, "estimators_", [self.final])
         """One for each cause."""
         self._posteriors = [model._posterior for model in self.models]
-        self.posterior: Posterior = (self.final if self.models[1:] else self.models[0])._posterior
+        self.posterior: TimeDraws = (self.final if self.models[1:] else self.models[0])._posterior
 
     def is_view_of(self, fitted: Any) -> bool:
         return OutcomeModel(fitted)._posteriors == self._posteriors

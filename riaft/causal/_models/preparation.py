@@ -142,7 +142,7 @@ def prepare_outcome_model(
         given = default_outcome_model(
             columns.name(treatment), columns.frame.shape, has_cluster, target.entry is not None
         )
-        params = _check_params(params, given)
+        params = check_params(params)
         if params.get("baseline", given.baseline) != "flexible":
             given.set_params(strata=None)
         given.set_params(**params)
@@ -232,12 +232,12 @@ def refuse_offset(outcome_model: Any, params: Collection[str]) -> None:
         raise TypeError("CausalSurvivalEffect takes no offset: `sensitivity` builds its own.")
 
 
-def _check_params(params: Any, default: RandomInterceptAFTBART) -> Mapping[str, Any]:
+def check_params(params: Any) -> Mapping[str, Any]:
     if params is None:
         return {}
     if not isinstance(params, Mapping):
         raise TypeError(f"outcome_params must be a dict such as {{'n_chains': 8}}; got {params!r}.")
-    known = list(default.get_params())
+    known = list(RandomInterceptAFTBART().get_params())
     if unknown := [name for name in params if name not in known]:
         raise ValueError(
             f"outcome_params names {listing(unknown)}, but the settings of RandomInterceptAFTBART "

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +13,8 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.utils.multiclass import type_of_target
 
+from ..._inputs import as_frame
+from ..._inputs.covariates import dates_as_years
 from ..._inputs.messages import listing
 from ..._posterior.blocks import Draws
 from ..._posterior.summaries import convergence
@@ -50,36 +51,28 @@ def fit_propensity_model(
 ) -> Any:
     # A bare model can only repeat what the outcome model has said of the same columns.
     with nullcontext() if unwrap(model, fitted=False).steps else silenced(DataWarning):
-        return clone(model).fit(covariates, class_labels(arms)[received])
+        return clone(model).fit(_readable(model, covariates), class_labels(arms)[received])
 
 
-@dataclass(frozen=True, eq=False)
-class FixedChances:
-    """Chances that are the same in every draw."""
-
-    values: NDArray[np.float32]
-    """(arms, rows)"""
-
-    @classmethod
-    def certain(cls, arm_of_row: NDArray[np.intp], n_arms: int) -> FixedChances:
-        return cls(np.equal.outer(np.arange(n_arms), arm_of_row).astype(np.float32))
-
-    def draws(self, positions: NDArray[np.intp], which: Draws, out_of: int) -> NDArray[np.float32]:
-        shape = len(which), len(self.values), len(positions)
-        return np.broadcast_to(self.values[:, positions], shape)
+def _readable(model: Any, covariates: Any) -> Any:
+    """Dates get this far if a step of the outcome model makes numbers of them."""
+    if not isinstance(model, MultinomialProbitBART):
+        return covariates
+    frame = as_frame(covariates)
+    return dates_as_years(frame) if any(dtype.kind == "M" for dtype in frame.dtypes) else covariates
 
 
 class Propensities:
     """The chances of one table's rows, with the arms in label order."""
 
     def __init__(self, fitted: Any, covariates: Any, arms: Sequence[Any]) -> None:
-        self._fitted, self._covariates = fitted, covariates
+        self._fitted, self._covariates = fitted, _readable(fitted, covariates)
         self._order, route = class_order(fitted, arms), unwrap(fitted)
         self._posterior = None
         if isinstance(route.final, MultinomialProbitBART):
             self._posterior = route.final._posterior
             with silenced(DataWarning):
-                self._rows = route.final._encode(route.send(covariates))
+                self._rows = route.final._encode(route.send(self._covariates))
 
     @cached_property
     def mean(self) -> Floats:
@@ -93,7 +86,8 @@ class Propensities:
         A model with no posterior gives its point estimate every time.
         """
         if self._posterior is None:
-            return self._point.draws(positions, which, out_of)
+            point = self.mean[positions].T.astype(np.float32)
+            return np.broadcast_to(point, (len(which), *point.shape))
         draws = self._posterior.spaced_draws(out_of)[which]
         return self._posterior.probabilities(self._rows.take(positions), draws)[:, self._order]
 
@@ -113,7 +107,3 @@ class Propensities:
             # they are judged as leniently as short chains are.
             r_hat = self.convergence["r_hat"]
             warn_of_disagreement(r_hat, 1, "summaries of the chances", "propensity model")
-
-    @cached_property
-    def _point(self) -> FixedChances:
-        return FixedChances(self.mean.T.astype(np.float32))

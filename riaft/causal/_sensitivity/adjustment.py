@@ -9,15 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._posterior.blocks import Draws
+from ..._posterior.predictive import Predictive
+from ..._utils.arguments import MOST_REFITS, check_choice, check_count, check_product
 from ..._utils.parallel import Monitor, run_jobs
 from ..._utils.seeds import seed_sequence
 from ..._utils.types import Floats
-from .._effects import average_effects, contrast_means, warn_of_skew
+from .._effects import average_effects
 from .._estimand import Estimand
-from .._means import Counterfactuals, Positions
-from .._models import Refits
-from .._population import Population
-from .._study import Pairs, Study
+from .._means import Counterfactuals, Positions, Shifted
+from .._models import Propensities, Refits
+from .._question import Question, centres
+from .._study import Cohort
 from ..results import Effects
 from .confounding import Confounding, Shift
 
@@ -30,38 +32,72 @@ class RefitPlan:
     """Within a run, one for each confounding draw."""
     n_reburn: int
 
+    @classmethod
+    def check(cls, method: str, n_runs: Any, n_refits: Any, n_reburn: Any) -> RefitPlan | None:
+        check_choice("method", method, ["refit", "analytic"])
+        check_product(
+            MOST_REFITS, "refits", n_propensity_draws=n_runs, n_confounding_draws=n_refits
+        )
+        plan = cls(int(n_runs), int(n_refits), check_count("n_reburn", n_reburn))
+        return plan if method == "refit" else None
+
 
 def adjusted_effects(
-    study: Study,
-    population: Population,
-    estimand: Estimand,
-    pairs: Pairs,
-    given: Any,
-    shift: Shift,
-    among: int | None,
-    plan: RefitPlan | None,
+    question: Question, given: Any, shift: Shift, plan: RefitPlan | None
 ) -> Effects:
     """With no plan of refits, the method is the analytic one."""
-    rows, arms = population.rows, study.arms
+    study, population, cohort = question.study, question.population, question.population.cohort
     for_values, for_refits = seed_sequence(study.seed, "sensitivity").spawn(2)
-    n_values = len(rows.posterior) if plan is None else plan.n_runs * plan.n_refits
-    confounding = Confounding.draw(given, arms, study.training.X, shift.size, n_values, for_values)
-    unadjusted = average_effects(study, population, estimand, pairs)
+    n_values = len(population.rows.posterior) if plan is None else plan.n_runs * plan.n_refits
+    confounding = Confounding.draw(given, cohort, shift.size, n_values, for_values)
+    chances, estimand = shift.propensities(question), question.estimand
+    rows = replace(population.rows, received=cohort.received)
+    groupings, n_groups = population.groupings(question.comparisons), population.n_groups
     if plan is None:
-        chances = shift.chances(study, among)
 
-        def adjust(positions: Positions, draws: Draws, predictives: list[Any]) -> Any:
-            mix = chances.draws(positions, draws, n_values)
-            return map(shift.apply, predictives, confounding.correction(positions, draws, mix))
+        def adjust(positions: Positions, draws: Draws, arms: list[Predictive]) -> Shifted:
+            mix = None if chances is None else chances.draws(positions, draws, n_values)
+            return map(shift.apply, arms, confounding.correction(positions, draws, mix))
 
-        means = rows.means(estimand, adjust, study.training.received)
+        means = list(rows.group_means(estimand, groupings, n_groups, adjust))
     else:
-        means = _refit_means(study, rows, estimand, confounding, shift, among, plan, for_refits)
-    draws = contrast_means(study, [means[:, :, None]] * len(pairs), estimand, pairs)
-    warn_of_skew(draws, estimand)
-    values = confounding.table(arms)
+        in_fit = confounding
+        if cohort is not study.training:
+            in_fit = Confounding.draw(given, study.training, shift.size, n_values, for_values)
+        fitted = study.training.as_treated, study.target
+        sizes = plan.n_runs, plan.n_refits, plan.n_reburn
+        refits, starts = study.model.refits(*fitted, *sizes, shift.cause)
+        bare = replace(rows, posterior=None, n_jobs=1)  # type: ignore[arg-type]
+        asked = None if chances else confounding
+        mixes = _offset_chances(study.training, chances, plan.n_runs)
+        seeds = for_refits.spawn(plan.n_runs)
+        runs = run_jobs(
+            _run,
+            _Shared(refits, in_fit, shift, bare, groupings, n_groups, estimand, asked),
+            list(zip(range(plan.n_runs), mixes, starts, seeds, strict=True)),
+            steps_per_job=refits.n_iterations,
+            n_jobs=rows.n_jobs,
+            verbose=study.verbose,
+            label="Refitting",
+        )
+        means = [np.concatenate(own) for own in zip(*runs, strict=True)]
+    draws = question.draws(means * (len(question.pairs) // len(means)))
+    values = confounding.table(study.arms)
     values = values.take(values.index.repeat(len(draws) // n_values)).reset_index(drop=True)
+    unadjusted = average_effects(question, centres(draws))
     return replace(unadjusted, draws=draws, confounding=values, unadjusted=unadjusted)
+
+
+def _offset_chances(training: Cohort, chances: Propensities | None, n_runs: int) -> NDArray[Any]:
+    """For each run, the mix of arms that sets a row's offset: (runs, arms, rows or 1)."""
+    if chances is None:
+        # The offset is put back afterwards, so any will do. One that is the same for every `among`
+        # makes the overall effect the mean of theirs, draw by draw.
+        shares = np.bincount(training.received) / len(training)
+        return np.tile(shares[:, None].astype(np.float32), (n_runs, 1, 1))
+    runs, rows = np.arange(n_runs), Counterfactuals.of(training)
+    blocks = rows.in_blocks(lambda part: chances.draws(part.positions, runs, n_runs))
+    return np.concatenate(list(blocks), axis=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,84 +105,42 @@ class _Shared:
     """What all runs of refits share. It goes once to each worker."""
 
     refits: Refits
-    rows: Counterfactuals
-    """Without the draws of the first fit."""
-    estimand: Estimand
-    confounding: Confounding
+    in_fit: Confounding
+    """That of the training rows."""
     shift: Shift
-    received: Positions
-    n_arms: int
-
-
-def _refit_means(
-    study: Study,
-    rows: Counterfactuals,
-    estimand: Estimand,
-    confounding: Confounding,
-    shift: Shift,
-    among: int | None,
-    plan: RefitPlan,
-    seed: np.random.SeedSequence,
-) -> Floats:
-    """Refit the training rows once for each confounding draw, and pool: (draws, arms, values)."""
-    training, runs = study.training, np.arange(plan.n_runs)
-    refits, starts = study.model.refits(
-        training.as_treated, study.target, plan.n_runs, plan.n_refits, plan.n_reburn, shift.cause
-    )
-    if shift.is_linear:
-        source = shift.chances(study, among)
-        blocks = Counterfactuals.of(training).in_blocks(
-            lambda part: source.draws(part.positions, runs, len(runs))
-        )
-        chances = np.concatenate(list(blocks), axis=2)
-    else:
-        # The offset is put back afterwards, so any will do. One that is the same for every `among`
-        # makes the overall effect the mean of theirs, draw by draw.
-        shares = np.bincount(training.received) / len(training)
-        chances = np.tile(shares[:, None].astype(np.float32), (len(runs), 1, 1))
-    bare = replace(rows, posterior=None, n_jobs=1)  # type: ignore[arg-type]
-    means = run_jobs(
-        _run,
-        _Shared(refits, bare, estimand, confounding, shift, training.received, len(study.arms)),
-        list(zip(runs.tolist(), chances, starts, seed.spawn(len(runs)), strict=True)),
-        steps_per_job=refits.n_iterations,
-        n_jobs=rows.n_jobs,
-        verbose=study.verbose,
-        label="Refitting",
-    )
-    return np.concatenate(means)
+    rows: Counterfactuals
+    """Those that were asked about, without the draws of the first fit."""
+    groupings: NDArray[np.integer]
+    n_groups: int
+    estimand: Estimand
+    asked: Confounding | None
+    """That of these rows, or None if the offset is all the correction that they need."""
 
 
 def _run(
     shared: _Shared,
     job: tuple[int, NDArray[np.float32], Any, np.random.SeedSequence],
     monitor: Monitor,
-) -> Floats:
-    """Steps 4 and 5 of Algorithm 2, for one draw of the propensities."""
+) -> list[Floats]:
+    """Steps 4 and 5 of Algorithm 2, for one draw of the propensities: each grouping's means."""
     run, chances, start, seed = job
-    confounding, shift, received = shared.confounding, shared.shift, shared.received
+    in_fit, asked, shift = shared.in_fit, shared.asked, shared.shift
+    received = in_fit.received
     everyone, n_refits = np.arange(len(received)), len(shared.refits.schedules)
-    chances = np.broadcast_to(chances, (1, shared.n_arms, len(received)))
     values = run * n_refits + np.arange(n_refits)
-    offsets = np.array(
-        [
-            confounding.correction(everyone, one, chances)[received, 0, everyone]
-            for one in values[:, None]
-        ],
-        np.float64,
-    )
+    corrections = (in_fit.correction(everyone, one, chances[None]) for one in values[:, None])
+    offsets = np.array([own[received, 0, everyone] for own in corrections], np.float64)
     posterior = shared.refits.run(offsets, shift.on_log_time, start, seed, monitor)
     value_of_draw = values.repeat(len(posterior) // n_refits)
 
-    def adjust(positions: Positions, draws: Draws, predictives: list[Any]) -> Any:
+    def adjust(positions: Positions, draws: Draws, arms: list[Predictive]) -> Shifted:
         """Put the offset back, and shift each row for the arm that it received."""
-        own = np.equal.outer(np.arange(shared.n_arms), received[positions])
-        amounts = confounding.correction(
-            positions, value_of_draw[draws], own - chances[:, :, positions]
-        )
-        return map(shift.apply, predictives, amounts)
+        assert asked is not None
+        mix = asked.certain(positions) - chances
+        return map(shift.apply, arms, asked.correction(positions, value_of_draw[draws], mix))
 
     rows = replace(shared.rows, posterior=posterior)
     if rows.bootstrap is not None:
         rows = replace(rows, bootstrap=replace(rows.bootstrap, seed=rows.bootstrap.seed + run))
-    return rows.means(shared.estimand, None if shift.is_linear else adjust, received)
+    groups = shared.groupings, shared.n_groups
+    return list(rows.group_means(shared.estimand, *groups, None if asked is None else adjust))

@@ -13,56 +13,36 @@ from ..._inputs import column_positions
 from ..._inputs.messages import show
 from ..._utils.seeds import seed_sequence
 from ..._utils.types import Floats
-from ..._utils.warnings import each_warning_once, silenced
+from ..._utils.warnings import silenced
 from ...exceptions import DataWarning
-from .._effects import average_effects, effect_draws
-from .._estimand import Estimand
-from .._models import check_convergence
-from .._population import Population
-from .._study import Cohort, Pairs, Study
+from .._means import Counterfactuals
+from .._question import Question
+from .._study import Cohort
 from ..results import ConfoundingBenchmarks
 from .confounding import Shift
 from .tipping import SIZES, WIDE_KNOTS, Surface
 
 
 def find_benchmarks(
-    study: Study, columns: Any, estimand: Estimand, pairs: Pairs, shift: Shift
+    question: Question, sets: list[list[int]], shift: Shift
 ) -> ConfoundingBenchmarks:
-    training, sets = study.training, check_columns(columns, study.training)
-    population, tables = Population.choose(study), []
-    # One order for all, so that a column's figure does not depend on which others are listed.
-    order = np.random.default_rng(seed_sequence(study.seed, "benchmarks")).permutation(
-        len(training)
-    )
-    with each_warning_once():
-        full = average_effects(study, population, estimand, pairs)
-        if np.isnan(full.draws).any():
-            raise ValueError("The effect has no estimate, so nothing can move it.")
-        surfaces = [Surface(study, population.rows, estimand, p, shift, WIDE_KNOTS) for p in pairs]
-        draws = [_without(study, positions, order, estimand, pairs) for positions in sets]
-    for positions, without in zip(sets, draws, strict=True):
-        table = study.arms.table(pairs)
-        table.insert(0, "column", ", ".join(map(str, training.frame.columns[positions])))
-        estimate, moved = full.draws.mean(axis=0), without.mean(axis=0)
-        values = np.array(list(map(_equivalent, surfaces, moved - estimate)))
-        tables.append(
-            table.assign(
-                estimate=estimate,
-                estimate_without=moved,
-                strength=abs(values),
-                c_treatment=values,
-                c_reference=0.0 - values,
-            )
-        )
-    n_chains = population.rows.posterior.n_chains
-    figures = check_convergence(np.hstack(draws), n_chains, "effects with a column left out")
-    return ConfoundingBenchmarks(
-        unit=shift.unit,
-        _table=pd.concat(tables, ignore_index=True),
-        population=population.words,
-        convergence=pd.concat([figures, full.convergence], ignore_index=True),
-        **estimand.asked,
-    )
+    full, rows, tables = question.draws(), question.population.rows, []
+    if np.isnan(full).any(axis=0).all():
+        raise ValueError("The effect has no estimate, so nothing can move it.")
+    without = [_without(question, positions) for positions in sets]
+    estimate, moved = full.mean(axis=0), np.mean(without, axis=1)
+    values = np.full(moved.shape, np.nan)
+    for cell, (_, pair, is_in) in enumerate(question.cells()):
+        if not np.isnan(estimate[cell]):
+            surface = Surface(question, rows.take(is_in[rows.positions]), pair, shift, WIDE_KNOTS)
+            values[:, cell] = [_equivalent(surface, own - estimate[cell]) for own in moved[:, cell]]
+    for positions, own, c in zip(sets, moved, values, strict=True):
+        table = question.table().assign(estimate=estimate, estimate_without=own, strength=abs(c))
+        name = ", ".join(map(str, question.study.training.frame.columns[positions]))
+        table.insert(0, "column", name)
+        tables.append(table.assign(c_treatment=c, c_reference=0.0 - c))
+    asked = question.record(np.hstack([*without, full]))
+    return ConfoundingBenchmarks(shift.unit, pd.concat(tables, ignore_index=True), **asked)
 
 
 def check_columns(columns: Any, training: Cohort, argument: str = "columns") -> list[list[int]]:
@@ -76,16 +56,21 @@ def check_columns(columns: Any, training: Cohort, argument: str = "columns") -> 
     return sets
 
 
-def _without(
-    study: Study, positions: list[int], order: Any, estimand: Estimand, pairs: Pairs
-) -> Floats:
+def _without(question: Question, positions: list[int]) -> Floats:
     """The effects from a fit in which some columns are shuffled. That hides them from the model as
     dropping them would, and every step and setting that names them still works."""
-    X = study.training.shuffled(positions, order)
+    study, population = question.study, question.population
+    # One order for all, so that a column's figure does not depend on which others are listed.
+    generator = np.random.default_rng(seed_sequence(study.seed, "benchmarks"))
+    X = study.training.shuffled(positions, generator.permutation(len(study.training)))
     with silenced(DataWarning):
-        cohort = replace(study.training, X=X, model=study.model.fitted_to(X, study.target.to_y()))
-        reduced = replace(study, training=cohort)
-        return effect_draws(reduced, Population.choose(reduced), estimand, pairs)
+        model = study.model.fitted_to(X, study.target.to_y())
+        X = X if population.cohort is study.training else population.cohort.X
+        cohort = replace(population.cohort, X=X, model=model)
+        same = Counterfactuals.of(cohort).take(population.rows.positions)
+        rows = replace(population.rows, posterior=same.posterior, versions=same.versions)
+        reduced = replace(population, cohort=cohort, rows=rows)
+        return replace(question, population=reduced).draws()
 
 
 def _equivalent(surface: Surface, bias: float) -> float:

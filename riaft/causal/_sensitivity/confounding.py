@@ -13,11 +13,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._inputs import check_vector, snapshot
+from ..._posterior.blocks import Draws
+from ..._posterior.predictive import Predictive
 from ..._utils.arguments import check_choice
 from ..._utils.types import Floats
 from .._estimand import Estimand, cause_index
-from .._models import FixedChances, Propensities
-from .._study import Arms, Pairs, Study
+from .._means import Positions
+from .._models import Propensities
+from .._question import Question
+from .._study import Arms, Cohort, Pairs, Study
 
 UNITS = ("log_time", "sigma")
 _FORMS = "a number, a finite (low, high) range, a frozen scipy distribution or a function of X"
@@ -56,23 +60,17 @@ class Shift:
         a curve's plateau."""
         return self.unit == "log_time"
 
-    def apply(self, predictive: Any, amount: NDArray[np.floating] | float) -> Any:
+    def apply(self, predictive: Predictive, amount: NDArray[np.floating] | float) -> Predictive:
         move = predictive.hastened if self.on_log_time else predictive.lowered
         return move(amount) if self.cause is None else move(amount, self.cause)
 
-    def chances(self, study: Study, among: int | None = None) -> FixedChances | Propensities:
-        """The mix of arms that stands behind each training row.
-
-        Those who got b would, under a, have the fitted time less c(a, b). So each row is shifted
-        for the arm that it received. Where only the mean shift matters, the row's propensities
-        estimate the same, and are the paper's choice.
-        """
-        received = study.training.received
-        if not self.is_linear:
-            return FixedChances.certain(received, len(study.arms))
-        if among is None:
-            return study.propensities()
-        return FixedChances.certain(np.full_like(received, among), len(study.arms))
+    def propensities(self, question: Question) -> Propensities | None:
+        """Those who got b would, under a, have the fitted time less c(a, b). So each row is shifted
+        for the arm that it received, and this is None. Where only the mean shift matters, and the
+        arm had no part in choosing the rows, their propensities estimate the same. They are the
+        paper's choice."""
+        by_chance = self.is_linear and question.population.ignores_arms
+        return question.study.propensities() if by_chance else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,21 +80,18 @@ class Confounding:
     pairs: Pairs
     values: Floats
     profiles: NDArray[np.float32]
+    received: NDArray[np.intp]
+    n_arms: int
 
     @classmethod
     def draw(
-        cls,
-        given: Any,
-        arms: Arms,
-        X: Any,
-        unit: float,
-        n_draws: int,
-        seed: np.random.SeedSequence,
+        cls, given: Any, rows: Cohort, unit: float, n_draws: int, seed: np.random.SeedSequence
     ) -> Confounding:
         if not isinstance(given, Mapping):
             raise TypeError(
                 f"confounding must map pairs of arms (a, b) to {_FORMS}; got {given!r}."
             )
+        arms, X = rows.arms, rows.X
         # Label order, so that the draws do not depend on the order of the mapping.
         keys = sorted(given, key=lambda key: _pair(key, arms))
         values, profiles = np.ones((n_draws, len(keys))), np.ones((len(keys), len(X)), np.float32)
@@ -107,16 +102,22 @@ class Confounding:
                 profiles[j] = check_vector(form(snapshot(X)), len(X), name, "Use 0 for none.")
             else:
                 values[:, j] = _draw_values(form, name, n_draws, generator)
-        return cls([_pair(key, arms) for key in keys], values * unit, profiles)
+        pairs = [_pair(key, arms) for key in keys]
+        return cls(pairs, values * unit, profiles, rows.received, len(arms))
+
+    def certain(self, positions: Positions) -> NDArray[np.float32]:
+        """Chances that are sure of the arm received."""
+        return np.eye(self.n_arms, dtype=np.float32)[None, :, self.received[positions]]
 
     def correction(
-        self, positions: NDArray[np.intp], draws: NDArray[np.int64], chances: NDArray[np.float32]
+        self, positions: Positions, draws: Draws, chances: NDArray[np.float32] | None
     ) -> NDArray[np.float32]:
         """The sum over the other arms b of chance(b) c(a, b), for each arm a: (arms, draws, rows).
 
-        `chances` is (draws or 1, arms, rows). For a row that is certain of arm r it gives c(a, r).
+        `chances` is (draws or 1, arms, rows or 1). With none, a row that got arm r has c(a, r).
         """
-        amounts = np.zeros((chances.shape[1], len(draws), len(positions)), np.float32)
+        chances = self.certain(positions) if chances is None else chances
+        amounts = np.zeros((self.n_arms, len(draws), len(positions)), np.float32)
         for j, (a, b) in enumerate(self.pairs):
             c = self.values[draws, j, None].astype(np.float32) * self.profiles[j, positions]
             amounts[a] += chances[:, b] * c

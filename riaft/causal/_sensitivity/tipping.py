@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,13 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 from ..._posterior.blocks import Draws
+from ..._posterior.predictive import Predictive
 from ..._posterior.summaries import interval, summarise
 from ..._utils.types import Floats
-from ..._utils.warnings import each_warning_once, warn
+from ..._utils.warnings import warn
 from ...exceptions import RiaftWarning
-from .._effects import average_effects
-from .._estimand import Estimand
-from .._means import Counterfactuals, Positions
-from .._population import Population
-from .._study import Study
+from .._means import Counterfactuals, Positions, Shifted
+from .._question import Question
 from ..results import TippingPoint
 from .confounding import Shift
 
@@ -30,26 +28,41 @@ WIDE_KNOTS = np.r_[-SIZES[::-1], 0, SIZES]
 
 
 class Surface:
-    """An effect's draws as a function of c(a, b) and c(b, a), with no confounding elsewhere.
+    """An effect's draws as a function of c(a, b) and c(b, a).
 
-    Each arm's mean depends on one of the two. It is computed at the knots, and interpolated.
+    A hidden prognosis u gives c(i, j) = u_i - u_j, so it cannot part two arms and leave a third
+    level with both. Other arms are placed midway: c(a, other) = c(a, b) / 2, and c(b, other) =
+    c(b, a) / 2. On log time the answer would be the same wherever they lay.
+
+    Each arm's mean then depends on one of the two. It is computed at the knots, and interpolated.
     """
 
     def __init__(
         self,
-        study: Study,
+        question: Question,
         rows: Counterfactuals,
-        estimand: Estimand,
         pair: tuple[int, int],
         shift: Shift,
         knots: Floats,
     ) -> None:
-        self.estimand = estimand
+        self.estimand, received = question.estimand, question.population.cohort.received
         knots = knots[[0, -1]] if shift.is_linear else knots
-        self.arms = [
-            CubicSpline(knots, _shifted_means(study, rows, estimand, arms, shift, knots), axis=1)
-            for arms in (pair, pair[::-1])
-        ]
+        chances, amounts = shift.propensities(question), (knots * shift.size).tolist()
+
+        def spline(arm: int, other: int) -> CubicSpline:
+            distance = np.full(len(rows.versions), 0.5, np.float32)
+            distance[[arm, other]] = 0, 1
+
+            def adjust(positions: Positions, draws: Draws, own: list[Predictive]) -> Shifted:
+                share = distance[received[positions[0]]]
+                if chances is not None:
+                    share = distance @ chances.draws(positions, draws, len(rows.posterior))
+                return (shift.apply(own[0], c * share) for c in amounts) if share.any() else own
+
+            means = replace(rows, received=received).under(arm).means(self.estimand, adjust)
+            return CubicSpline(knots, means * np.ones((len(knots), 1)), axis=1)
+
+        self.arms = spline(*pair), spline(*pair[::-1])
 
     def effect(self, of_treatment: float, of_reference: float) -> Floats:
         treated, control = self.arms[0](of_treatment), self.arms[1](of_reference)
@@ -65,62 +78,45 @@ class Surface:
         return 1 if change * np.mean(self.opposed(step) - self.opposed(-step)) >= 0 else -1
 
 
-def _shifted_means(
-    study: Study,
-    rows: Counterfactuals,
-    estimand: Estimand,
-    arms: tuple[int, ...],
-    shift: Shift,
-    knots: Floats,
-) -> Floats:
-    """The mean under the first arm, at each value of its c against the second: (draws, knots,
-    values)."""
-    arm, other = arms
-    rows, amounts = rows.under(arm), (knots * shift.size).tolist()
-    if shift.is_linear:
-        chances = shift.chances(study)
-
-        def by_chance(positions: Positions, draws: Draws, predictives: list[Any]) -> Any:
-            chance = chances.draws(positions, draws, len(rows.posterior))[:, other]
-            return (shift.apply(predictives[0], amount * chance) for amount in amounts)
-
-        return rows.means(estimand, by_chance)
-
-    def in_full(positions: Positions, draws: Draws, predictives: list[Any]) -> Any:
-        return (shift.apply(predictives[0], amount) for amount in amounts)
-
-    # Only those who received the other arm are moved.
-    is_moved = study.training.received[rows.positions] == other
-    means = np.zeros((len(rows.posterior), len(knots), estimand.n_values))
-    for part, adjust in (is_moved, in_full), (~is_moved, None):
-        if part.any():
-            means += part.mean() * rows.take(part).means(estimand, adjust)
-    return means
-
-
 def find_tipping_point(
-    study: Study,
-    estimand: Estimand,
-    pair: tuple[int, int],
+    question: Question, shift: Shift, limit: float | None, level: float
+) -> TippingPoint:
+    draws, names, rows = question.draws(), question.table(), question.population.rows
+    asked, grids, signed = question.record(draws), [], np.full(len(names), np.nan)
+    for group, _, is_in in question.cells():
+        if not np.isnan(draws[:, group]).any():
+            own = rows.take(is_in[rows.positions])
+            signed[group], grid = _tip(question, own, draws[:, group], shift, limit, level)
+            grids.append(names.iloc[[group], :-2].merge(grid, how="cross"))
+    if not grids:
+        raise ValueError("The effect has no estimate, so nothing can overturn it.")
+    table = names.join(summarise(draws, level))
+    table = table.assign(
+        tipping_point=abs(signed), c_treatment=signed + 0.0, c_reference=0 - signed
+    )
+    grid, n_arms = pd.concat(grids, ignore_index=True), len(question.study.arms)
+    return TippingPoint(grid, shift.unit, level, table, n_arms, **asked)
+
+
+def _tip(
+    question: Question,
+    rows: Counterfactuals,
+    draws: Floats,
     shift: Shift,
     limit: float | None,
     level: float,
-) -> TippingPoint:
-    population = Population.choose(study)
-    unadjusted = average_effects(study, population, estimand, [pair])
-    draws = unadjusted.draws[:, 0]
-    if np.isnan(draws).any():
-        raise ValueError("The effect has no estimate, so nothing can overturn it.")
+) -> tuple[float, pd.DataFrame]:
+    """The c(a, b) at which the effect over some rows tips, and its grid."""
+    estimand, (pair,) = question.estimand, question.pairs
     side = 1 if np.median(draws) > estimand.null else -1
-    with each_warning_once():
-        if limit is None:
-            rough = population.rows.at_most(_ROUGH_ROWS).thinned(_ROUGH_DRAWS)
-            limit = _default_limit(Surface(study, rough, estimand, pair, shift, WIDE_KNOTS), draws)
-        values = np.linspace(-limit, limit, _GRID)
-        # At one time, a curve can be steep or have corners. Areas under it, and means, are smooth.
-        has_corners = estimand.name in ("survival", "risk", "average_hazard", "median_survival")
-        knots = values if has_corners else np.linspace(-limit, limit, _KNOTS)
-        surface = Surface(study, population.rows, estimand, pair, shift, knots)
+    if limit is None:
+        rough = rows.at_most(_ROUGH_ROWS).thinned(_ROUGH_DRAWS)
+        limit = _default_limit(Surface(question, rough, pair, shift, WIDE_KNOTS), draws)
+    values = np.linspace(-limit, limit, _GRID)
+    # At one time, a curve can be steep or have corners. Areas under it, and means, are smooth.
+    has_corners = estimand.name in ("survival", "risk", "average_hazard", "median_survival")
+    knots = values if has_corners else np.linspace(-limit, limit, _KNOTS)
+    surface = Surface(question, rows, pair, shift, knots)
     sign = surface.direction(-side, limit)
 
     def margin(size: float) -> float:
@@ -142,19 +138,7 @@ def find_tipping_point(
         [summarise(estimand.contrast(own[:, None], control), level) for own in treated.T]
     )
     grid.index = pd.MultiIndex.from_product([values, values], names=["c_treatment", "c_reference"])
-    table = study.arms.table([pair]).join(summarise(unadjusted.draws, level))
-    table = table.assign(
-        tipping_point=size, c_treatment=sign * size + 0.0, c_reference=0.0 - sign * size
-    )
-    return TippingPoint(
-        grid.reset_index(),
-        unit=shift.unit,
-        level=level,
-        _table=table,
-        population=population.words,
-        convergence=unadjusted.convergence,
-        **estimand.asked,
-    )
+    return sign * size, grid.reset_index()
 
 
 def _default_limit(rough: Surface, draws: Floats) -> float:

@@ -6,31 +6,23 @@ import html
 import textwrap
 from dataclasses import dataclass
 from functools import singledispatch
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._estimand import in_words
+from .._estimand import AT_A_HORIZON, in_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # These classes stop notebooks from reading "$" in a label as mathematics.
 _NO_MATHEMATICS = "tex2jax_ignore mathjax_ignore"
-POSTERIOR_MEANS = "Estimates are posterior means, with 95% credible intervals."
 
 
 @singledispatch
 def draw(result: Any, *options: Any) -> Axes:
     """riaft.plot registers a function for each kind of result, so results need not import it."""
     raise TypeError(f"There is no plot of a {type(result).__name__}.")
-
-
-@singledispatch
-def write_report(estimator: Any, *options: Any) -> Path:
-    """riaft._report registers its writer in the same way, since it builds on the plots."""
-    raise TypeError(f"There is no report of a {type(estimator).__name__}.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,16 +35,36 @@ class Result:
     def summary(self) -> pd.DataFrame:
         raise NotImplementedError
 
-    def _header(self) -> list[str]:
-        """Sentences that say what was estimated, for whom, and how to read it."""
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the figure that this result's own description names.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        matplotlib Axes
+            Any panels are its ``child_axes``.
+        """
+        return draw(self, ax)
+
+    @property
+    def _title(self) -> str:
         raise NotImplementedError
 
+    def _notes(self) -> list[str]:
+        """Sentences on how to read the table."""
+        return []
+
     def _sentences(self) -> list[str]:
-        sentences, figures = self._header(), self.convergence
+        """The header: what was asked, for whom, how to read it, and how well the chains agree."""
+        sentences, figures = [self._title, self.population, *self._notes()], self.convergence
         if figures is not None and figures["r_hat"].notna().any():
+            whose = "" if getattr(self, "unadjusted", None) is None else " of the first fit"
             sentences.append(
-                f"Chains: R-hat at most {figures['r_hat'].max():.2f}, effective sample size at "
-                f"least {figures['ess'].min():,.0f}."
+                f"Chains{whose}: R-hat at most {figures['r_hat'].max():.2f}, effective sample size "
+                f"at least {figures['ess'].min():,.0f}."
             )
         return [sentence for sentence in sentences if sentence]
 
@@ -69,30 +81,63 @@ class Result:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ContrastResult(Result):
-    """A result about contrasts between arms. It has the fields `estimand` and `horizon` too."""
+class Answer(Result):
+    """A result that keeps its question. `Question.record` gives the fields, and `Effects` explains
+    them. An arm's own figure has no contrast, and a curve no horizon."""
 
-    contrast: str = "difference"
+    estimand: str
+    horizon: float | tuple[float, ...] | None = None
+    contrast: str | None = "difference"
     cause: Any = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # In a pickle that has no contrast, only "time_ratio" is a ratio.
-        implied = "ratio" if state["estimand"] == "time_ratio" else "difference"
-        self.__dict__.update({"contrast": implied} | state)
+        # Older pickles lack what their class or their other fields implied.
+        implied = {"estimand": "survival" if state.get("cause") is None else "risk"}
+        if self.contrast is not None and state.get("estimand") == "time_ratio":
+            implied["contrast"] = "ratio"
+        self.__dict__.update(implied | state)
 
     @property
     def _is_ratio(self) -> bool:
         return self.contrast == "ratio"
 
     @property
+    def _is_curve(self) -> bool:
+        return self.horizon is None and self.estimand in AT_A_HORIZON
+
+    @property
     def _label(self) -> str:
         """Such as "Difference in risk by time 60"."""
-        asked = vars(self)
-        return in_words(asked["estimand"], asked["horizon"], self.contrast, self.cause)
+        return in_words(self.estimand, self.horizon, self.contrast, self.cause)
 
     @property
     def _title(self) -> str:
-        return f"{self._label}: treatment {'over' if self._is_ratio else 'minus'} reference."
+        label = self._label + " over time" * self._is_curve
+        if self.contrast is None:
+            return f"{label}, if everyone had each treatment."
+        return f"{label}: treatment {'over' if self._is_ratio else 'minus'} reference."
+
+    def _notes(self) -> list[str]:
+        each = " at each time" * self._is_curve
+        return [f"Estimates are posterior means, with 95% credible intervals{each}."]
+
+
+class Estimates(Answer):
+    """An answer that holds its draws, and so has intervals of any level."""
+
+    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+        """Draw a forest plot: each estimate with its interval.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+        ax : matplotlib Axes, default=None
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return draw(self, level, ax)
 
 
 def _number(value: float) -> str:

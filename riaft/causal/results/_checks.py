@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._inputs.messages import show
 from ..._posterior.summaries import summarise
 from ..._utils.types import Floats
-from ._base import ContrastResult, Result, draw
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._base import Estimates, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitCheck(Result):
     """Each arm's observed survival, beside what the model expects of those same patients.
 
-    With competing causes, the values are each cause's risk.
+    With competing causes, the values are each cause's risk. `plot` draws the observed curves over
+    the model's bands, in one panel for each arm and cause.
 
     Attributes
     ----------
@@ -55,36 +54,26 @@ class FitCheck(Result):
         clearest = ranked.drop_duplicates(list(ranked.filter(["treatment", "cause"])))
         return clearest.sort_index().drop(columns="score").reset_index(drop=True)
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the observed curves over the model's bands, in one panel for each arm and cause.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-
-        Returns
-        -------
-        matplotlib Axes
-            It holds the labels and the legend. The panels are its ``child_axes``.
-        """
-        return draw(self, ax)
-
-    def _header(self) -> list[str]:
+    @property
+    def _title(self) -> str:
         what = "risk of each cause" if "cause" in self.curves else "survival"
-        return [
+        return (
             f"Observed {what} ({self.method}) beside the model's for the same patients, at each "
-            "curve's clearest gap, with a 95% predictive range.",
-            "The model clearly misses the curves marked as a misfit."
-            if self.misfit
-            else "No gap is both beyond chance and large enough to matter.",
-        ]
+            "curve's clearest gap, with a 95% predictive range."
+        )
+
+    def _notes(self) -> list[str]:
+        if self.misfit:
+            return ["The model clearly misses the curves marked as a misfit."]
+        return ["No gap is both beyond chance and large enough to matter."]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Balance(Result):
     """The covariates of each arm, and their standardised differences before and after weighting.
 
-    A measurement has the level None. Dates are given in years, and durations in days.
+    A measurement has the level None. Dates are given in years, and durations in days. `plot` draws
+    a Love plot of the standardised differences, or of the 40 largest.
 
     Attributes
     ----------
@@ -99,12 +88,15 @@ class Balance(Result):
         The number of equally weighted patients that each weighted arm is worth.
     share_floored : float
         The share of patients whose chance of their own arm was so small that it was raised.
+    floored_by_arm : Series
+        That share within each arm.
     """
 
     by_arm: pd.DataFrame
     differences: pd.DataFrame
     effective_patients: pd.Series
     share_floored: float
+    floored_by_arm: pd.Series | None = None
 
     def summary(self) -> pd.DataFrame:
         """Write Table 1.
@@ -133,31 +125,18 @@ class Balance(Result):
             table[f"smd_{when}"] = np.fmax.reduce(sizes.reshape(-1, n_arms * (n_arms - 1) // 2), 1)
         return table
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw a Love plot of the standardised differences, or of the 40 largest.
+    _title = (
+        "Mean (SD) or count (%) in each arm, and the largest standardised difference between two "
+        "arms, before and after weighting by the inverse of the chance of each arm. Below 0.1 is "
+        "usually taken as balanced."
+    )
 
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        return draw(self, ax)
-
-    def _header(self) -> list[str]:
-        return [
-            "Mean (SD) or count (%) in each arm, and the largest standardised difference between "
-            "two arms, before and after weighting by the inverse of the chance of each arm. "
-            "Below 0.1 is usually taken as balanced.",
-            self.population.replace("Averaged over", "Each arm is weighted to stand for", 1),
-            _floor_in_words(self.share_floored),
-        ]
+    def _notes(self) -> list[str]:
+        return [_floor_in_words(self)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MethodComparison(ContrastResult):
+class MethodComparison(Estimates):
     """The same effects by four methods: "crude", "weighted", "doubly robust" and "model".
 
     Attributes
@@ -167,12 +146,10 @@ class MethodComparison(ContrastResult):
         and Bayesian bootstrap draws for the others.
     contrasts : DataFrame
         One row for each column of the draws.
-    estimand : str
-    horizon : float or tuple of float
-    contrast : {"difference", "ratio"}
-    cause : label or None
-    share_floored : float
-        The share of patients whose chance of their own arm was so small that it was raised.
+    estimand, horizon, contrast, cause, population, convergence
+        As in `Effects`.
+    share_floored, floored_by_arm
+        As in `Balance`.
     share_unfollowed : float
         The share of patients with less than a 5% chance of being followed to the last horizon, as
         for recent patients when follow-up ends on a fixed date.
@@ -180,10 +157,9 @@ class MethodComparison(ContrastResult):
 
     draws: dict[str, Floats]
     contrasts: pd.DataFrame
-    estimand: str
-    horizon: float | tuple[float, ...] | None
-    share_floored: float
     share_unfollowed: float
+    share_floored: float
+    floored_by_arm: pd.Series | None = None
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the effects.
@@ -196,8 +172,8 @@ class MethodComparison(ContrastResult):
         Returns
         -------
         DataFrame
-            One row for each contrast and method. A method that has no answer, as past the end of
-            an arm's follow-up, has NaN.
+            One row for each contrast and method. A method has NaN past the end of an arm's
+            follow-up, and where an arm has too few patients or events for its interval.
         """
         tables = [
             pd.concat([self.contrasts.assign(method=method), summarise(draws, level)], axis=1)
@@ -205,38 +181,27 @@ class MethodComparison(ContrastResult):
         ]
         return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
-    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
-        """Draw a forest plot, with the methods under each contrast.
+    def _notes(self) -> list[str]:
+        return [
+            "The crude rows compare the arms as they are, with no adjustment or weights. The 95% "
+            "intervals are credible ones for the model, and from a bootstrap for the others.",
+            *self._cautions(),
+        ]
 
-        Parameters
-        ----------
-        level : float, default=0.95
-        ax : matplotlib Axes, default=None
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        return draw(self, level, ax)
-
-    def _header(self) -> list[str]:
+    def _cautions(self) -> list[str]:
+        gaps = "A method gives no estimate where an arm has too few patients, events or follow-up."
         unfollowed = (
             f"{self.share_unfollowed:.1%} of the patients had almost no chance of being followed "
             "to the horizon, so the others stand in for them."
         )
-        return [
-            self._title,
-            self.population,
-            "The crude rows compare the arms as they are, with no adjustment or weights. The 95% "
-            "intervals are credible ones for the model, and from a bootstrap for the others.",
-            _floor_in_words(self.share_floored),
-            unfollowed if self.share_unfollowed else "",
-        ]
+        has_gaps = any(np.isnan(draws).any() for draws in self.draws.values())
+        return [gaps * has_gaps, _floor_in_words(self), unfollowed * bool(self.share_unfollowed)]
 
 
-def _floor_in_words(share: float) -> str:
-    amount = f"{share:.1%}" if share >= 0.001 else "Under 0.1%"
-    return f"{amount} of the weights were so large that they were capped." if share else ""
+def _floor_in_words(result: Balance | MethodComparison) -> str:
+    shares = {} if result.floored_by_arm is None else result.floored_by_arm
+    arms = [f"{max(share, 0.001):.1%} in arm {show(arm)}" for arm, share in shares.items() if share]
+    return f"Some weights were so large that they were capped: {', '.join(arms)}." * bool(arms)
 
 
 def _cell(row: Any) -> str:

@@ -15,14 +15,12 @@ from ..._nonparametric import numbers_at_risk
 from ..._posterior.summaries import interval, summarise
 from ..._utils.arguments import check_times
 from ..._utils.types import Floats
-from .._estimand import in_words
 from .._study import Arms
-from ._base import Result, draw
+from ._base import Answer, draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_POINTWISE = "Estimates are posterior means, with 95% credible intervals at each time."
 # Curves are computed in float32, which tells a chance from 0 or 1 no more finely than this.
 _TINY = 1e-7
 
@@ -51,7 +49,7 @@ def _summary(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SurvivalCurves(Result):
+class SurvivalCurves(Answer):
     """The mean curve if all the chosen rows had each arm: survival, or the risk of one cause.
 
     Attributes
@@ -84,8 +82,8 @@ class SurvivalCurves(Result):
     times: Floats
     kaplan_meier: pd.DataFrame | None
     _: KW_ONLY
+    contrast: None = None
     groups: pd.Index | None = None
-    cause: Any = None
     causes: list[Any] | None = None
     incidence: Floats | None = None
     _follow_up: list[tuple[Floats, Floats]] | None = None
@@ -129,6 +127,7 @@ class SurvivalCurves(Result):
             self.draws[:, first] - self.draws[:, second],
             contrasts.assign(reference=[self.treatments[curve] for curve in second]),
             self.times,
+            estimand=self.estimand,
             cause=self.cause,
             population=self.population,
             convergence=self.convergence,
@@ -204,17 +203,9 @@ class SurvivalCurves(Result):
         band = [np.minimum(lower, pointwise[0]), np.maximum(upper, pointwise[1])]
         return np.where(is_certain, pointwise, band)
 
-    @property
-    def _label(self) -> str:
-        return in_words("survival" if self.cause is None else "risk", None, None, self.cause)
-
-    def _header(self) -> list[str]:
-        title = f"{self._label} over time, if everyone had each treatment."
-        return [title, self.population, _POINTWISE]
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CurveDifferences(Result):
+class CurveDifferences(Answer):
     """The differences between arms' curves, from `SurvivalCurves.differences`.
 
     Attributes
@@ -231,8 +222,6 @@ class CurveDifferences(Result):
     draws: Floats
     contrasts: pd.DataFrame
     times: Floats
-    _: KW_ONLY
-    cause: Any = None
 
     def summary(self, level: float = 0.95, *, simultaneous: bool = False) -> pd.DataFrame:
         """Tabulate the differences.
@@ -272,11 +261,3 @@ class CurveDifferences(Result):
         if simultaneous:
             return _simultaneous_band(self.draws, level).clip(-1, 1)
         return interval(self.draws, level)
-
-    @property
-    def _label(self) -> str:
-        name = "survival" if self.cause is None else "risk"
-        return in_words(name, None, "difference", self.cause)
-
-    def _header(self) -> list[str]:
-        return [f"{self._label} over time: treatment minus reference.", self.population, _POINTWISE]

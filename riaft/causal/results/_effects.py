@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..._inputs.messages import listing, show
-from ..._posterior.summaries import summarise
+from ..._posterior.summaries import interval, summarise
 from ..._utils.types import Floats
-from .._estimand import in_words
-from ._base import POSTERIOR_MEANS, ContrastResult, Result, draw
+from ._base import Answer, Estimates, draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,25 +23,27 @@ def _summarise_effects(draws: Floats, is_ratio: bool, level: float) -> pd.DataFr
     return table.assign(prob_positive=np.where(table["estimate"].isna(), np.nan, positive))
 
 
-def _e_value(ratio: Floats) -> Floats:
-    """VanderWeele and Ding (2017)."""
-    with np.errstate(divide="ignore"):
-        ratio = np.maximum(ratio, 1 / ratio)
-    return ratio + np.sqrt(ratio * (ratio - 1))
+def _e_values(draws: Floats, level: float) -> dict[str, Floats]:
+    """VanderWeele and Ding (2017). On the log scale, swapping the arms changes only the sign."""
+    logs = np.log(draws.clip(np.finfo(float).tiny))
+    ratios = np.exp(np.abs([np.median(logs, axis=0), np.clip(0, *interval(logs, level))]))
+    values = ratios + np.sqrt(ratios) * np.sqrt(ratios - 1)
+    return {"e_value": values[0], "e_value_interval": values[1]}
 
 
-def _clinical_columns(table: pd.DataFrame, is_ratio: bool) -> dict[str, Floats]:
-    """What a reader expects beside a contrast of risks."""
-    estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy().T
-    if is_ratio:
-        nearest = np.clip(1, lower, upper)
-        return {"e_value": _e_value(estimate), "e_value_interval": _e_value(nearest)}
-    with np.errstate(divide="ignore"):
-        return {"nnt": -1 / estimate, "nnt_lower": -1 / lower, "nnt_upper": -1 / upper}
+def _with_chains(result: Outcomes | Effects) -> pd.DataFrame:
+    # In older pickles, the figures hold those of the chains too.
+    table = pd.concat([result.convergence, result._figures], axis=1)
+    return table.loc[:, ~table.columns.duplicated()]
+
+
+def _numbers_needed(table: pd.DataFrame) -> dict[str, Floats]:
+    ends = {"nnt": "estimate", "nnt_lower": "lower", "nnt_upper": "upper"}
+    return {name: -1 / table[end] for name, end in ends.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outcomes(Result):
+class Outcomes(Estimates):
     """Posterior draws of each arm's own figure, if all the chosen rows had that arm.
 
     Attributes
@@ -51,22 +52,14 @@ class Outcomes(Result):
         With several horizons or groups, there is a set of arms for each.
     arms : DataFrame
         One row for each column of `draws`: its horizon and group if any, and ``treatment``.
-    estimand : str
-    horizon : float, tuple of float or None
-    cause : label or None
-    population : str
-        Whom the figures are for, in words.
-    convergence : DataFrame
-        ``r_hat`` and ``ess`` of each column of `draws`.
+    estimand, horizon, cause, population, convergence
+        As in `Effects`.
     """
 
     draws: Floats
     arms: pd.DataFrame
-    estimand: str
-    horizon: float | tuple[float, ...] | None
     _figures: pd.DataFrame
-    _: KW_ONLY
-    cause: Any = None
+    contrast: None = field(default=None, kw_only=True)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the arms.
@@ -83,32 +76,12 @@ class Outcomes(Result):
             averaged. For the training rows, ``patients`` received the arm, and had ``events`` by
             the horizon.
         """
-        return pd.concat([self.arms, summarise(self.draws, level), self._figures], axis=1)
-
-    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
-        """Draw each arm's figure with its interval.
-
-        Parameters
-        ----------
-        level : float, default=0.95
-        ax : matplotlib Axes, default=None
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        return draw(self, level, ax)
-
-    @property
-    def _label(self) -> str:
-        return in_words(self.estimand, self.horizon, None, self.cause)
-
-    def _header(self) -> list[str]:
-        return [f"{self._label}, if everyone had each treatment.", self.population, POSTERIOR_MEANS]
+        table = self.arms.join(summarise(self.draws, level))
+        return pd.concat([table, _with_chains(self)], axis=1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Effects(ContrastResult):
+class Effects(Answer):
     """Posterior draws of average effects, from `effect` or `sensitivity`.
 
     Attributes
@@ -139,12 +112,9 @@ class Effects(ContrastResult):
 
     draws: Floats
     contrasts: pd.DataFrame
-    estimand: str
-    horizon: float | tuple[float, ...] | None
     _figures: pd.DataFrame
     confounding: pd.DataFrame | None = None
     unadjusted: Effects | None = None
-    _: KW_ONLY
     counts: pd.DataFrame | None = None
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -165,12 +135,14 @@ class Effects(ContrastResult):
             A difference of risks also gives ``nnt``, the number needed to treat to prevent one
             event; a negative one is a number needed to harm. ``nnt_lower`` and ``nnt_upper`` come
             from the ends of the interval, which passes through infinity if they differ in sign.
-            A ratio of risks gives the ``e_value`` of the estimate, and ``e_value_interval`` for
+            A ratio of risks gives the ``e_value`` of its median, and ``e_value_interval`` for
             the end of the interval nearest to 1.
         """
         table = _summarise_effects(self.draws, self._is_ratio, level)
-        extra = _clinical_columns(table, self._is_ratio) if self.estimand == "risk" else {}
-        return pd.concat([self.contrasts, table, self._figures], axis=1).assign(**extra)
+        extra = {}
+        if self.estimand == "risk":
+            extra = _e_values(self.draws, level) if self._is_ratio else _numbers_needed(table)
+        return pd.concat([self.contrasts, table, _with_chains(self)], axis=1).assign(**extra)
 
     def differences(self, level: float = 0.95, *, reference: Any = None) -> pd.DataFrame:
         """Compare the effects between the groups of ``by=``.
@@ -238,20 +210,17 @@ class Effects(ContrastResult):
         leading = self.contrasts.columns[int(isinstance(self.horizon, tuple)) : -2]
         return leading[0] if len(leading) else None
 
-    def _header(self) -> list[str]:
-        sentences = [self._title, self.population]
+    def _notes(self) -> list[str]:
+        notes = super()._notes()
         if self.confounding is not None:
-            sentences.append("Corrected for the unmeasured confounding that was stated.")
-        sentences.append(POSTERIOR_MEANS)
+            notes.insert(0, "Corrected for the unmeasured confounding that was stated.")
         if self.estimand == "risk" and not self._is_ratio:
-            sentences.append("nnt is the number needed to treat; below zero, the number to harm.")
-        if self._by is not None:
-            sentences.append("differences() compares the groups.")
-        return sentences
+            notes.append("nnt is the number needed to treat; below zero, the number to harm.")
+        return notes if self._by is None else [*notes, "differences() compares the groups."]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Subgroups(ContrastResult):
+class Subgroups(Estimates):
     """Posterior draws of the average effect in subgroups that a tree chose. They are exploratory.
 
     Attributes
@@ -259,10 +228,10 @@ class Subgroups(ContrastResult):
     draws : ndarray of shape (n_draws, n_subgroups)
         Contrast after contrast, and within each from the largest effect to the smallest.
     overall : ndarray of shape (n_draws, n_subgroups)
-        The effect over all rows, for the contrast of each column of `draws`.
+        The effect over all rows, for the group and contrast of each column of `draws`.
     contrasts : DataFrame
-        One row for each column of `draws`: ``treatment, reference, rule, n, share``. The rules of
-        one contrast share the rows out between them.
+        One row for each column of `draws`: its group if any, then ``treatment, reference, rule, n,
+        share``. The rules of one contrast share the rows out between them.
     estimand, horizon, contrast, cause, population, convergence
         As in `Effects`.
     """
@@ -270,8 +239,6 @@ class Subgroups(ContrastResult):
     draws: Floats
     overall: Floats
     contrasts: pd.DataFrame
-    estimand: str
-    horizon: float | None
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the subgroups.
@@ -293,20 +260,5 @@ class Subgroups(ContrastResult):
         difference.columns = ["difference", "difference_lower", "difference_upper"]
         return pd.concat([self.contrasts, effect, difference], axis=1)
 
-    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
-        """Draw a forest plot of the subgroups.
-
-        Parameters
-        ----------
-        level : float, default=0.95
-        ax : matplotlib Axes, default=None
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        return draw(self, level, ax)
-
-    def _header(self) -> list[str]:
-        caution = "The subgroups are exploratory: the same data chose them."
-        return [self._title, self.population, caution, POSTERIOR_MEANS]
+    def _notes(self) -> list[str]:
+        return ["The subgroups are exploratory: the same data chose them.", *super()._notes()]

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ._base import Result, draw
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._base import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Overlap(Result):
-    """Each training row's chance of each arm.
+    """Each training row's chance of each arm. `plot` draws box plots, by the arm received.
 
     Attributes
     ----------
@@ -50,21 +46,9 @@ class Overlap(Result):
         names = ["treatment", "received", "n", "min", "q25", "median", "q75", "max"]
         return pd.DataFrame(rows, columns=[*names, "below_1_percent"])
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw box plots of the chance of each arm, by the arm received.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        return draw(self, ax)
-
-    def _header(self) -> list[str]:
-        return [
+    @property
+    def _title(self) -> str:
+        return (
             f"Each arm's estimated chance among the {len(self.received):,} patients of the study, "
             "by the arm that they received."
-        ]
+        )

@@ -6,10 +6,11 @@ from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.dummy import DummyClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from riaft import survival_target
 from riaft.datasets import make_registry_survival
-from tests.common import aft, study
+from tests.common import aft, probit, study, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::riaft.exceptions.RiaftWarning")
 
@@ -70,7 +71,7 @@ def test_overlap_weights_balance_exactly_where_inverse_weights_are_capped():
     assert overlap.summary()["smd_after"][0] < 1e-4 < 0.1 < plain.summary()["smd_after"][0]
 
 
-def test_awkward_columns_and_no_patients_name():
+def test_awkward_columns():
     n = 60
     X = pd.DataFrame(
         {
@@ -84,11 +85,29 @@ def test_awkward_columns_and_no_patients_name():
         }
     )
     result = balance_of(X)
-    assert "patient 1" not in repr(result)
     means = result.by_arm.groupby("covariate")["mean"].mean()
-    assert 2020 < means["seen"] < 2021
+    assert set(means.index) == {"stay", "same", "blank", "flag"}
     assert means["stay"] == pytest.approx((np.arange(n) % 7).mean())
     assert result.summary()[["smd_before", "smd_after"]].lt(1).all(axis=None)
+
+
+@pytest.mark.parametrize("propensity", [None, probit(None)], ids=["default", "own"])
+def test_names_and_dates_that_a_step_drops_or_converts(propensity):
+    X, y = trial(120)
+    days = pd.date_range("2020-01-01", periods=len(X), freq="D")
+    X = X.assign(name=[f"patient {i}" for i in X.index], born=days.astype(str), seen=days)
+
+    def prepare(X):
+        return X.drop(columns=["name", "born"]).assign(seen=X["seen"].dt.month)
+
+    outcome = make_pipeline(FunctionTransformer(prepare), aft(None))
+    fitted = study(outcome_model=outcome, propensity_model=propensity).fit(X, y)
+    means = fitted.balance().by_arm.groupby("covariate")["mean"].mean()
+    assert set(means.index) == {"age", "noise", "seen"}
+    assert 2020 < means["seen"] < 2021
+    assert list(fitted.propensity_model_.feature_names_in_) == ["age", "noise", "site", "seen"]
+    assert fitted.compare_methods("risk", 10).summary()["estimate"].notna().all()
+    assert np.isfinite(fitted.effect("risk", 10, X=X[:20], weights="overlap").draws).all()
 
 
 def test_a_support_rule_narrows_the_population_that_arms_stand_for():

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +16,7 @@ from riaft._inputs import check_target
 from riaft._nonparametric import FollowUp, observed_curve
 from riaft.causal._checks.censoring import fit_censoring
 from riaft.datasets._distributions import LogNormal
-from riaft.exceptions import ExtrapolationWarning
+from riaft.exceptions import DataWarning, ExtrapolationWarning
 from tests.common import IGNORE_CONVERGENCE, aft, study
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CONVERGENCE)
@@ -157,3 +159,45 @@ def test_log_time_intervals_and_delayed_entry_are_refused():
     late = survival_target(time, np.ones(200), entry=time / 10 * (X["start"] > 0.5))
     with pytest.raises(ValueError, match="delayed entry"):
         fitted(X, late).compare_methods("risk", 5)
+
+
+@pytest.mark.filterwarnings("ignore::riaft.exceptions.OverlapWarning")
+def test_the_floor_of_a_small_arm_shrinks_with_its_share():
+    """About 40 of 3,000 get arm b, which does nothing. Their chances are 0.4% and 2.4%."""
+    rng, n = np.random.default_rng(0), 3000
+    frail = np.arange(n) % 2
+    X = pd.DataFrame({"frail": frail, "arm": "a"})
+    X.loc[np.r_[0:12:2, 1:72:2], "arm"] = "b"
+    time = np.exp(3 - 3 * frail + rng.normal(0, 0.3, n))
+    model = study(cluster=None, propensity_model=LogisticRegression(C=1e6)).fit(X, until(time, 100))
+    result = model.compare_methods("risk", 5)
+    estimates = result.summary().set_index("method")["estimate"]
+    # A floor of 1.1% for all would leave the frail with 74% of arm b's weight, in place of half.
+    assert abs(estimates["crude"]) > 0.3
+    assert abs(estimates["weighted"]) < 0.03
+    assert result.floored_by_arm.tolist() == [0, 0]
+
+
+@pytest.mark.filterwarnings("ignore::riaft.exceptions.OverlapWarning")
+def test_capped_weights_are_counted_within_each_arm():
+    X, time, _, _ = cohort(2000)
+    X["arm"] = np.where(X["frail"] & (X["start"] < 0.2), "b", "a")
+    X.loc[X.index[X["frail"] == 0][0], "arm"] = "b"
+    result = fitted(X, until(time, 50)).balance()
+    assert result.floored_by_arm["b"] >= 1 / np.sum(X["arm"] == "b") > 5 * result.share_floored
+    assert "in arm 'b'" in repr(result)
+
+
+@pytest.mark.filterwarnings("ignore::riaft.exceptions.RiaftWarning")
+@pytest.mark.parametrize("size", [1, 3, 20])
+def test_an_arm_that_gives_nothing_to_resample_leaves_a_marked_gap(size):
+    X, time, _, _ = cohort(400)
+    X.loc[np.argsort(time)[-size:], "arm"] = "c"
+    tiny = pytest.warns(DataWarning, match=f"{size} in arm 'c'") if size < 10 else nullcontext()
+    with tiny:
+        model = fitted(X, until(time, 1e6))
+    result = model.compare_methods("risk", 10, reference="a", contrast="ratio")
+    table = result.summary()
+    is_gap = (table["treatment"] == "c") & (table["method"] != "model")
+    assert table[["estimate", "lower", "upper"]].isna().eq(is_gap, axis=0).all(axis=None)
+    assert "no estimate where an arm has too few" in " ".join(repr(result).split())

@@ -12,6 +12,7 @@ from tests.causal.studies import (
     SHORT_CHAINS,
     assert_recovers,
     make_study,
+    midway,
     outcome_model,
 )
 
@@ -49,7 +50,7 @@ def test_a_tipping_points_grid_is_the_mean_of_the_effects_among_each_arm(
     fitted, X, estimand, horizon
 ):
     cell = fitted.tipping_point("a", "b", estimand, horizon, limit=1.5).grid.iloc[1500]
-    values = {("a", "b"): cell["c_treatment"], ("b", "a"): cell["c_reference"]}
+    values = midway(cell, "a", "b")
     expected = mean_of_among(fitted, X, values, estimand, horizon, method="analytic")[:, 0]
     assert abs(cell["estimate"] - expected.mean()) < 0.005 * expected.std()
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sksurv.util import Surv
 
-from tests.causal.studies import ESTIMANDS, SHORT_CHAINS, make_study
+from tests.causal.studies import ESTIMANDS, SHORT_CHAINS, make_study, midway, outcome_model
 
 pytestmark = SHORT_CHAINS
 
@@ -22,7 +23,7 @@ def test_sensitivity_at_the_tipping_point_just_reaches_no_effect(
     study, pair, end, estimand, horizon
 ):
     def adjusted(point):
-        confounding = {pair: point["c_treatment"], pair[::-1]: point["c_reference"]}
+        confounding = midway(point, *pair)
         result = study.sensitivity(
             confounding, estimand, horizon, method="analytic", unit="sigma", reference=pair[1]
         )
@@ -39,6 +40,36 @@ def test_sensitivity_at_the_tipping_point_just_reaches_no_effect(
     assert ((grid["lower"] > null) | (grid["upper"] < null))[smaller].all()
     cell = grid.iloc[500]
     assert abs(adjusted(cell)["estimate"] - cell["estimate"]) < 0.01 * cell["sd"]
+
+
+@pytest.mark.parametrize(
+    ("share", "place", "asked"),
+    [
+        *[(share, 0.2, ("log_time",)) for share in (0, 1 / 3, 0.7)],
+        (0.7, -0.6, ("log_time",)),
+        (0.7, 0.2, ("risk", 1.0)),
+    ],
+)
+def test_a_hidden_confounder_is_measured_alike_whatever_the_third_arm(share, place, asked):
+    """No arm does anything. Frailty is hidden, and takes 1 off the log time. It is 40 points rarer
+    in b than in a, so c(b, a) is 0.4. Arm c's patients have a prognosis `place` above a's."""
+    rng, n = np.random.default_rng(0), 3000
+    arm = rng.choice(3, n, p=[(1 - share) / 2, (1 - share) / 2, share])
+    is_frail = rng.random(n) < np.array([0.7, 0.3, 0.7])[arm]
+    log_time = 0.5 - is_frail + place * (arm == 2) + rng.normal(0, 0.7, n)
+    X = pd.DataFrame({"arm": np.take(list("abc"), arm), "frail": is_frail})
+    y = Surv.from_arrays(np.ones(n, bool), np.exp(log_time))
+    study = make_study(cluster=None, outcome_model=outcome_model(n_trees=10, n_draws=100))
+    error = study.fit(X[["arm"]], y).effect(reference="a").summary()["sd"][0]
+    # An interval of no width tips where the estimate itself is explained away.
+    point = study.tipping_point("b", "a", *asked, level=0.01).summary().iloc[0]
+    assert abs(point["c_treatment"] - 0.4) < 4 * error < 0.25
+
+    if place == 0.2:
+        X["frail"] = np.where(arm == 2, rng.random(n) < 0.5, is_frail)
+        y["time"] = np.exp(0.5 - X["frail"] + rng.normal(0, 0.7, n))
+        table = study.fit(X, y).confounding_benchmarks("frail", *asked, reference="a").summary()
+        assert abs(table["c_treatment"][0] - 0.4) < 4 * error
 
 
 def test_an_effect_that_is_not_there_tips_at_zero(X, y):
