@@ -242,7 +242,7 @@ def test_the_columns_of_a_slice_hold_only_its_own_rows(convert):
     assert np.float64(0.123456).tobytes() not in saved
     loaded = pickle.loads(saved)
     assert_array_equal(*(own.effect("risk", 5, by="site").draws for own in (loaded, fitted)))
-    assert set(loaded.effect(by="site").summary()["site"]) == set(X.site[:120])
+    assert set(loaded.effect("risk", 5, by="site").summary()["site"]) == set(X.site[:120])
 
 
 def test_a_view_of_an_array_is_saved_without_the_rest():
