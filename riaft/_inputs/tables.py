@@ -2,7 +2,7 @@
 
 import datetime
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from numbers import Complex, Real
 from typing import Any, TypeAlias
@@ -376,6 +376,23 @@ def with_column(X: Any, position: int, value: Any) -> Any:
     array = as_array(X)
     array = array.astype(array.dtype if _holds(array.dtype, value) else object)
     array[:, position] = value
+    return array
+
+
+def with_labels(X: Any, position: int, labels: Sequence[Any], codes: NDArray[np.intp]) -> Any:
+    """Like `with_column`, but each row gets the label that its code points to."""
+    first = take_rows(X, np.zeros(1, np.intp))
+    examples = [with_column(first, position, label) for label in labels]
+    if isinstance(X, pd.DataFrame):
+        frame = without_views(X).copy()
+        frame.isetitem(position, pd.concat(examples).iloc[codes, position].array)
+        return frame
+    if (table := foreign_frame(X)) is not None:
+        stacked: Any = nw.concat([nw.from_native(example, eager_only=True) for example in examples])
+        return table.with_columns(stacked[table.columns[position]][codes]).to_native()
+    stacked = np.concatenate(examples)
+    array = as_array(X).astype(stacked.dtype)
+    array[:, position] = stacked[codes, position]
     return array
 
 

@@ -73,12 +73,18 @@ def check_training(X: Any, y: Any, params: Mapping[str, Any] | None = None) -> T
     kept = np.delete(np.arange(len(frame)), blank)
     later = " Later messages count positions without them." if blank[0] < len(kept) else ""
     warn(f"X and y are blank in {name_rows(blank)}. These rows were dropped.{later}")
+    X, params = take_rows(X, kept), take_per_row(params, len(frame), kept)
+    return Training(X, take_rows(y, kept), params, as_frame(X))
+
+
+def take_per_row(params: Mapping[str, Any], n_rows: int, rows: NDArray[np.intp]) -> dict[str, Any]:
+    """Select rows of those arguments that have one value a row."""
+    taken = dict(params)
     for name, values in params.items():
         if pd.api.types.is_list_like(values, allow_sets=False) or hasattr(values, "shape"):
-            is_per_row = not isinstance(values, Mapping) and np.shape(values)[:1] == (len(frame),)
-            params[name] = take_rows(values, kept) if is_per_row else values
-    X = take_rows(X, kept)
-    return Training(X, take_rows(y, kept), params, as_frame(X))
+            is_per_row = not isinstance(values, Mapping) and np.shape(values)[:1] == (n_rows,)
+            taken[name] = take_rows(values, rows) if is_per_row else values
+    return taken
 
 
 def _lacks_outcome(y: Any, n_rows: int) -> NDArray[np.bool_]:

@@ -43,8 +43,9 @@ class Watched:
     def __init__(
         self, study: Study, population: Population, comparisons: Sequence[Sequence[int]]
     ) -> None:
-        self.study, self.population, self.target = study, population, study.target
-        self.received, like = study.training.received, population.cohort.twins_of(study.training)
+        self.study, self.population, layout = study, population, study.layout
+        self.target, self.received = layout.followed, layout.arm
+        like = population.cohort.twins_of(study.training)[layout.patient]
         self.is_compared = np.isin(np.arange(len(study.arms)), comparisons)[:, None]
         self.cells = self.received * population.n_groups + population.codes[like].clip(0)
         weights = np.where(like < 0, 0, population.counted(comparisons)[self.received, like])

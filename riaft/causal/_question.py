@@ -26,7 +26,8 @@ from ._means import Adjust, Reading
 from ._models import check_convergence
 from ._overlap import Mask
 from ._population import Population, RowArguments
-from ._study import Pairs, Study
+from ._study import Study
+from ._table import Pairs
 
 Answer = TypeVar("Answer")
 Options = ParamSpec("Options")

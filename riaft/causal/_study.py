@@ -1,11 +1,10 @@
-"""What a study is about: its arms, its rows, and the fitted models that they go through."""
+"""What a study is about: its patients, and the fitted models that they go through."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import combinations
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -13,130 +12,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._inputs import Rows, Target, as_frame, as_measured, take_columns, with_column
+from .._inputs import Rows, Target, as_measured, take_columns
 from .._inputs.columns import check_same_columns
 from .._inputs.covariates import unreadable_columns
-from .._inputs.labels import factorize_complete, match_labels, plain_label
-from .._inputs.messages import listing, show
 from .._inputs.mistakes import find_leaks
-from .._inputs.tables import foreign_frame
 from .._utils.parallel import Verbose
-from .._utils.warnings import each_warning_once, silenced, warn
+from .._utils.warnings import each_warning_once, silenced
+from ._designs import Layout
 from ._models import OutcomeModel, Propensities
+from ._table import Arms, Table
 
 Kept = TypeVar("Kept")
-Pairs = list[tuple[int, int]]
-
-# A smaller arm is warned of, and gets no interval from resampling.
-FEWEST_PATIENTS = 10
-
-
-@dataclass(frozen=True)
-class Arms:
-    labels: list[Any]
-
-    @classmethod
-    def of(cls, labels: Any) -> Arms:
-        # An array's own tolist would turn dates and durations into integers.
-        return cls(pd.Index(labels).tolist())
-
-    def __len__(self) -> int:
-        return len(self.labels)
-
-    def index(self, label: Any, argument: str) -> int:
-        (place,) = match_labels([plain_label(label)], list(map(plain_label, self.labels)))
-        if not place:
-            raise ValueError(
-                f"{argument} names the arm {show(label)}, but the arms are "
-                f"{listing(self.labels, limit=20)}."
-            )
-        return int(place) - 1
-
-    def codes(self, column: pd.Series) -> NDArray[np.intp]:
-        found, codes = factorize_complete(column, "treatment")
-        return np.array([self.index(label, "The treatment column") for label in found])[codes]
-
-    def pairs(self, reference: Any) -> Pairs:
-        if reference is None:
-            return list(combinations(range(len(self)), 2))
-        base = self.index(reference, "reference")
-        return [(arm, base) for arm in range(len(self)) if arm != base]
-
-    def pair(self, treatment: Any, reference: Any) -> tuple[int, int]:
-        a, b = self.index(treatment, "treatment"), self.index(reference, "reference")
-        if a == b:
-            raise ValueError(
-                f"treatment and reference must be two different arms of {self.labels}."
-            )
-        return a, b
-
-    def table(self, pairs: Pairs) -> pd.DataFrame:
-        rows = [(self.labels[a], self.labels[b]) for a, b in pairs]
-        return pd.DataFrame(rows, columns=["treatment", "reference"])
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Rows as the user gave them, with the positions of the columns that have a role."""
-
-    X: Any
-    treatment: int
-    cluster: int | None
-    arms: Arms
-
-    def __len__(self) -> int:
-        return len(self.frame)
-
-    @cached_property
-    def frame(self) -> pd.DataFrame:
-        return as_frame(self.X)
-
-    @property
-    def roles(self) -> list[int]:
-        """The positions of the treatment and of any cluster."""
-        return [self.treatment] if self.cluster is None else [self.treatment, self.cluster]
-
-    @property
-    def index(self) -> pd.Index:
-        return self.X.index if isinstance(self.X, pd.DataFrame) else self.frame.index
-
-    @cached_property
-    def received(self) -> NDArray[np.intp]:
-        """Each row's index into the arms."""
-        return self.arms.codes(self.frame.iloc[:, self.treatment])
-
-    @cached_property
-    def clusters(self) -> NDArray[np.int32] | None:
-        """Each row's cluster, counted from 0."""
-        if self.cluster is None:
-            return None
-        return factorize_complete(self.frame.iloc[:, self.cluster], "cluster")[1]
-
-    def warn_of_tiny_arms(self) -> None:
-        sizes = zip(self.arms.labels, np.bincount(self.received), strict=True)
-        if tiny := [f"{size} in arm {show(arm)}" for arm, size in sizes if size < FEWEST_PATIENTS]:
-            warn(
-                f"The treatment column {show(self.frame.columns[self.treatment])} has very few "
-                f"patients in some arms: {', '.join(tiny)}. Their effects rest mostly on the "
-                "prior. If a label is misspelt, correct it. If not, merge or drop the arm."
-            )
-
-    def shuffled(self, positions: list[int], order: NDArray[np.intp]) -> Any:
-        """A copy of X, in the same container, with some columns in another order of rows."""
-        if isinstance(self.X, pd.DataFrame):
-            frame = self.X.copy()
-            for position in positions:
-                frame.isetitem(position, frame.iloc[order, position].array)
-            return frame
-        if (table := foreign_frame(self.X)) is not None:
-            columns = [table[table.columns[position]][order] for position in positions]
-            return table.with_columns(*columns).to_native()
-        array = np.array(self.X)
-        array[:, positions] = array[np.ix_(order, np.array(positions))]
-        return array
-
-    def under_each_arm(self) -> Iterator[Any]:
-        return (with_column(self.X, self.treatment, arm) for arm in self.arms.labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,9 +32,24 @@ class Cohort(Table):
     model: OutcomeModel
     n_jobs: int | None
     unused: tuple[int, ...] = ()
-    """The positions of columns that are no covariates. See `dropped_columns`."""
+    """The positions of columns that are no covariates: start times, and `dropped_columns`."""
     _kept: dict[str, Any] = field(default_factory=dict, init=False)
     _locks: dict[str, Lock] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(
+        cls, table: Table, model: OutcomeModel, n_jobs: int | None, unused: tuple[int, ...]
+    ) -> Cohort:
+        return cls(table.X, table.treatment, table.cluster, table.arms, model, n_jobs, unused)
+
+    def is_for(self, fitted: Any, n_jobs: int | None) -> bool:
+        return self.n_jobs == n_jobs and self.model.is_view_of(fitted)
+
+    def followed(self, layout: Layout) -> Cohort:
+        """The rows that a layout makes of these patients."""
+        if not layout.has_clones:
+            return self
+        return self.keep("followed", lambda: replace(self, X=layout.rows(self)))
 
     def keep(self, name: str, make: Callable[[], Kept]) -> Kept:
         """Do some work on these rows once, however many threads ask for it."""
@@ -188,10 +89,11 @@ class Cohort(Table):
             return ()
         order = np.random.default_rng(0).permutation(len(self))
         with silenced():
-            leaks = [] if target is None else find_leaks(self.frame, self.roles, target)
+            named = [*self.roles, *self.unused]
+            leaks = [] if target is None else find_leaks(self.frame, named, target)
             return tuple(
                 position
-                for position in sorted({*leaks, *unreadable_columns(self.frame, self.roles)})
+                for position in sorted({*leaks, *unreadable_columns(self.frame, named)})
                 if np.array_equal(
                     self.model.encode(self.shuffled([position], order)).bins, self.as_treated.bins
                 )
@@ -227,11 +129,22 @@ class Study:
     """A fitted `CausalSurvivalEffect`, as the modules that answer its questions see it."""
 
     training: Cohort
-    target: Target
+    """The patients, each with the arm that was started."""
+    layout: Layout
     seed: int
     verbose: Verbose
     propensity_model: Callable[[], Any]
     """Returns the fitted propensity model. The first call fits it."""
+
+    @property
+    def target(self) -> Target:
+        """The patients' outcome."""
+        return self.layout.target
+
+    @property
+    def followed(self) -> Cohort:
+        """The rows that the model was fitted to. Their outcome is the layout's `followed`."""
+        return self.training.followed(self.layout)
 
     @property
     def arms(self) -> Arms:

@@ -32,6 +32,7 @@ from ._checks.balance import check_balance
 from ._checks.fit import check_fit, warn_of_misfit
 from ._checks.methods import check_comparable, compare_methods
 from ._curves import mean_curves
+from ._designs import Design, Layout
 from ._effects import arm_outcomes, average_effects, individual_effects
 from ._estimand import Estimand
 from ._models import OutcomeModel, fit_propensity_model, preparation, reach
@@ -43,8 +44,9 @@ from ._sensitivity.adjustment import RefitPlan, adjusted_effects
 from ._sensitivity.benchmarks import check_columns, find_benchmarks
 from ._sensitivity.confounding import Shift
 from ._sensitivity.tipping import find_tipping_point
-from ._study import Arms, Cohort, Study, Table
+from ._study import Cohort, Study
 from ._subgroups import find_subgroups
+from ._table import Arms, Table
 from .results import (
     Balance,
     ConfoundingBenchmarks,
@@ -58,8 +60,8 @@ from .results import (
     TippingPoint,
 )
 
-# Each study's encoded training rows. They live outside it, so that they are never saved or copied.
-_TRAINING: WeakKeyDictionary[CausalSurvivalEffect, Cohort] = WeakKeyDictionary()
+# Each study's encoded patients. They live outside it, so that they are never saved or copied.
+_TRAINING: WeakKeyDictionary[CausalSurvivalEffect, tuple[Cohort, Layout]] = WeakKeyDictionary()
 # Held while a fit is published or read, so that no thread sees parts of two.
 _PUBLISHING = Lock()
 
@@ -129,6 +131,7 @@ class CausalSurvivalEffect(SavedEstimator):
     treatments_: NDArray[Any]
     _X: Any
     _target: inputs.Target
+    _design: dict[str, Any]
     _treatment: int
     _cluster: int | None
     _unused: tuple[int, ...]
@@ -213,43 +216,20 @@ class CausalSurvivalEffect(SavedEstimator):
         """
         check_run_settings(self.n_jobs, self.verbose)
         inherited = preparation.Inherited(self.n_jobs, draw_seed(self.random_state), self.verbose)
-        given, chances = (self.outcome_model, self.outcome_params), self.propensity_model
         with each_warning_once() as seen:
             data = inputs.check_training(X, y, params)
-            X, y, params, frame = data.X, data.y, data.params, data.frame
+            frame = data.frame
             treatment = inputs.column_position(frame, self.treatment, "treatment")
-            cluster = preparation.find_cluster(self.cluster, *given, frame)
-            declared = inputs.column_positions(
-                frame, self.categorical_features, "categorical_features"
-            )
-            target = inputs.check_target(y, len(frame), competing=True, delayed_entry=True)
-            labels, _ = inputs.check_treatment(frame, treatment, cluster, target)
-            table = Table(inputs.snapshot(X), treatment, cluster, Arms.of(labels))
-            table.warn_of_tiny_arms()
-            arms, columns = table.arms.labels, preparation.Columns(frame, cluster, declared)
-            outcome = preparation.prepare_outcome_model(
-                *given, columns, treatment, target, inherited
-            )
-            preparation.refuse_offset(outcome, params)
-            propensity = preparation.prepare_propensity_model(
-                chances, outcome, columns, [treatment], arms, inherited
-            )
-            if not params and (
-                versions := encode_before_fit(outcome, X, y, table.under_each_arm())
-            ):
-                refuse_lost_columns(versions, arms, table.clusters)
-            outcome.fit(X, y, **params)
-            model = OutcomeModel(outcome)
-            training = Cohort(table.X, treatment, cluster, table.arms, model, self.n_jobs)
-            refuse_lost_columns(training.versions, arms, training.clusters)
-            # Any other propensity model than riaft's own chooses its columns itself.
-            is_own = isinstance(chances, MultinomialProbitBART | None)
-            if is_own and (unused := training.dropped_columns(None if chances else target)):
-                training = replace(training, unused=unused)
-                propensity = preparation.prepare_propensity_model(
-                    chances, outcome, columns, [treatment, *unused], arms, inherited
-                )
-            warn_of_misfit(training, target)
+            design = Design()
+            columns = preparation.find_columns(self, frame, design.start_column)
+            target = inputs.check_target(data.y, len(frame), competing=True, delayed_entry=True)
+            labels, _ = inputs.check_treatment(frame, treatment, columns.cluster, target)
+            given = Table(inputs.snapshot(data.X), treatment, columns.cluster, Arms.of(labels))
+            layout = design.lay_out(given, target)
+            patients = layout.patients(given)
+            patients.warn_of_tiny_arms()
+            columns = replace(columns, frame=patients.frame)
+            outcome, propensity, training = self._fit_to(patients, layout, data, columns, inherited)
 
         names = feature_names(list(frame.columns))
         fitted = {
@@ -257,10 +237,11 @@ class CausalSurvivalEffect(SavedEstimator):
             "treatments_": labels.to_numpy(),
             "n_features_in_": frame.shape[1],
             **({} if names is None else {"feature_names_in_": names}),
-            "_X": training.X,
+            "_X": given.X,
             "_target": target,
+            "_design": design.saved(),
             "_treatment": treatment,
-            "_cluster": cluster,
+            "_cluster": columns.cluster,
             "_unused": training.unused,
             "_seed": inherited.random_state,
             "_propensity_model": propensity,
@@ -270,8 +251,44 @@ class CausalSurvivalEffect(SavedEstimator):
         with _PUBLISHING:
             self.__dict__.pop("feature_names_in_", None)
             self.__dict__.update(fitted)
-            _TRAINING[self] = training
+            _TRAINING[self] = training, layout
         return self
+
+    def _fit_to(
+        self,
+        patients: Table,
+        layout: Layout,
+        data: inputs.Training,
+        columns: preparation.Columns,
+        inherited: preparation.Inherited,
+    ) -> tuple[Any, Any, Cohort]:
+        """Return the fitted outcome model, the unfitted propensity model, and the encoded rows."""
+        design, arms, chances = layout.design, patients.arms.labels, self.propensity_model
+        X, y = layout.to_fit(patients, data.y)
+        params = layout.for_each_row(data.params)
+        hidden = () if design.start_column is None else (design.start_column,)
+        place = [j for j in range(columns.frame.shape[1]) if j not in hidden].index
+        columns, treatment = columns.without(hidden), place(patients.treatment)
+        given = self.outcome_model, self.outcome_params
+        outcome = preparation.prepare_outcome_model(
+            *given, columns, treatment, layout.target, inherited
+        )
+        preparation.refuse_offset(outcome, params)
+        prepare = partial(preparation.prepare_propensity_model, chances, outcome, columns)
+        propensity = prepare([treatment], arms, inherited)
+        tables = map(design.visible, patients.under_each_arm())
+        if not params and (versions := encode_before_fit(outcome, X, y, tables)):
+            refuse_lost_columns(versions, arms, patients.clusters)
+        outcome.fit(X, y, **params)
+        training = Cohort.of(patients, OutcomeModel(outcome, design), self.n_jobs, hidden)
+        refuse_lost_columns(training.versions, arms, training.clusters)
+        # Any other propensity model than riaft's own chooses its columns itself.
+        is_own = isinstance(chances, MultinomialProbitBART | None)
+        if is_own and (dropped := training.dropped_columns(None if chances else layout.target)):
+            training = replace(training, unused=(*hidden, *dropped))
+            propensity = prepare([treatment, *map(place, dropped)], arms, inherited)
+        warn_of_misfit(training.followed(layout), layout.followed)
+        return outcome, propensity, training
 
     @property
     def propensity_model_(self) -> Any:
@@ -551,7 +568,7 @@ class CausalSurvivalEffect(SavedEstimator):
         FitCheck
         """
         study = self._study()
-        return check_fit(study.training, study.target)
+        return check_fit(study.followed, study.layout.followed)
 
     @takes_rows
     def balance(self, **rows: Unpack[RowArguments]) -> Balance:
@@ -804,21 +821,19 @@ class CausalSurvivalEffect(SavedEstimator):
         """The present fit, which a later one does not change."""
         check_is_fitted(self)
         with _PUBLISHING:
-            training, fitted = _TRAINING.get(self), self.outcome_model_
-            if not (
-                training and training.n_jobs == self.n_jobs and training.model.is_view_of(fitted)
-            ):
-                columns, arms = (self._treatment, self._cluster), Arms.of(self.treatments_)
-                training = _TRAINING[self] = Cohort(
-                    self._X, *columns, arms, OutcomeModel(fitted), self.n_jobs, self._unused
-                )
+            (training, layout), fitted = _TRAINING.get(self, (None, None)), self.outcome_model_
+            if not (training and layout and training.is_for(fitted, self.n_jobs)):
+                design, table = Design.load(self._design), self._table(self._X)
+                layout, model = design.lay_out(table, self._target), OutcomeModel(fitted, design)
+                training = Cohort.of(layout.patients(table), model, self.n_jobs, self._unused)
+                _TRAINING[self] = training, layout
             given, is_fitted = self._propensity_model, self._propensity_is_fitted
 
             def propensity_model() -> Any:
                 fit = partial(self._fit_chances, given, training)
                 return given if is_fitted else training.keep("propensity model", fit)
 
-            return Study(training, self._target, self._seed, self.verbose, propensity_model)
+            return Study(training, layout, self._seed, self.verbose, propensity_model)
 
     def _fit_chances(self, given: Any, rows: Cohort) -> Any:
         with each_warning_once() as seen:
@@ -829,6 +844,9 @@ class CausalSurvivalEffect(SavedEstimator):
                 self._propensity_model, self._propensity_is_fitted = model, True
                 self._fit_warnings = self._fit_warnings + _as_text(seen)
         return model
+
+    def _table(self, X: Any) -> Table:
+        return Table(X, self._treatment, self._cluster, Arms.of(self.treatments_))
 
     def _reach(self, X: Any) -> tuple[Any, Any]:
         check_is_fitted(self)

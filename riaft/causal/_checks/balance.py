@@ -34,9 +34,9 @@ class Term(NamedTuple):
 
 
 def covariate_terms(study: Study) -> list[Term]:
-    """The terms of every column but the treatment, the cluster, and `dropped_columns`."""
+    """The terms of every column that is a covariate."""
     training = study.training
-    left_out = training.treatment, training.cluster, *training.dropped_columns(study.target)
+    left_out = *training.roles, *training.unused, *training.dropped_columns(study.target)
     declared = training.model.categorical_columns(training.frame)
     terms = []
     for position, (name, column) in enumerate(dates_as_years(training.measured).items()):

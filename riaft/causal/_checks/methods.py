@@ -16,7 +16,8 @@ from ..._posterior.blocks import chunks
 from ..._utils.types import Floats
 from .._means import Bootstrap, Counterfactuals, Survival
 from .._question import Question, centres
-from .._study import FEWEST_PATIENTS, Study
+from .._study import Study
+from .._table import FEWEST_PATIENTS
 from ..results import MethodComparison
 from .balance import arm_weights, covariate_terms, shares_floored
 from .censoring import LEAST_FOLLOWED, Censoring, corrected_outcomes, fit_censoring

@@ -13,12 +13,14 @@ from sklearn.pipeline import make_pipeline
 
 from ..._inputs import Rows, Target, column_positions
 from ..._posterior.competing import CompetingPosterior
+from ..._posterior.delayed import delayed
 from ..._posterior.draw_sets import Picked, TimeDraws
 from ..._posterior.state import State
 from ..._sampling.refits import Refitter
 from ..._sampling.runner import Schedule
 from ..._utils.parallel import Monitor
 from ...aft import RandomInterceptAFTBART
+from .._designs import Design
 from .wrappers import unwrap
 
 
@@ -30,6 +32,7 @@ class Refits:
     schedules: list[Schedule]
     among_causes: tuple[CompetingPosterior, int] | None
     """Under competing risks, the first fit and the cause that is refitted."""
+    origin: float
 
     @property
     def n_iterations(self) -> int:
@@ -46,27 +49,31 @@ class Refits:
         """The draws of all refits, in turn: one refit for each row of `offsets`."""
         refitted = self.refitter.run(offsets, on_log_time, start, self.schedules, seed, monitor)
         if self.among_causes is None:
-            return refitted
+            return delayed(refitted, self.origin)
         joint, cause = self.among_causes
         order = np.random.default_rng(seed).permutation(len(joint))
         # Each draw of the refitted cause is paired with a draw of the first fit for the others.
         partners = np.resize(order, len(refitted))
-        causes = enumerate(joint.causes)
-        return replace(
-            joint, causes=[refitted if j == cause else Picked(own, partners) for j, own in causes]
-        )
+        causes = [
+            refitted if j == cause else Picked(own, partners) for j, own in enumerate(joint.causes)
+        ]
+        return delayed(replace(joint, causes=causes), self.origin)
 
 
 class OutcomeModel:
-    """Wraps whatever was fitted: a model, or a Pipeline or search that ends in one."""
+    """Wraps whatever was fitted: a model, or a Pipeline or search that ends in one.
 
-    def __init__(self, fitted: Any) -> None:
-        self._route = unwrap(fitted)
+    It takes tables with all of a study's columns, and its `posterior` counts from time zero.
+    """
+
+    def __init__(self, fitted: Any, design: Design | None = None) -> None:
+        self._route, self.design = unwrap(fitted), design or Design()
         self.final = self._route.final
         self.models: list[RandomInterceptAFTBART] = getattr(self.final, "estimators_", [self.final])
         """One for each cause."""
         self._posteriors = [model._posterior for model in self.models]
-        self.posterior: TimeDraws = (self.final if self.models[1:] else self.models[0])._posterior
+        own = (self.final if self.models[1:] else self.models[0])._posterior
+        self.posterior = delayed(own, self.design.origin)
 
     def is_view_of(self, fitted: Any) -> bool:
         return OutcomeModel(fitted)._posteriors == self._posteriors
@@ -85,7 +92,7 @@ class OutcomeModel:
         return self.settings.get("baseline") == "flexible"
 
     def encode(self, X: Any) -> Rows:
-        return self.final._encode(self._route.send(X))
+        return self.final._encode(self._route.send(self.design.visible(X)))
 
     def log_likelihood(self, X: Any, y: Any) -> float:
         """The mean log predictive density."""
@@ -97,15 +104,19 @@ class OutcomeModel:
         if self.has_steps:
             # Steps may move columns, so only names still point into X.
             return [label for label in np.atleast_1d(declared) if isinstance(label, str)]
-        return list(frame.columns[column_positions(frame, declared, "categorical_features")])
+        # The visible columns of an array are numbered afresh, so this row keeps their places.
+        places = self.design.visible(pd.DataFrame([range(frame.shape[1])], columns=frame.columns))
+        own = column_positions(places, declared, "categorical_features")
+        return list(frame.columns[places.iloc[0, own]])
 
     @property
     def has_steps(self) -> bool:
         return bool(self._route.steps)
 
     def fitted_to(self, X: Any, y: Any) -> OutcomeModel:
-        """The same steps and settings on other data. A search is not run again."""
-        return OutcomeModel(clone(make_pipeline(*self._route.steps, self.final)).fit(X, y))
+        """The same steps and settings on other rows to fit. A search is not run again."""
+        again = clone(make_pipeline(*self._route.steps, self.final))
+        return OutcomeModel(again.fit(X, y), self.design)
 
     def refits(
         self,
@@ -116,7 +127,7 @@ class OutcomeModel:
         n_reburn: int,
         cause: int | None,
     ) -> tuple[Refits, list[State]]:
-        """Plan runs of `n_refits` refits each on the training rows, and give each run its start."""
+        """Plan runs of `n_refits` refits each on the fitted rows, and give each run its start."""
         model = self.models[cause or 0]
         target = target if cause is None else target.for_cause(cause)
         if self._route.is_frozen and model.cluster is not None:
@@ -131,6 +142,5 @@ class OutcomeModel:
         n_draws = max(2, -(-len(posterior) // (n_runs * n_refits)))
         starts = [posterior.state(draw) for draw in posterior.spaced_draws(n_runs)]
         among_causes = None if cause is None else (self.final._posterior, cause)
-        return Refits(
-            refitter, refitter.schedules(n_refits, n_reburn, n_draws), among_causes
-        ), starts
+        schedules = refitter.schedules(n_refits, n_reburn, n_draws)
+        return Refits(refitter, schedules, among_causes, self.design.origin), starts

@@ -64,7 +64,7 @@ class Columns:
     def without(self, positions: Sequence[int]) -> Columns:
         kept = [j for j in range(self.frame.shape[1]) if j not in positions]
         return Columns(
-            take_columns(self.frame.iloc[:0], np.array(kept, np.intp)),
+            take_columns(self.frame, np.array(kept, np.intp)) if positions else self.frame,
             None if self.cluster is None else kept.index(self.cluster),
             [kept.index(j) for j in self.categorical if j in kept],
         )
@@ -114,10 +114,20 @@ class Inherited:
             self._seed(candidate, f"{path} {key}")
 
 
-def find_cluster(cluster: Any, model: Any, params: Any, frame: pd.DataFrame) -> int | None:
-    """The cluster's position in X, whether it is named on the study or on the outcome model."""
-    if cluster is None and isinstance(params, Mapping):
-        cluster = params.get("cluster")
+def find_columns(study: Any, frame: pd.DataFrame, hidden: int | None) -> Columns:
+    """The study names columns of X, and its outcome model those that are not `hidden`."""
+    declared = column_positions(frame, study.categorical_features, "categorical_features")
+    if study.cluster is not None:
+        return Columns(frame, column_position(frame, study.cluster, "cluster"), declared)
+    seen = np.array([j for j in range(frame.shape[1]) if j != hidden], np.intp)
+    header = take_columns(frame.iloc[:0], seen)
+    cluster = _find_cluster(study.outcome_model, study.outcome_params, header)
+    return Columns(frame, None if cluster is None else int(seen[cluster]), declared)
+
+
+def _find_cluster(model: Any, params: Any, frame: pd.DataFrame) -> int | None:
+    """The position of a cluster that is named only on the outcome model."""
+    cluster = params.get("cluster") if isinstance(params, Mapping) else None
     if cluster is None:
         route = unwrap(model, fitted=False)
         cluster = getattr(getattr(route.final, "estimator", route.final), "cluster", None)

@@ -64,16 +64,17 @@ def adjusted_effects(
         in_fit = confounding
         if cohort is not study.training:
             in_fit = Confounding.draw(given, study.training, shift.size, n_values, for_values)
-        fitted = study.training.as_treated, study.target
+        fitted = study.followed.as_treated, study.layout.on_model_clock
         sizes = plan.n_runs, plan.n_refits, plan.n_reburn
         refits, starts = study.model.refits(*fitted, *sizes, shift.cause)
         bare = replace(rows, posterior=None, n_jobs=1)  # type: ignore[arg-type]
         asked = None if chances else confounding
         mixes = _offset_chances(study.training, chances, plan.n_runs)
         seeds = for_refits.spawn(plan.n_runs)
+        whose = study.layout.arm, study.layout.patient
         runs = run_jobs(
             _run,
-            _Shared(refits, in_fit, shift, bare, groupings, n_groups, estimand, asked),
+            _Shared(refits, whose, in_fit, shift, bare, groupings, n_groups, estimand, asked),
             list(zip(range(plan.n_runs), mixes, starts, seeds, strict=True)),
             steps_per_job=refits.n_iterations,
             n_jobs=rows.n_jobs,
@@ -105,6 +106,8 @@ class _Shared:
     """What all runs of refits share. It goes once to each worker."""
 
     refits: Refits
+    whose: tuple[Positions, Positions]
+    """Each fitted row's arm and patient."""
     in_fit: Confounding
     """That of the training rows."""
     shift: Shift
@@ -125,11 +128,11 @@ def _run(
     """Steps 4 and 5 of Algorithm 2, for one draw of the propensities: each grouping's means."""
     run, chances, start, seed = job
     in_fit, asked, shift = shared.in_fit, shared.asked, shared.shift
-    received = in_fit.received
-    everyone, n_refits = np.arange(len(received)), len(shared.refits.schedules)
+    (arm, patient), everyone = shared.whose, np.arange(len(in_fit.received))
+    n_refits = len(shared.refits.schedules)
     values = run * n_refits + np.arange(n_refits)
     corrections = (in_fit.correction(everyone, one, chances[None]) for one in values[:, None])
-    offsets = np.array([own[received, 0, everyone] for own in corrections], np.float64)
+    offsets = np.array([own[arm, 0, patient] for own in corrections], np.float64)
     posterior = shared.refits.run(offsets, shift.on_log_time, start, seed, monitor)
     value_of_draw = values.repeat(len(posterior) // n_refits)
 

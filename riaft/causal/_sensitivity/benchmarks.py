@@ -64,7 +64,7 @@ def _without(question: Question, positions: list[int]) -> Floats:
     generator = np.random.default_rng(seed_sequence(study.seed, "benchmarks"))
     X = study.training.shuffled(positions, generator.permutation(len(study.training)))
     with silenced(DataWarning):
-        model = study.model.fitted_to(X, study.target.to_y())
+        model = study.model.fitted_to(*study.layout.to_fit(replace(study.training, X=X)))
         X = X if population.cohort is study.training else population.cohort.X
         cohort = replace(population.cohort, X=X, model=model)
         same = Counterfactuals.of(cohort).take(population.rows.positions)

@@ -21,7 +21,8 @@ from .._estimand import Estimand, cause_index
 from .._means import Positions
 from .._models import Propensities
 from .._question import Question
-from .._study import Arms, Cohort, Pairs, Study
+from .._study import Cohort, Study
+from .._table import Arms, Pairs
 
 UNITS = ("log_time", "sigma")
 _FORMS = "a number, a finite (low, high) range, a frozen scipy distribution or a function of X"

@@ -15,7 +15,7 @@ from ..._nonparametric import numbers_at_risk
 from ..._posterior.summaries import interval, summarise
 from ..._utils.arguments import check_times
 from ..._utils.types import Floats
-from .._study import Arms
+from .._table import Arms
 from ._base import Answer, draw
 
 if TYPE_CHECKING:
