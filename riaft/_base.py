@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Literal
+from functools import wraps
+from typing import Any, Literal, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,26 @@ from ._utils.arguments import (
 from ._utils.parallel import Verbose
 from ._utils.seeds import seed_sequence
 from ._utils.types import Floats
+
+Arguments, Fitted = ParamSpec("Arguments"), TypeVar("Fitted")
+
+
+def takes_no_weights(fit: Callable[Arguments, Fitted]) -> Callable[Arguments, Fitted]:
+    """Say why weights are refused. In the signature, scikit-learn would take them as supported."""
+
+    @wraps(fit)
+    def checked(*arguments: Arguments.args, **named: Arguments.kwargs) -> Fitted:
+        if named.pop("sample_weight", None) is not None:
+            raise TypeError(
+                "fit takes no sample_weight. A posterior would count a weight as so many patients, "
+                "and its intervals would be wrong. If rows were sampled by their covariates, keep "
+                "those in X, fit without weights, and pass weights= to the study's questions. If "
+                "they were sampled by outcome, as in a case-cohort study, fit the whole cohort or "
+                "its random subcohort. If a row stands for several patients, repeat it."
+            )
+        return fit(*arguments, **named)
+
+    return checked
 
 
 class SavedEstimator(SavedState, BaseEstimator):

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseBART, concordance_score
+from ._base import BaseBART, concordance_score, takes_no_weights
 from ._inputs import (
     Encoder,
     Rows,
@@ -197,6 +197,7 @@ class RandomInterceptAFTBART(BaseBART):
         self.random_state = random_state
         self.verbose = verbose
 
+    @takes_no_weights
     def fit(self, X: Any, y: Any, offset: ArrayLike | None = None) -> Self:
         """Sample the posterior.
 
@@ -550,8 +551,8 @@ class RandomInterceptAFTBART(BaseBART):
         index = pd.Index(encoder.clusters, name=encoder.column_labels[encoder.cluster_position])
         return summarise(draws, level).assign(n=self._clusters.sizes).set_axis(index)
 
-    def _log_likelihood(self, X: Any, y: Any) -> float:
-        """The mean over rows of the log predictive density."""
+    def _log_likelihood(self, X: Any, y: Any) -> Floats:
+        """Each row's log predictive density."""
         rows = self._encode(X)
         # An event at time zero means what it meant in training, whichever rows are scored with it.
         target = check_target(
@@ -566,13 +567,15 @@ class RandomInterceptAFTBART(BaseBART):
             )
         scored = np.flatnonzero(~too_early)
 
-        def block_sum(part: slice) -> float:
+        def of_block(part: slice) -> Floats:
             own = target.take(block := scored[part])
             bounds = own.lower, own.upper, own.entry
-            return per_row.log_predictive_density(self._posterior, rows.take(block), *bounds).sum()
+            return per_row.log_predictive_density(self._posterior, rows.take(block), *bounds)
 
-        sums = over_rows(block_sum, len(scored), self.n_jobs) if len(scored) else []
-        return float(sum(sums) / len(rows))
+        densities = np.zeros(len(rows))
+        if len(scored):
+            densities[scored] = np.concatenate(list(over_rows(of_block, len(scored), self.n_jobs)))
+        return densities
 
     def _mean(self, X: Any, quantity: Quantity) -> Floats:
         rows = self._encode(X)

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import SavedEstimator, concordance_score
+from ._base import SavedEstimator, concordance_score, takes_no_weights
 from ._inputs import Rows, check_target, check_training
 from ._posterior.blocks import allocate, fill_rows
 from ._posterior.competing import CompetingPosterior
@@ -80,6 +80,7 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
             params["estimator"] = RandomInterceptAFTBART(baseline="flexible")
         return super().set_params(**params)
 
+    @takes_no_weights
     def fit(self, X: Any, y: Any) -> Self:
         """Sample the posterior of each cause.
 
@@ -214,8 +215,8 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
         check_is_fitted(self)
         return self.estimators_[0]._encode(X)
 
-    def _log_likelihood(self, X: Any, y: Any) -> float:
-        """The mean over rows. It is a sum over causes, whose posteriors are independent."""
+    def _log_likelihood(self, X: Any, y: Any) -> Floats:
+        """Each row's. It is a sum over causes, whose posteriors are independent."""
         check_is_fitted(self)
         target = check_target(y, for_fit=False, competing=True, delayed_entry=True)
         known = self.causes_.tolist()
@@ -224,10 +225,8 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
                 f"y has the causes {list(target.causes)}, but the model has {known}. Build y once "
                 "with survival_target, and then select its rows."
             )
-        return sum(
-            model._log_likelihood(X, target.for_cause(j).to_y())
-            for j, model in enumerate(self.estimators_)
-        )
+        models = enumerate(self.estimators_)
+        return np.sum([m._log_likelihood(X, target.for_cause(j).to_y()) for j, m in models], axis=0)
 
     def _mean(
         self, rows: Rows, shape: tuple[int, ...], read: Callable[[Predictive], Values]

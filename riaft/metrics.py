@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.metadata_routing import MetadataRequest
 
-from ._inputs import check_training
+from ._inputs import check_training, check_weights
 from .aft import RandomInterceptAFTBART
 from .causal._models import OutcomeModel, reach_outcome_model
 from .competing import CompetingRisksAFTBART
@@ -13,7 +14,9 @@ from .competing import CompetingRisksAFTBART
 __all__ = ["log_likelihood_scorer", "pehe"]
 
 
-def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
+def log_likelihood_scorer(
+    estimator: Any, X: Any, y: Any, sample_weight: ArrayLike | None = None
+) -> float:
     """Score a fitted model by its mean log predictive density. Pass it as ``scoring=``.
 
     An event counts by the density of its time, and a censored row by the chance of its interval.
@@ -28,6 +31,8 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
     X : DataFrame or array-like of shape (n_samples, n_features)
     y : structured array, or two columns
         As in ``fit``.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Each row's weight in the mean. Under metadata routing, the scorer requests it.
 
     Returns
     -------
@@ -43,7 +48,7 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
     >>> cross_val_score(model, data.X, data.y, cv=2, scoring=log_likelihood_scorer).shape
     (2,)
     """
-    data = check_training(X, y)
+    data = check_training(X, y, {"sample_weight": sample_weight})
     model, arrived = reach_outcome_model(estimator, data.X)
     if not isinstance(model, RandomInterceptAFTBART | CompetingRisksAFTBART):
         raise TypeError(
@@ -51,7 +56,22 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
             "CausalSurvivalEffect, or a Pipeline or search that ends in one; got "
             f"{type(model).__name__}."
         )
-    return OutcomeModel(model).log_likelihood(arrived, data.y)
+    densities = OutcomeModel(model).log_likelihood(arrived, data.y)
+    if sample_weight is None:
+        return float(densities.mean())
+    weights = check_weights(data.params["sample_weight"], len(densities), "sample_weight")
+    if not weights.any():
+        raise ValueError("sample_weight is zero for every row, so there is no mean.")
+    return float(np.average(densities[weights > 0], weights=weights[weights > 0]))
+
+
+def _request_weights() -> MetadataRequest:
+    request = MetadataRequest(owner="log_likelihood_scorer")
+    request.score.add_request(param="sample_weight", alias=True)
+    return request
+
+
+log_likelihood_scorer.get_metadata_routing = _request_weights  # type: ignore[attr-defined]
 
 
 def pehe(true_effect: ArrayLike, estimated_effect: ArrayLike) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
 
-from ._base import BaseBART
+from ._base import BaseBART, takes_no_weights
 from ._inputs import Encoder, Rows, check_classes, check_training
 from ._posterior.blocks import allocate, chunks
 from ._posterior.convergence_figures import class_shares
@@ -119,6 +119,7 @@ class MultinomialProbitBART(ClassifierMixin, BaseBART):
         self.random_state = random_state
         self.verbose = verbose
 
+    @takes_no_weights
     def fit(self, X: Any, y: ArrayLike) -> Self:
         """Sample the posterior.
 

@@ -14,7 +14,7 @@ from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseBART, SavedEstimator
+from ._base import BaseBART, SavedEstimator, takes_no_weights
 from ._inputs import as_frame, check_training, column_position, column_positions, take_columns
 from ._inputs.columns import check_same_columns, feature_names
 from ._utils.arguments import check_between, check_choice, check_count, check_run_settings
@@ -124,6 +124,7 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, SavedEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
+    @takes_no_weights
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the estimator to the real data and to each permutation, and set the thresholds.
 

@@ -94,8 +94,8 @@ class OutcomeModel:
     def encode(self, X: Any) -> Rows:
         return self.final._encode(self._route.send(self.design.visible(X)))
 
-    def log_likelihood(self, X: Any, y: Any) -> float:
-        """The mean log predictive density."""
+    def log_likelihood(self, X: Any, y: Any) -> NDArray[np.float64]:
+        """Each row's log predictive density."""
         return self.final._log_likelihood(self._route.send(X), y)
 
     def categorical_columns(self, frame: pd.DataFrame) -> list[Any]:
