@@ -15,6 +15,7 @@ from scipy import sparse, special
 from sksurv.metrics import concordance_index_censored
 
 from ._inputs import Target
+from ._inputs.grid import spread_evenly
 from ._utils.types import Floats
 
 Selection = NDArray[Any] | None
@@ -61,10 +62,18 @@ class FollowUp(NamedTuple):
 
     @classmethod
     def of(cls, target: Target, rows: Selection = None) -> Self:
-        """An interval-censored row counts as followed to its lower bound."""
+        """An interval-censored row counts as followed to its lower bound.
+
+        Events whose times were rounded are spread over their step. At its end, that gives
+        Kaplan-Meier's estimate at visits, and that of a life table for completed months.
+        """
         entry = np.zeros(len(target)) if target.entry is None else target.entry
         status = target.observed.astype(np.int32) if target.cause is None else target.cause
-        return cls(np.where(entry > 0, entry, -np.inf), target.lower, status).take(rows)
+        exit, ended = target.lower, target.observed
+        if target.is_rounded:
+            exit = exit.copy()
+            exit[ended] = spread_evenly(exit[ended], target.upper[ended], status[ended])
+        return cls(np.where(entry > 0, entry, -np.inf), exit, status).take(rows)
 
     def take(self, rows: Selection) -> Self:
         return self if rows is None else type(self)(*(column[rows] for column in self))
@@ -144,7 +153,13 @@ def observed_curve(
     effective = ratio(sets.at_risk(weights) ** 2, sets.at_risk(weights**2))
     values = np.cumprod(1 - own) if cause is None else cumulative_risk(own, any_cause).clip(0, 1)
     errors = risk_errors(own, any_cause, effective)
-    return StepCurve(np.r_[0, sets.times], np.r_[float(cause is None), values], np.r_[0, errors])
+    curve = StepCurve(np.r_[0, sets.times], np.r_[float(cause is None), values], np.r_[0, errors])
+    if not target.is_rounded:
+        return curve
+    # Nothing is known of the curve within a step.
+    own = target.take(chosen)
+    times = np.unique(np.r_[0, own.upper[own.observed], own.last_seen.max(initial=0)])
+    return curve.at(np.minimum(times, curve.times[-1]))._replace(times=times)
 
 
 def kaplan_meier_by_arm(
@@ -185,11 +200,12 @@ def concordance(target: Target, risk: Floats, weight: Floats | None) -> float:
     A pair weighs the product of its rows' weights. It counts only if the later row had entered
     before the earlier one's event.
     """
-    if weight is None and target.entry is None and target.is_right_censored_only:
+    is_exact = target.is_right_censored_only and not target.is_rounded
+    if weight is None and target.entry is None and is_exact:
         return float(concordance_index_censored(*target.as_right_censored(), risk, _TIED)[0])
 
     lower, upper = target.lower, target.upper
-    if target.is_right_censored_only:
+    if is_exact:
         event, lower = target.as_right_censored()
         upper = np.where(event, lower, np.inf)
     exact = lower == upper

@@ -49,7 +49,7 @@ def test_a_search_routes_weights_to_the_scorer(scoring):
 )
 def test_fit_says_why_it_takes_no_weights(model):
     X, y = trial()
-    with pytest.raises(TypeError, match="takes no sample_weight.*case-cohort"):
+    with pytest.raises(TypeError, match=r"takes no sample_weight.*case-cohort"):
         model.fit(X, y, sample_weight=X["age"])
 
 

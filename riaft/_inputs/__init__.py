@@ -8,15 +8,9 @@ from .mistakes import check_treatment
 from .rows import Rows
 from .tables import as_frame, snapshot, take_columns, with_column
 from .target import Target
-from .target_checks import (
-    check_offset,
-    check_target,
-    check_vector,
-    check_weights,
-    interval_target,
-    survival_target,
-)
+from .target_checks import check_target, interval_target, survival_target
 from .training import Training, check_training
+from .vectors import check_offset, check_vector, check_weights
 
 __all__ = [
     "Encoder",

@@ -35,6 +35,9 @@ class Target:
         The labels of competing causes, also of any that these rows lack. Empty for one cause.
     by_rival : ndarray of shape (n,) or None
         After `for_cause`, the rows that are censored because they had another cause.
+    is_rounded : bool
+        Whether the bounds are those of times that the user said were rounded. Such data count as
+        right-censored, and can have causes and late entry.
     """
 
     lower: NDArray[np.float64]
@@ -44,6 +47,7 @@ class Target:
     cause: NDArray[np.int32] | None = None
     causes: tuple[Label, ...] = ()
     by_rival: NDArray[np.bool_] | None = None
+    is_rounded: bool = False
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -60,11 +64,11 @@ class Target:
 
     @property
     def is_right_censored_only(self) -> bool:
-        """Whether every row was given as an exact event or as right-censored."""
+        """Whether every row was given one time, of an event or of censoring."""
         return not self._bracketed().any()
 
     def as_right_censored(self) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
-        """Return the status and the times as the user gave them, zeros included."""
+        """Return the status and the times as the user gave them, or a rounded one's lower bound."""
         refuse_rows(
             self._bracketed(),
             "This needs exact or right-censored times, but y is left- or interval-censored",
@@ -88,7 +92,7 @@ class Target:
         )
         entry = entry if entry is not None and entry.any() else None
         bounds = self.lower[index], self.upper[index]
-        return Target(*bounds, at_zero, entry, cause, self.causes, by_rival)
+        return Target(*bounds, at_zero, entry, cause, self.causes, by_rival, self.is_rounded)
 
     def for_cause(self, index: int) -> "Target":
         """The time to `causes[index]`, which every other cause censors."""
@@ -99,17 +103,24 @@ class Target:
         chosen = self.cause == index + 1
         at_zero = None if self.event_at_zero is None else self.event_at_zero & chosen
         upper, by_rival = np.where(chosen, self.upper, np.inf), self.observed & ~chosen
-        return Target(self.lower, upper, at_zero, self.entry, by_rival=by_rival)
+        lower = self.lower
+        if self.is_rounded:
+            # As in a life table, a row with a rival cause was at risk for half of its step.
+            lower = np.where(by_rival, (lower + self.upper) / 2, lower)
+        return Target(lower, upper, at_zero, self.entry, None, (), by_rival, self.is_rounded)
 
     def to_y(self) -> NDArray[np.void]:
         """Return a `y` that `check_target` reads as this target."""
         if not self.is_right_censored_only:
             return pack_bounds(self.lower, self.upper)
         event, time = self.as_right_censored()
-        return pack(event if self.cause is None else self.cause, time, self.entry, self.causes)
+        cause = event if self.cause is None else self.cause
+        if not self.is_rounded:
+            return pack(cause, time, self.entry, self.causes)
+        return pack(cause, self.last_seen, self.entry, self.causes, (self.lower, self.upper))
 
     def _bracketed(self) -> NDArray[np.bool_]:
-        bracketed = self.observed & (self.lower < self.upper)
+        bracketed = self.observed & (self.lower < self.upper) & (not self.is_rounded)
         return bracketed if self.event_at_zero is None else bracketed & ~self.event_at_zero
 
 
@@ -118,10 +129,13 @@ def pack(
     time: NDArray[np.float64],
     entry: NDArray[np.float64] | None,
     causes: Sequence[Label],
+    bounds: tuple[NDArray[np.float64], NDArray[np.float64]] | None = None,
 ) -> NDArray[np.void]:
     fields: dict[str, NDArray[Any]] = {"event": cause > 0, "time": time}
     if entry is not None:
         fields["entry"] = entry
+    if bounds is not None:
+        fields["lower"], fields["upper"] = bounds
     if len(causes) > 1:
         fields |= {f"{CAUSE}{label!r}": cause == j for j, label in enumerate(causes, start=1)}
     y = np.empty(len(time), dtype=[(name, values.dtype) for name, values in fields.items()])

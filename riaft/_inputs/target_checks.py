@@ -1,22 +1,27 @@
-"""Build and check `y`, and the offsets and weights that go with it."""
+"""Build and check `y`."""
 
 import ast
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .._utils.arguments import check_choice
 from .._utils.warnings import warn
+from .grid import find_grid
 from .messages import count_rows, listing, refuse_rows, show
 from .mistakes import (
+    refuse_dates,
+    warn_of_lost_as_cause,
     warn_of_rare_causes,
     warn_of_reversed_status,
     warn_of_row_order,
     warn_of_time_codes,
 )
-from .tables import as_column, fill_blanks, is_blank, require_numbers
+from .rounding import rounded_bounds
+from .tables import as_column, fill_blanks, is_blank, read_numbers
 from .target import CAUSE, Target, bound_for_zeros, pack, pack_bounds
 from .target_columns import (
     outcome_frame,
@@ -25,9 +30,18 @@ from .target_columns import (
     read_entry,
     read_follow_up,
     read_status,
+    refuse_mixed_units,
     status_and_time,
     wrong_shape,
 )
+
+
+class _Zero(int):
+    """A default that can be told from the 0 with which a user confirms it."""
+
+
+_UNSTATED = _Zero()
+_TIME_FIELDS = "entry", "lower", "upper"
 
 
 def check_target(
@@ -59,10 +73,11 @@ def check_target(
         target = Target(*read_bounds(frame["lower"], frame["upper"]))
         time = frame["upper"]
     else:
+        refuse_dates(frame.iloc[:, 0], frame.iloc[:, 1])
         status, time = status_and_time(frame.iloc[:, 0], frame.iloc[:, 1])
         target = _read_right_censored(status, time, frame.iloc[:, 2:])
         if for_fit:
-            warn_of_reversed_status(status, target.observed, isinstance(y, np.ndarray))
+            warn_of_reversed_status(status, target.observed, in_array=isinstance(y, np.ndarray))
     _refuse_unsupported(target, competing, delayed_entry)
 
     if for_fit and not target.observed.any():
@@ -75,16 +90,22 @@ def check_target(
         target.upper[event_at_zero] = first_time or bound_for_zeros(target.lower, target.upper)
     if for_fit:
         # Bounds of 0 and infinity say outright that the row carries no information.
-        n_censored = 0 if is_interval else int(np.sum(target.last_seen == 0))
-        _warn_of_zeros(target.upper[event_at_zero], n_censored)
-        warn_of_time_codes(time.name, target.last_seen, target.observed)
+        recorded = read_numbers(time)[0] if target.is_rounded else target.last_seen
+        is_zero = (target.last_seen == 0) & (recorded == 0) & (not is_interval)
+        _warn_of_zeros(target, event_at_zero, int(is_zero.sum()))
+        warn_of_time_codes(time.name, recorded, target.observed)
         if target.cause is not None:
             warn_of_rare_causes(target.cause, target.causes)
     return replace(target, event_at_zero=event_at_zero)
 
 
 def survival_target(
-    time: ArrayLike, status: ArrayLike, *, censored: Any = 0, entry: ArrayLike | None = None
+    time: ArrayLike,
+    status: ArrayLike,
+    *,
+    censored: Any = _UNSTATED,
+    entry: ArrayLike | None = None,
+    rounding: Literal["down", "up"] | None = None,
 ) -> NDArray[np.void]:
     """Build `y` from follow-up times and a status with labels of your own.
 
@@ -99,20 +120,25 @@ def survival_target(
         The status of rows without an event. ``False`` equals 0. Pass ``[]`` if there are none.
     entry : array-like of shape (n_samples,), default=None
         The time at which each row came under observation, from the same origin as `time`.
+    rounding : {"down", "up"}, default=None
+        With "down", a time t stands for [t, t + step), as with completed months. With "up", an
+        event at t came in (t - step, t], as one that a visit finds, and a censored row counts
+        until its last visit. The step is read from the times of the events.
 
     Returns
     -------
     y : structured ndarray of shape (n_samples,)
         Cross-validation can index it. The fields ``event`` (of any cause) and ``time`` are those
-        of scikit-survival. ``entry`` follows if any row enters late, and one boolean field for
-        each cause if there are several. A row that lacks both time and status keeps a missing
-        time, and ``fit`` drops it if it is blank in `X` too.
+        of scikit-survival. ``entry`` follows if any row enters late, ``lower`` and ``upper``
+        under `rounding`, and one boolean field for each cause if there are several. A row that
+        lacks both time and status keeps a missing time, and ``fit`` drops it if it is blank in
+        `X` too.
 
     Raises
     ------
     ValueError
         If the lengths differ, a value is missing, a time is negative or infinite, a row enters
-        at or after its `time`, or no `censored` label occurs.
+        at or after its `time`, no `censored` label occurs, or rounded times lie on no grid.
 
     Examples
     --------
@@ -125,7 +151,13 @@ def survival_target(
     >>> y = survival_target([5, 8, 2], status, censored="Alive", entry=[0, 3, 0])
     >>> y.dtype.names
     ('event', 'time', 'entry', "cause='Cancer'", "cause='Other'")
+
+    Completed months:
+
+    >>> survival_target([0, 1, 4], [1, 1, 1], rounding="down")["upper"]
+    array([1., 2., 5.])
     """
+    check_choice("rounding", rounding, [None, "down", "up"])
     given = {"time": time, "status": status, **({} if entry is None else {"entry": entry})}
     columns = {
         role: as_column(values, getattr(values, "name", None) or role)
@@ -140,11 +172,28 @@ def survival_target(
     blank = is_blank(columns["time"]) & is_blank(columns["status"])
     columns = {role: fill_blanks(column, blank) for role, column in columns.items()}
 
+    refuse_dates(columns["time"], columns["status"])
     cause, causes = read_causes(columns["status"], censored)
-    times = read_follow_up(columns["time"], "The time")
-    entries = None if entry is None else read_entry(columns["entry"], times)
-    cause[blank], times[blank] = 0, np.nan
-    return pack(cause, times, entries, causes)
+    if censored is _UNSTATED:
+        warn_of_reversed_status(columns["status"], cause > 0, of_y=False)
+    warn_of_lost_as_cause(columns["status"].name, causes)
+    times = read_follow_up(columns["time"], "The time", cause > 0)
+    entries = None
+    if entry is not None:
+        refuse_mixed_units(columns["time"], columns["entry"])
+        # A row can enter and leave within one completed step.
+        exits = np.nextafter(times, np.inf) if rounding == "down" else times
+        entries = read_entry(columns["entry"], exits)
+    if rounding is None:
+        y = pack(cause, times, entries, causes)
+    else:
+        # A blank row holds a copy of another, which would count twice towards the grid.
+        lower, upper, entries = rounded_bounds(times, (cause > 0) & ~blank, entries, rounding)
+        y = pack(cause, times, entries, causes, (lower, upper))
+    for name in y.dtype.names or ():
+        if name != "entry":
+            y[name][blank] = False if y[name].dtype == bool else np.nan
+    return y
 
 
 def interval_target(lower: ArrayLike, upper: ArrayLike) -> NDArray[np.void]:
@@ -195,16 +244,20 @@ def interval_target(lower: ArrayLike, upper: ArrayLike) -> NDArray[np.void]:
 def _is_packed(frame: pd.DataFrame) -> bool:
     """Tell whether the columns are those of `survival_target`."""
     names = list(map(str, frame.columns))
-    causes = names[3:] if names[2] == "entry" else names[2:]
-    return names[:2] == ["event", "time"] and all(name.startswith(CAUSE) for name in causes)
+    is_known = (name in _TIME_FIELDS or name.startswith(CAUSE) for name in names[2:])
+    has_both = ("lower" in names) == ("upper" in names)
+    return names[:2] == ["event", "time"] and all(is_known) and has_both
 
 
 def _read_right_censored(status: pd.Series, time: pd.Series, rest: pd.DataFrame) -> Target:
     event = read_status(status)
-    times = read_follow_up(time, f"The time (column {show(time.name)} of y)")
-    entry = read_entry(rest["entry"], times) if "entry" in rest else None
-    target = Target(times, np.where(event, times, np.inf), entry=entry)
-    names = [name for name in rest.columns if name != "entry"]
+    times = read_follow_up(time, f"The time (column {show(time.name)} of y)", event)
+    if "lower" in rest:
+        target = _read_rounded(event, times, rest)
+    else:
+        entry = read_entry(rest["entry"], times) if "entry" in rest else None
+        target = Target(times, np.where(event, times, np.inf), entry=entry)
+    names = [name for name in rest.columns if name not in _TIME_FIELDS]
     if not names:
         return target
     flags = rest[names].to_numpy(dtype=bool)
@@ -218,6 +271,24 @@ def _read_right_censored(status: pd.Series, time: pd.Series, rest: pd.DataFrame)
         cause=np.where(event, flags.argmax(axis=1) + 1, 0).astype(np.int32),
         causes=tuple(ast.literal_eval(name.removeprefix(CAUSE)) for name in names),
     )
+
+
+def _read_rounded(
+    event: NDArray[np.bool_], times: NDArray[np.float64], rest: pd.DataFrame
+) -> Target:
+    lower, upper = read_bounds(rest["lower"], rest["upper"])
+    entry = None
+    if "entry" in rest:
+        entry = read_entry(rest["entry"], np.where(event, upper, np.nextafter(lower, np.inf)))
+    target = Target(lower, upper, entry=entry, is_rounded=True)
+    # A row can enter within its step, and a time can miss its point of the grid by a little.
+    is_outside = (times > 1.1 * upper) | ((times < 0.9 * lower) & (lower != entry))
+    refuse_rows(
+        (event != target.observed) | (event & is_outside),
+        "The event or the time in y disagrees with its bounds",
+        "Change the data, and build y again with riaft.survival_target.",
+    )
+    return target
 
 
 def _refuse_unsupported(target: Target, competing: bool, delayed_entry: bool) -> None:
@@ -236,41 +307,23 @@ def _refuse_unsupported(target: Target, competing: bool, delayed_entry: bool) ->
         )
 
 
-def _warn_of_zeros(event_bounds: NDArray[np.float64], n_censored: int) -> None:
+def _warn_of_zeros(target: Target, event_at_zero: NDArray[np.bool_], n_censored: int) -> None:
     parts = []
-    if len(event_bounds):
+    if event_at_zero.any():
         parts.append(
-            f"{count_rows(len(event_bounds))} with an event, taken as left-censored at one of "
-            f"the first positive times ({event_bounds[0]:g})"
+            f"{count_rows(int(event_at_zero.sum()))} with an event, taken as left-censored at one "
+            f"of the first positive times ({target.upper[event_at_zero][0]:g})"
         )
     if n_censored:
         parts.append(f"{count_rows(n_censored)} censored, carrying no information")
-    if parts:
-        warn(f"y has times of zero, which have no logarithm: {'; '.join(parts)}.")
-
-
-def check_vector(vector: Any, n_rows: int, name: str, fix: str) -> NDArray[np.float64]:
-    """Return one finite number a row in a new array. `fix` is the advice for other values."""
-    values = require_numbers(as_column(vector, name), name)
-    if len(values) != n_rows:
-        raise ValueError(
-            f"{name} has {len(values)} entries, but X has {count_rows(n_rows)}. "
-            "Give one value for every row."
+    if not parts:
+        return
+    advice, events = "", target.upper[target.lower == target.upper]
+    is_coarse = not target.is_rounded and 2 * len(np.unique(events)) <= len(events)
+    if is_coarse and (grid := find_grid(events)) is not None:
+        advice = (
+            f" The times come in steps of {grid.step:.4g}. If they count completed steps, as "
+            "registries' months do, every event is read too early: pass "
+            'riaft.survival_target(time, status, rounding="down").'
         )
-    refuse_rows(~np.isfinite(values), f"{name} is missing or infinite", fix)
-    return values.copy()
-
-
-def check_offset(offset: Any, n_rows: int) -> NDArray[np.float64]:
-    """Return the known term on the log-time scale; zeros for None."""
-    if offset is None:
-        return np.zeros(n_rows)
-    return check_vector(offset, n_rows, "offset", "Use 0 for a row without an offset.")
-
-
-def check_weights(weights: Any, n_rows: int, name: str) -> NDArray[np.float64]:
-    """Return one finite weight a row, none of them negative. `name` words the errors."""
-    fix = "Use 0 to leave a row out."
-    values = check_vector(weights, n_rows, name, fix)
-    refuse_rows(values < 0, f"{name} is negative", fix)
-    return values
+    warn(f"y has times of zero, which have no logarithm: {'; '.join(parts)}.{advice}")

@@ -16,6 +16,7 @@ from .tables import (
     as_column,
     as_frame,
     foreign_frame,
+    is_blank,
     plain_label,
     read_numbers,
     require_numbers,
@@ -227,15 +228,35 @@ def read_times(column: pd.Series, subject: str, if_missing: str = _CORRECT) -> N
     return times
 
 
-def read_follow_up(column: pd.Series, subject: str) -> NDArray[np.float64]:
+def read_follow_up(
+    column: pd.Series, subject: str, event: NDArray[np.bool_]
+) -> NDArray[np.float64]:
     """Return the times of event or censoring."""
-    times = read_times(column, subject)
+    if_missing = _CORRECT
+    if is_blank(column)[~event].any():
+        if_missing = (
+            "A row without an event needs the time of its last contact, or of the end of "
+            "follow-up. Fill that in: to drop the survivors would understate survival."
+        )
+    times = read_times(column, subject, if_missing)
     refuse_rows(
         np.isinf(times),
         f"{subject} is infinite",
         "A row without an event is censored at the last time that it was followed.",
     )
     return times
+
+
+def refuse_mixed_units(time: pd.Series, entry: pd.Series) -> None:
+    """Raise if only one of the two is a duration, since a plain number has no unit."""
+    is_duration = [column.dtype.kind == "m" for column in (time, entry)]
+    if is_duration[0] != is_duration[1] and np.nan_to_num(read_numbers(entry)[0]).any():
+        timed, plain = ("time", "entry") if is_duration[0] else ("entry", "time")
+        raise ValueError(
+            f"{timed} holds timedeltas, which are read as days, but {plain} holds plain numbers, "
+            "whose unit is not known. Give both as timedeltas, or both as numbers in one unit, "
+            f"for example with {timed}.dt.days."
+        )
 
 
 def read_entry(column: pd.Series, exit_times: NDArray[np.float64]) -> NDArray[np.float64] | None:

@@ -1,26 +1,34 @@
-"""Read tied event times as times that were rounded."""
+"""Read tied event times as times that were rounded up."""
 
 import numpy as np
 
 from .._inputs import Target
+from .._inputs.grid import find_grid
+from .._inputs.rounding import since_last_visit
 from .._utils.types import Floats
 
 
 def before_rounding(target: Target) -> Floats:
-    """Lower bounds that put a heap of tied events anywhere since the last time on record.
+    """Lower bounds that put a heap of tied events anywhere since the last visit.
 
     A smooth curve would pass through the middle of the heap's step, and Kaplan-Meier lies at its
     foot. That matters once half the step is an eighth of Kaplan-Meier's standard error. Of those in
     a heap who had a rival cause, every second leaves at the step's start, as in a life table.
     """
+    if target.is_rounded:
+        return target.lower
     by_rival = np.zeros(len(target), bool) if target.by_rival is None else target.by_rival
     ended = ((target.lower == target.upper) | by_rival) & (target.lower > 0)
-    times, place, ties = np.unique(target.lower[ended], return_inverse=True, return_counts=True)
-    recorded = np.unique(np.r_[0, target.lower, target.upper])
-    previous = recorded[np.searchsorted(recorded, times) - 1]
-    lower = target.lower.copy()
-    is_heap = (ties > 1) & (ties >= np.sqrt(ties.cumsum()) / 4)
-    lower[ended] = np.where(is_heap, previous, times)[place]
+    _, place, ties = np.unique(target.lower[ended], return_inverse=True, return_counts=True)
+    found = np.zeros(len(target), bool)
+    found[ended] = ((ties > 1) & (ties >= np.sqrt(ties.cumsum()) / 4))[place]
+    if not found.any():
+        return target.lower
+    if 2 * found.sum() >= ended.sum():
+        found = ended
+    # Whoever gives intervals has given the last visit of the censored rows too.
+    censored = ~target.observed & ~by_rival & target.is_right_censored_only
+    lower = since_last_visit(target.lower, ended, censored, find_grid(target.lower[ended]), found)
     lower = lower if target.entry is None else np.maximum(lower, target.entry)
     rivals = np.flatnonzero(by_rival)
     staying = rivals[np.argsort(target.lower[rivals], kind="stable")[::2]]

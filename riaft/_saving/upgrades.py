@@ -46,6 +46,8 @@ def _from_format_2(state: State) -> State:
             "splits_on_cluster": bool(2 in posterior["forests"][0]["kind"]),
             **{name: posterior[name] for name in ("slope_groups", "centre", "origin")},
         }
+    if "_target" in parts:
+        parts["_target"]["is_rounded"] = False
     if "tree_alpha" in state and "_treatment" in state:
         state["treatment"] = state.pop("_treatment")
     if "outcome_model_" in state:

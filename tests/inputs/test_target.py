@@ -85,7 +85,7 @@ def test_a_boolean_status_settles_which_column_is_which():
         (FRAME.assign(time=[1, None, 3]), "'time'.* missing in 1 row"),
         (FRAME.assign(time=pd.to_timedelta([1, None, 3])), "'time'.* missing in 1 row"),
         (FRAME.assign(time=["1", ".", "3"]), r"but holds '.' in 1 row \(position 1\)"),
-        (FRAME.assign(time=pd.date_range("2020", periods=3)), "starting date"),
+        (FRAME.assign(time=pd.date_range("2020", periods=3)), "last contact"),
         (FRAME.assign(time=0), "Every time in y is zero"),
         ([[1, 1], [0, 1], [1, 1]], "Either column"),
     ],

@@ -1,4 +1,4 @@
-"""What the name of a column suggests."""
+"""What the name of a column, or a label, suggests."""
 
 import itertools
 import re
@@ -12,6 +12,14 @@ _SURVIVOR_WORDS = {
     *("alive", "isalive", "living", "survived", "survivor", "surviving", "eventfree", "noevent"),
 }
 _CONTRARY_WORDS = {"not", "non", "un", "dead", "death", "died"}
+_VITAL_STATUS = re.compile(r"vit(al)?stat|^vital$|^vs$|lifestatus")
+# Whole labels, in letters only: "graft lost" and "alive with relapse" are events.
+_LOSS = re.compile(
+    r"(alive)?(lost|(lost|loss)(to|of|from)?(f|fu|fup|follow[a-z]*|contact|view)|lt?fu|ltf)"
+    r"|moved(away|out[a-z]*|abroad)?|[eo](ut)?migrat(ed|ion)|relocated|untrace(d|able)"
+    r"|(withdrew|withdrawn|withdrawalof)consent|consentwithdrawn|drop(ped)?out|disenroll(ed|ment)"
+    r"|(admin[a-z]*)?censor(ed|ing)?|endof(study|followup)|studyend|(still)?alive|living"
+)
 
 
 def words_in(name: object) -> list[str]:
@@ -25,6 +33,17 @@ def names_the_survivors(name: object) -> bool:
     terms = {*words, *map("".join, itertools.pairwise(words))}
     suggests = bool(terms & _SURVIVOR_WORDS) or str(name).lower().endswith("cnsr")
     return suggests and not terms & _CONTRARY_WORDS
+
+
+def names_a_vital_status(name: object) -> bool:
+    """Tell whether a status has a name that does not say if 1 is dead or alive."""
+    words = words_in(name)
+    return bool(_VITAL_STATUS.search("".join(words))) and not _CONTRARY_WORDS.intersection(words)
+
+
+def names_a_loss(label: object) -> bool:
+    """Tell whether a status with this label is likely to mean that follow-up merely ended."""
+    return bool(_LOSS.fullmatch(re.sub("[^a-z]", "", str(label).lower())))
 
 
 def names_an_identifier(name: object) -> bool:

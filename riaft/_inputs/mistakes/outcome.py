@@ -8,29 +8,66 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._utils.warnings import warn
-from ..messages import count_rows, show
+from ..messages import count_rows, listing, show
 from ..tables import Label, read_numbers
-from .names import names_the_survivors, words_in
+from .categories import holds_dates
+from .names import names_a_loss, names_a_vital_status, names_the_survivors, words_in
 
 _FEW_EVENTS = 10
 # 99, 999.9, 9998, 888 and their kin.
 _TIME_CODE = re.compile(r"99(\.9+)?|9{2,}[0-9](\.9+)?|8{3,}|7{3,}")
 
 
-def warn_of_reversed_status(status: pd.Series, event: NDArray[np.bool_], in_array: bool) -> None:
-    """Warn if a status of 0 and 1 has a name by which 1 would be censoring."""
-    if not names_the_survivors(status.name) or read_numbers(status)[1].any():
+def refuse_dates(*columns: pd.Series) -> None:
+    """Raise if an outcome is given as dates, which leave the survivors without a time."""
+    if dated := [column.name for column in columns if holds_dates(column)]:
+        raise ValueError(
+            f"The outcome holds dates, in {listing(dated)}, but needs a time and a status. The "
+            "time runs from the start of follow-up to the event or, for a row without one, to the "
+            "last contact: time = event_date.fillna(last_contact) - start. Then pass "
+            "riaft.survival_target(time, event_date.notna()), and keep the survivors."
+        )
+
+
+def warn_of_reversed_status(
+    status: pd.Series, event: NDArray[np.bool_], *, of_y: bool = True, in_array: bool = False
+) -> None:
+    """Warn if a status whose 0 was read as censoring has a name by which it may be the event."""
+    is_reversed = names_the_survivors(status.name)
+    if not (is_reversed or names_a_vital_status(status.name)):
         return
+    numbers, unread = read_numbers(status)
     # scikit-survival's own data have such a field, which is true for an event.
-    if in_array and status.dtype.kind == "b" and "censor" in words_in(status.name):
+    if unread.any() or (
+        in_array and status.dtype.kind == "b" and "censor" in words_in(status.name)
+    ):
         return
-    one = "True" if status.dtype.kind == "b" else "1"
+    codes = [f"{code:g}" for code in np.unique(numbers[event])] or ["1"]
+    if len(codes) > 1 and not is_reversed:
+        return
+    zero, one = ("False", "True") if status.dtype.kind == "b" else ("0", ", ".join(codes))
+    doubt = f"Its name suggests that {zero} is the event"
+    if not is_reversed:
+        doubt = "Some registries, such as the NCDB, have 0 for dead and 1 for alive"
+    subject = f"(column {show(status.name)} of y)" if of_y else show(status.name)
     warn(
-        f"The status (column {show(status.name)} of y) was read with {one} as an event, which "
-        f"gives events in {count_rows(int(event.sum()))} of {len(event)}. Its name suggests that "
-        f"{one} means no event. If so, pass riaft.survival_target(time, status, censored={one}); "
-        "if not, riaft.survival_target(time, status) says so."
+        f"The status {subject} was read with {one} as an event, which gives events in "
+        f"{count_rows(int(event.sum()))} of {len(event)}. {doubt}. If so here, pass "
+        f"riaft.survival_target(time, status, censored={f'[{one}]' if codes[1:] else one}); if "
+        f"not, censored={zero} says so."
     )
+
+
+def warn_of_lost_as_cause(name: object, causes: Sequence[Label]) -> None:
+    """Warn of labels that say that follow-up ended, and that were read as competing events."""
+    lost = [label for label in causes if names_a_loss(label)]
+    if 0 < len(lost) < len(causes):
+        subject = "The status" if name == "status" else f"The status {show(name)}"
+        warn(
+            f"{subject} holds {listing(lost)}, which was read as a competing cause: those patients "
+            "can never have another event, so risks come out too low. If their follow-up merely "
+            "ended, add the label to censored=."
+        )
 
 
 def warn_of_time_codes(name: object, times: NDArray[np.float64], event: NDArray[np.bool_]) -> None:
