@@ -36,7 +36,9 @@ def registry(n_rows: int, n_columns: int) -> tuple[pd.DataFrame, Any]:
 def check(X: pd.DataFrame, y: Any) -> None:
     """The checks of one study's fit: its own, and then its outcome model's."""
     data = check_training(X, y)
-    check_treatment(data.frame, 0, 1, check_target(data.y))
+    target = check_target(data.y)
+    check_treatment(data.frame, 0, 1, target)
+    data.check_patients(0, 1, target)
     data = check_training(X, y)
     data.check_columns([0, 1], check_target(data.y))
 

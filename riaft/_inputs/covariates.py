@@ -22,7 +22,7 @@ from .labels import (
     warn_of_lookalikes,
 )
 from .messages import count_rows, listing, refuse_rows, show
-from .mistakes import refuse_accidental_categorical
+from .mistakes import refuse_accidental_categorical, warn_of_missing_codes
 from .tables import Label, is_blank, is_blank_text, parse_numbers, read_numbers, refuse_unread
 
 # Up to this many labels, and this many plain numbers among them, can be codes such as 1, 2, 3A.
@@ -89,7 +89,7 @@ def fit_coding(column: pd.Series, declared_categorical: bool) -> Coding:
     if column.isna().all():
         return LevelCoding([], is_categorical=False)
     if column.dtype.kind in "biufm" and not declared_categorical:
-        return _numeric_coding(_measurements(column)[0])
+        return _numeric_coding(column.name, _measurements(column)[0])
 
     labels, codes = factorize(column)
     ordered = getattr(column.dtype, "ordered", False) and not declared_categorical
@@ -97,7 +97,7 @@ def fit_coding(column: pd.Series, declared_categorical: bool) -> Coding:
         marks = plain_labels(labels[np.isnan(parse_numbers(labels))])
         values, _ = _measurements(column, marks)
         _warn_of_reading(column, marks, int(column.count() - np.sum(~np.isnan(values))))
-        return _numeric_coding(values, marks)
+        return _numeric_coding(column.name, values, marks)
     if not (ordered or declared_categorical):
         refuse_accidental_categorical(column, labels, _are_codes(column, labels))
 
@@ -151,8 +151,12 @@ def as_measured(frame: pd.DataFrame, categorical: Collection[int] = ()) -> pd.Da
     return frame
 
 
-def _numeric_coding(values: NDArray[np.float64], missing: Sequence[Label] = ()) -> NumericCoding:
-    return NumericCoding(bin_edges(values[~np.isnan(values)]), tuple(missing))
+def _numeric_coding(
+    name: object, values: NDArray[np.float64], missing: Sequence[Label] = ()
+) -> NumericCoding:
+    values = values[~np.isnan(values)]
+    warn_of_missing_codes(name, values)
+    return NumericCoding(bin_edges(values), tuple(missing))
 
 
 def _is_measurement(column: pd.Series, labels: pd.Index) -> bool:

@@ -18,6 +18,7 @@ from .mistakes import (
     warn_of_rare_causes,
     warn_of_reversed_status,
     warn_of_row_order,
+    warn_of_thin_start,
     warn_of_time_codes,
 )
 from .rounding import rounded_bounds
@@ -94,6 +95,7 @@ def check_target(
         is_zero = (target.last_seen == 0) & (recorded == 0) & (not is_interval)
         _warn_of_zeros(target, event_at_zero, int(is_zero.sum()))
         warn_of_time_codes(time.name, recorded, target.observed)
+        warn_of_thin_start(target)
         if target.cause is not None:
             warn_of_rare_causes(target.cause, target.causes)
     return replace(target, event_at_zero=event_at_zero)

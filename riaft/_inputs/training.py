@@ -10,8 +10,17 @@ from numpy.typing import NDArray
 
 from .._utils.warnings import warn
 from .arrow import without_views
+from .labels import factorize_complete
 from .messages import name_rows
-from .mistakes import check_covariates, warn_of_row_order
+from .mistakes import (
+    check_covariates,
+    warn_of_entry_as_column,
+    warn_of_immortal_time,
+    warn_of_late_arms,
+    warn_of_repeated_patients,
+    warn_of_row_order,
+    warn_of_unlike_grids,
+)
 from .tables import as_column, as_frame, blank_among, is_blank, take_rows
 from .target import Target
 from .target_columns import outcome_frame
@@ -52,6 +61,24 @@ class Training:
             elif isinstance(column, Hashable) and column in labels:
                 positions.add(labels.index(column))
         check_covariates(self.frame, positions, target)
+        if target is not None:
+            warn_of_entry_as_column(self.frame, positions, target)
+
+    def check_patients(
+        self, treatment: int, cluster: int | None, target: Target, *, treated_at_zero: bool = True
+    ) -> None:
+        """Look for signs that a study's rows are not one for each patient, on one clock.
+
+        This is for the user's own table, and not for rows that were made from it. Without
+        `treated_at_zero`, the study already allows for the wait for a treatment.
+        """
+        index = self.X.index if isinstance(self.X, pd.DataFrame) else self.frame.index
+        arms = factorize_complete(self.frame.iloc[:, treatment], "treatment")
+        warn_of_repeated_patients(self.frame, index, treatment, cluster, target)
+        warn_of_late_arms(target, *arms)
+        warn_of_unlike_grids(target, *arms)
+        if treated_at_zero:
+            warn_of_immortal_time(target, *arms)
 
 
 def check_training(X: Any, y: Any, params: Mapping[str, Any] | None = None) -> Training:

@@ -27,6 +27,7 @@ from ..exceptions import OverlapWarning
 from . import _overlap
 from ._means import Adjust, Bootstrap, Counterfactuals, Reading
 from ._study import Cohort, Study
+from ._weights import warn_of_outcome_weights
 
 MISSING = "(missing)"
 # More values than this, of a number or a date, look like a measurement and not like groups.
@@ -116,6 +117,8 @@ class Population:
             weights = _overlap.overlap_weights(study.propensities(cohort).mean)
         elif weights is not None:
             weights = _check_weights(weights, cohort, chosen)
+            if X is None:
+                warn_of_outcome_weights(cohort, study.target, weights * chosen)
         if weights is not None:
             chosen, weights = chosen & (weights > 0), weights / weights.max()
 

@@ -235,8 +235,8 @@ def test_data_without_censoring():
 
 
 def test_one_of_several_censored_labels_is_absent():
-    with pytest.warns(UserWarning, match="'lots' never occurs.*'dead', 'lost' count as events"):
-        survival_target(TIME, ["dead", "alive", "lost"], censored=["alive", "lots"])
+    with pytest.warns(UserWarning, match="'lots' never occurs.*'dead', 'left' count as events"):
+        survival_target(TIME, ["dead", "alive", "left"], censored=["alive", "lots"])
 
 
 def test_a_cause_with_a_handful_of_events():
