@@ -32,7 +32,8 @@ from ._utils.parallel import Verbose
 from ._utils.seeds import seed_sequence
 from ._utils.types import Floats
 
-Arguments, Fitted = ParamSpec("Arguments"), TypeVar("Fitted")
+Arguments = ParamSpec("Arguments")
+Fitted = TypeVar("Fitted")
 
 
 def takes_no_weights(fit: Callable[Arguments, Fitted]) -> Callable[Arguments, Fitted]:

@@ -157,8 +157,8 @@ def observed_curve(
     if not target.is_rounded:
         return curve
     # Nothing is known of the curve within a step.
-    own = target.take(chosen)
-    times = np.unique(np.r_[0, own.upper[own.observed], own.last_seen.max(initial=0)])
+    seen = target.take(chosen)
+    times = np.unique(np.r_[0, seen.upper[seen.observed], seen.last_seen.max(initial=0)])
     return curve.at(np.minimum(times, curve.times[-1]))._replace(times=times)
 
 

@@ -7,6 +7,7 @@ from .._utils.types import Floats
 from .._utils.warnings import warn
 from .grid import NEARLY_ALL, Grid, find_grid, spread_evenly
 from .messages import count_rows, listing
+from .target_columns import refuse_late_entry
 
 Mask = NDArray[np.bool_]
 # A heap reaches back over empty points if it would fall on the last with less than this log chance.
@@ -48,13 +49,15 @@ def _completed_steps(
     on_grid[event], on_grid[~event] = grid.holds(time[event]), _rounded_too(time[~event], grid)
     numbers, recorded = grid.nearest(time), time[on_grid]
     start, stop = (np.where(on_grid, grid.points(numbers + k, recorded), time) for k in (0, 1))
+    if entry is not None:
+        refuse_late_entry(entry, stop)
     if entry is not None and np.ptp(entry[entry > 0]):
         late = np.flatnonzero(entry > 0)
         late = late[_rounded_too(entry[late], grid)]
-        ends = (grid.points(grid.nearest(entry[late]) + k, recorded) for k in (0, 1))
+        ends = np.minimum(grid.points(grid.nearest(entry[late]) + 1, recorded), stop[late])
         # Curves start at the earliest entry, so these cannot all come at the middle of their step.
         entry = entry.copy()
-        entry[late] = spread_evenly(*ends)
+        entry[late] = spread_evenly(entry[late], ends)
     start = start if entry is None else np.maximum(start, entry)
     # A study that ends on a point of the grid saw nothing of the step after it.
     is_last = start > time[event].max(initial=0)
@@ -97,7 +100,8 @@ def since_last_visit(
     lower[event] = starts[place]
     if is_visit.any() and len(last_seen):
         following = np.searchsorted(times[is_visit], last_seen, "right")
-        before = np.minimum(before, np.r_[starts[is_visit], np.inf][following])
+        earliest = np.minimum.accumulate(np.r_[starts[is_visit], np.inf][::-1])[::-1]
+        before = np.minimum(before, earliest[following])
         # Where only some events wait for a visit, only that share of the time since is lost.
         share, punctual = ties[is_visit].sum() / ties[times > 0].sum(), on_time.mean()
         lost = 1 if share >= NEARLY_ALL else max(share - punctual, 0) / max(1 - punctual, 1e-9)

@@ -67,6 +67,15 @@ class Target:
         """Whether every row was given one time, of an event or of censoring."""
         return not self._bracketed().any()
 
+    @property
+    def rounding_step(self) -> float | None:
+        """The commonest width of the events' steps, if the times were rounded."""
+        widths = (self.upper - self.lower)[self.observed & (self.upper > self.lower)]
+        if not (self.is_rounded and len(widths)):
+            return None
+        widths, counts = np.unique(widths.astype(np.float32), return_counts=True)
+        return float(widths[counts.argmax()])
+
     def as_right_censored(self) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
         """Return the status and the times as the user gave them, or a rounded one's lower bound."""
         refuse_rows(

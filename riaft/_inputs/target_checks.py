@@ -183,8 +183,8 @@ def survival_target(
     entries = None
     if entry is not None:
         refuse_mixed_units(columns["time"], columns["entry"])
-        # A row can enter and leave within one completed step.
-        exits = np.nextafter(times, np.inf) if rounding == "down" else times
+        # A row can enter and leave within one completed step, whose end is not yet known.
+        exits = times + np.inf if rounding == "down" else times
         entries = read_entry(columns["entry"], exits)
     if rounding is None:
         y = pack(cause, times, entries, causes)

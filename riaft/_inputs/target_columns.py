@@ -264,13 +264,17 @@ def read_entry(column: pd.Series, exit_times: NDArray[np.float64]) -> NDArray[np
     entry = read_times(
         column, "The entry time", "Use 0 for a row that was followed from the start."
     )
+    refuse_late_entry(entry, exit_times)
+    return entry if entry.any() else None
+
+
+def refuse_late_entry(entry: NDArray[np.float64], exit_times: NDArray[np.float64]) -> None:
     refuse_rows(
         (entry > 0) & (entry >= exit_times),
         "The entry time is at or after the time of event or censoring",
         "Count both from the same origin and in the same unit: the time is not the length of "
         "follow-up since entry. Drop rows that were never under observation.",
     )
-    return entry if entry.any() else None
 
 
 def read_bounds(

@@ -240,6 +240,11 @@ def _outcome_model(analysis: Analysis) -> Iterator[str]:
         )
     if study.has_intervals:
         yield "An event known only to lie between two times was modelled as that interval."
+    if study.rounding_step:
+        yield (
+            f"Times were recorded in steps of {study.rounding_step:.4g}, and each event was "
+            "modelled as lying anywhere within its step."
+        )
     yield "Censoring was assumed to be independent of the event, given these variables."
     yield from _chains(settings)
 

@@ -1,5 +1,7 @@
 """Read tied event times as times that were rounded up."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._inputs import Target
@@ -34,3 +36,16 @@ def before_rounding(target: Target) -> Floats:
     staying = rivals[np.argsort(target.lower[rivals], kind="stable")[::2]]
     lower[staying] = target.lower[staying]
     return lower
+
+
+def with_wide_heaps_rounded(target: Target) -> Target:
+    """The target as a learned time scale reads it, if other times lie within its heaps' steps.
+
+    At such a time Kaplan-Meier has yet to see events that the model knows to have happened.
+    """
+    if not target.is_right_censored_only:
+        return target
+    lower, recorded = before_rounding(target), np.unique(target.last_seen)
+    is_wide = np.searchsorted(recorded, target.lower) > np.searchsorted(recorded, lower, "right")
+    is_wide = is_wide[target.observed]
+    return replace(target, lower=lower, is_rounded=True) if is_wide.mean() > 0.05 else target

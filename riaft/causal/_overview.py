@@ -80,6 +80,8 @@ class Overview:
     covariates: list[Any]
     has_steps: bool
     has_intervals: bool
+    rounding_step: float | None
+    """The usual step of times that the user said were rounded."""
     why_incomparable: str | None
     """Why `compare_methods` would refuse."""
     models: dict[Any, Any]
@@ -109,6 +111,7 @@ class Overview:
             list(names.delete([*training.roles, *training.unused])),
             study.model.has_steps,
             not target.is_right_censored_only,
+            target.rounding_step,
             why_incomparable(target),
             dict(zip(causes, study.model.models, strict=True)),
             lambda: fitted_model(study.propensity_model()),

@@ -224,7 +224,9 @@ class CausalSurvivalEffect(SavedEstimator):
             columns = preparation.find_columns(self, frame, design.start_column)
             target = inputs.check_target(data.y, len(frame), competing=True, delayed_entry=True)
             labels, _ = inputs.check_treatment(frame, treatment, columns.cluster, target)
-            data.check_patients(treatment, columns.cluster, target, treated_at_zero=design.start_column is None)
+            data.check_patients(
+                treatment, columns.cluster, target, treated_at_zero=design.start_column is None
+            )
             given = Table(inputs.snapshot(data.X), treatment, columns.cluster, Arms.of(labels))
             layout = design.lay_out(given, target)
             patients = layout.patients(given)

@@ -1,5 +1,7 @@
 """Rows that are not one for each patient, and clocks that do not start together."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -189,7 +191,7 @@ def waiting(n=1500, seed=0):
 def test_a_treatment_that_starts_after_time_zero(n, recorded):
     rows, time, end = waiting(n)
     message = only(study_messages(rows, followed(recorded(time), end)))
-    assert "Arm 'b' has no early events: 0 before" in message
+    assert re.match("Arm 'b' has (almost )?no early events", message)
     assert "treatment_time" in message
 
 

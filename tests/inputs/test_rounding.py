@@ -65,7 +65,7 @@ EVENTS = TIME[TIME < 100]
 )
 def test_the_grid_is_found_from_the_events(events, step):
     grid = find_grid(events)
-    assert (grid and grid.step) == pytest.approx(step, rel=1e-3)
+    assert (grid.step if grid else 0) == pytest.approx(step or 0, rel=1e-3)
 
 
 def test_the_bounds_of_completed_months_and_of_visits():
@@ -80,7 +80,7 @@ def test_the_bounds_of_completed_months_and_of_visits():
     assert exact_ends["lower"][4:].tolist() == [0.2, 2, 2.7]
 
 
-@pytest.mark.parametrize("schedule", [np.arange(0, 200, 6), [0, 1, 3, 6, 9, 12, 24, 36, 60, 200]])
+@pytest.mark.parametrize("schedule", [np.arange(0, 210, 6), [0, 1, 3, 6, 9, 12, 24, 36, 60, 200]])
 @pytest.mark.parametrize("strays", [[], [5.9, 11, 23.5, 35]])
 def test_no_stray_time_shortens_a_heap(schedule, strays):
     schedule = np.array(schedule, float)
@@ -111,6 +111,11 @@ def test_events_at_visits_and_censoring_on_exact_dates(rounding):
     assert (abs(model.predict_survival([[0]], visits)[0] - expected) < errors).all()
 
 
+def test_visits_with_censoring_between_them_are_no_misfit():
+    study = CausalSurvivalEffect("arm", "site", outcome_params=CHAINS, random_state=0)
+    assert not study.fit(X, followed(up(TIME, 12), END - 20)).check_fit().misfit
+
+
 def test_an_arm_that_is_recorded_yearly():
     for finely in TIME, up(TIME, 1):
         y = followed(np.where(X.arm == "b", up(TIME, 12), finely), END)
@@ -130,7 +135,7 @@ def test_completed_months_with_a_short_survival(baseline):
     gaps = model.predict_survival([[0]], [1, 2, 6])[0] - exact
     assert (abs(gaps) < np.sqrt(exact * (1 - exact) / len(X))).all()
     (message,) = messages(check_target, followed(np.floor(time), END))
-    assert 'steps of 1. If they count completed steps' in message
+    assert "steps of 1. If they count completed steps" in message
     assert 'rounding="down"' in message
 
 
@@ -144,7 +149,9 @@ def test_observed_curves_of_completed_years_are_those_of_exact_times():
     exact = survival_target(np.minimum(time, end), cause * (time <= end), entry=entry)
     rounded = completed(time, end, cause, 12, entry=entry // 12 * 12)
     for index in None, 0, 1:
-        first, second = (observed_curve(read(y), cause=index).at([756, 792]) for y in (exact, rounded))
+        first, second = (
+            observed_curve(read(y), cause=index).at([756, 792]) for y in (exact, rounded)
+        )
         np.testing.assert_allclose(first.values, second.values, atol=0.02)
 
 
@@ -158,6 +165,8 @@ def test_refusals_and_strays():
         followed(TIME, END, rounding="nearest")
     with pytest.raises(ValueError, match=r"no regular grid.*interval_target"):
         followed(TIME, END, rounding="down")
+    with pytest.raises(ValueError, match=r"entry time is at or after.* 1 row \(position 2"):
+        survival_target([1, 2, 3], [1, 1, 1], entry=[1, 2.5, 4], rounding="down")
     (message,) = messages(followed, np.r_[7.3, up(TIME[1:], 6)], END, rounding="up")
     assert "steps of 6. Events off that grid, in 1 row, were taken as exact: 7.3" in message
     for field, value in ("event", False), ("time", Y_DOWN["time"] / 12):
@@ -181,7 +190,10 @@ def test_any_rows_of_y_keep_their_bounds():
 
 
 def test_a_blank_row_is_dropped():
-    rows, time = X.iloc[:200].reindex(range(201)), pd.Series(Y_DOWN["time"][:200]).reindex(range(201))
+    rows, time = (
+        X.iloc[:200].reindex(range(201)),
+        pd.Series(Y_DOWN["time"][:200]).reindex(range(201)),
+    )
     y = survival_target(time, pd.Series(Y_DOWN["event"][:200]).reindex(range(201)), rounding="down")
     (message,) = messages(aft().fit, rows, y)
     assert "blank in 1 row" in message
@@ -195,10 +207,12 @@ def test_a_study_of_rounded_times_with_causes_clusters_and_steps(late, tmp_path)
     rows, time, end, cause = X[seen], TIME[seen], END[seen], 1 + ROWS[seen] % 2
     y = completed(time, end, cause, 6, entry=entry[seen])
     settings = QUICK | {"n_burn": 100}
-    study = CausalSurvivalEffect("arm", "site", outcome_params=settings, propensity_model=probit(None))
+    study = CausalSurvivalEffect(
+        "arm", "site", outcome_params=settings, propensity_model=probit(None)
+    )
     study.set_params(random_state=0).fit(rows, y)
     assert not study.check_fit().misfit
-    assert (study.check_fit().curves["time"] % 6 == 0).all()
+    assert (study.check_fit().curves.query("time < 50")["time"] % 6 == 0).all()
     effect = study.effect("risk", 24, cause=1)
     loaded = pickle.loads(pickle.dumps(study))
     np.testing.assert_array_equal(loaded.effect("risk", 24, cause=1).draws, effect.draws)

@@ -12,7 +12,8 @@ from ..messages import count_rows, listing
 from ..target import Target
 from .association import NO_COINCIDENCE
 
-Positions, Keys = NDArray[np.intp], NDArray[np.uint64]
+Positions = NDArray[np.intp]
+Keys = NDArray[np.uint64]
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_PAIRS = 10_000, 100, 1000
 # Clusters of up to this many rows may be patients, or matched sets.
@@ -67,9 +68,7 @@ def _count_chained(frame: pd.DataFrame, index: pd.Index, target: Target) -> int:
     assert target.entry is not None
     entry, exit = target.entry, target.last_seen
     is_late = entry > entry.min()
-    slack = 1e-9 * entry.max()
-    if target.is_rounded and target.observed.any():
-        slack += np.median((target.upper - target.lower)[target.observed])
+    slack = 1e-9 * entry.max() + (target.rounding_step or 0)
 
     def count(order: Positions) -> int:
         return int(np.sum((abs(entry[order[1:]] - exit[order[:-1]]) <= slack) & is_late[order[1:]]))

@@ -25,6 +25,7 @@ from ..._nonparametric import (
     ratio,
     risk_errors,
 )
+from ..._sampling.rounding import with_wide_heaps_rounded
 from ..._utils.types import Floats
 from ..._utils.warnings import warn
 from ...exceptions import FitWarning
@@ -51,6 +52,8 @@ class _LifeTable(NamedTuple):
 
 def check_fit(training: Cohort, target: Target) -> FitCheck:
     labels = training.arms.labels
+    if training.model.learns_time_scale:
+        target = with_wide_heaps_rounded(target)
     rows = Counterfactuals.of(training, as_treated=True).thinned(_DRAWS)
     causes = target.causes if target.cause is not None else ()
     limit = -ndtri(_SURPRISE / 2 / len(labels) / max(len(causes), 1))
@@ -159,6 +162,10 @@ def _times(target: Target) -> Floats:
     if len(events):
         shares = np.r_[0.01, 0.03, np.linspace(0, 1, 17)[1:]]
         times = np.r_[times, np.quantile(events, shares, method="inverted_cdf")]
+    if target.is_rounded and len(events):
+        # The observed curve is known only at the ends of the steps.
+        ends = np.unique(events)
+        times = np.maximum(times, ends[np.searchsorted(ends[:-1], times)])
     return np.unique(times)
 
 
@@ -180,6 +187,7 @@ def _life_table(rows: Counterfactuals, target: Target, edges: Floats) -> _LifeTa
     stop[exact], stop[vague] = edges[step + 1], 0
     at_risk = shares(entry, stop).astype(np.float32)
     window = shares(target.lower[vague], target.upper[vague])
+    entered = shares(entry[vague], np.full(len(vague), np.inf))
     events = np.zeros((n_steps, n_causes))
     np.add.at(events, step, of_cause[exact])
 
@@ -196,7 +204,7 @@ def _life_table(rows: Counterfactuals, target: Target, edges: Floats) -> _LifeTa
             chances /= chances.sum(axis=1, keepdims=True)
             sums.observed[draws] += chances @ of_cause[vague]
             weights = weights.copy()
-            weights[:, :, vague] = np.cumsum(chances[:, ::-1], axis=1)[:, ::-1]
+            weights[:, :, vague] = np.cumsum(chances[:, ::-1], axis=1)[:, ::-1] * entered
         sums.at_risk[draws, :, 0] = weights.sum(axis=2)
         by_cause = falls[:, None]
         if n_causes > 1:
