@@ -15,6 +15,7 @@ NAMES = (
     "baseline",
     "options",
     "kaplan_meier",
+    "rounding",
     "shuffled_clusters",
     "report",
     "real_data",

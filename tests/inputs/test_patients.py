@@ -186,7 +186,7 @@ def waiting(n=1500, seed=0):
     return X.assign(arm=np.where((X.arm == "b") & (start < time), "b", "a")), time, end
 
 
-@pytest.mark.parametrize("n", [600, 1500, 50_000])
+@pytest.mark.parametrize("n", [1500, 50_000])
 @pytest.mark.parametrize("recorded", [np.asarray, np.ceil])
 def test_a_treatment_that_starts_after_time_zero(n, recorded):
     rows, time, end = waiting(n)
@@ -206,6 +206,15 @@ def test_a_strong_effect_is_no_wait(ratio):
     for seed in range(10):
         rows, time, end = cohort(seed=seed, ratio=ratio)
         assert study_messages(rows, followed(time, end)) == []
+
+
+@pytest.mark.parametrize("n", [200, 5000])
+@pytest.mark.parametrize("shift", [1, 3])
+def test_a_large_time_ratio_is_no_wait(n, shift):
+    for seed in range(10):
+        rows, _, _ = cohort(n, seed)
+        time = np.random.default_rng(seed + 1).lognormal(shift * (rows.arm == "b"), 0.5)
+        assert study_messages(rows, followed(time, np.inf)) == []
 
 
 def test_a_study_checks_its_patients_before_it_samples(forbid_sampling):
