@@ -217,6 +217,15 @@ def test_a_large_time_ratio_is_no_wait(n, shift):
         assert study_messages(rows, followed(time, np.inf)) == []
 
 
+def test_deaths_after_an_operation_are_no_wait_in_the_other_arm():
+    for seed in range(10):
+        rows, time, end = cohort(seed=seed)
+        rng = np.random.default_rng(seed + 1)
+        is_operative = (rows.arm == "b") & (rng.random(len(rows)) < 0.1)
+        time = np.where(is_operative, rng.exponential(0.03, len(rows)), time)
+        assert study_messages(rows, followed(time, end)) == []
+
+
 def test_a_study_checks_its_patients_before_it_samples(forbid_sampling):
     forbid_sampling()
     with pytest.raises(DataWarning, match="Patients seem to repeat"):

@@ -15,6 +15,8 @@ _FEW_EVENTS, _MOST_ROWS = 20, 2000
 # An arm's first events are set against this many of its events, and a few of them may be strays.
 _EARLY_EVENTS, _STRAYS = 50, 2
 _SURPRISE = 1e-4
+# An arm's events may well gather pace as this power of time, with no wait at all.
+_STEEPEST = 1.5
 
 
 def warn_of_unlike_grids(target: Target, labels: pd.Index, arms: NDArray[np.int32]) -> None:
@@ -92,6 +94,9 @@ def _end_of_gap(own: Target, other: Target) -> float | None:
         return None
 
     origin = 0.0 if other.entry is None else min(other.entry.min(), events[0])
+    # Early deaths in the other arm, as after an operation, are no gap in this one.
+    rise = ((events[ranks - 1] - origin) / (events[-1] - origin)) ** _STEEPEST
+    found &= is_late(rise, 100 * len(events), 100 * _SURPRISE)
     is_last = np.diff(times, append=np.inf) > 0
     spans, hazard = np.r_[0, times[is_last] - origin], np.r_[0, steps.cumsum()[is_last]]
     reached = min(np.sum(1 / _at_risk(own, events).clip(1)), hazard[-1])
