@@ -6,6 +6,7 @@ against it.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -156,9 +157,13 @@ def observed_curve(
     curve = StepCurve(np.r_[0, sets.times], np.r_[float(cause is None), values], np.r_[0, errors])
     if not target.is_rounded:
         return curve
-    # Nothing is known of the curve within a step.
+    # Nothing is known of the curve within a step, or of a step in which the last rows were lost.
     seen = target.take(chosen)
-    times = np.unique(np.r_[0, seen.upper[seen.observed], seen.last_seen.max(initial=0)])
+    last_lost = seen.lower[~seen.observed].max(initial=0)
+    is_cut_short = seen.observed & (seen.lower < last_lost) & (last_lost < seen.upper)
+    times = np.unique(np.r_[0, seen.upper[seen.observed & ~is_cut_short]])
+    if last_lost > times[-1] and not is_cut_short.any():
+        times = np.r_[times, last_lost]
     return curve.at(np.minimum(times, curve.times[-1]))._replace(times=times)
 
 
@@ -189,7 +194,7 @@ def kaplan_meier_by_arm(
 
 def numbers_at_risk(target: Target, times: ArrayLike, rows: Selection = None) -> NDArray[np.intp]:
     """Count the rows that were under observation, and free of an event, just before each time."""
-    entry, exit, _ = FollowUp.of(target, rows)
+    entry, exit, _ = FollowUp.of(replace(target, is_rounded=False), rows)
     times = np.asarray(times, dtype=np.float64)
     return np.searchsorted(np.sort(entry), times) - np.searchsorted(np.sort(exit), times)
 

@@ -2,6 +2,7 @@
 
 import re
 import string
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -122,7 +123,9 @@ def warn_of_lookalikes(name: object, labels: Sequence[Label]) -> None:
     """Warn of labels that were probably meant to be the same."""
     groups = defaultdict(list)
     for label in labels:
-        groups[fold(label)].append(label)
+        # An accent can be written in two ways, and exports pad text with characters unseen.
+        text = unicodedata.normalize("NFKC", fold(label))
+        groups["".join(filter(str.isprintable, text))].append(label)
     if alike := [listing(group) for group in groups.values() if len(group) > 1]:
         shown = "; ".join(alike if len(alike) <= 5 else [*alike[:5], "..."])
         warn(

@@ -164,3 +164,11 @@ def test_weights_that_follow_the_outcome():
     sampling, tilt = np.where(y["event"], 1, 7), np.exp(rows.severity.to_numpy())
     assert all(map(warns, [sampling, sampling * tilt**0.5, y["event"]]))
     assert not any(map(warns, [tilt, 1 / tilt, rows.severity > 1, rows.arm == "a", 0 * tilt + 1]))
+
+
+@pytest.mark.parametrize(
+    "other", ["Ore\u0301e", "Or\u00e9e\x00", "\ufeffOr\u00e9e", "\uff2fr\u00e9e"]
+)
+def test_labels_that_only_look_the_same(other):
+    (message,) = messages(Encoder.fit, single(["Or\u00e9e", other, "Sud"] * 5))
+    assert "They are kept apart" in message

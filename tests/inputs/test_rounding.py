@@ -13,7 +13,7 @@ from sksurv.nonparametric import kaplan_meier_estimator
 from riaft import CausalSurvivalEffect, RandomInterceptAFTBART, survival_target
 from riaft._inputs import check_target
 from riaft._inputs.grid import find_grid
-from riaft._nonparametric import concordance, observed_curve
+from riaft._nonparametric import concordance, numbers_at_risk, observed_curve
 from riaft._sampling.rounding import before_rounding
 from riaft.metrics import log_likelihood_scorer
 from tests.common import IGNORE_CONVERGENCE, QUICK, aft, probit
@@ -107,7 +107,7 @@ def test_events_at_visits_and_censoring_on_exact_dates(rounding):
     _, observed, errors = observed_curve(read(y)).at(visits)
     np.testing.assert_allclose(observed, expected)
     model = RandomInterceptAFTBART(baseline="flexible", **CHAINS).fit(np.zeros((len(y), 1)), y)
-    # Read as exact, or as no earlier than the last censoring, the gap is over four errors.
+    # If a censored time could shorten a heap's interval, the gap would reach 1.8 errors.
     assert (abs(model.predict_survival([[0]], visits)[0] - expected) < errors).all()
 
 
@@ -153,6 +153,14 @@ def test_observed_curves_of_completed_years_are_those_of_exact_times():
             observed_curve(read(y), cause=index).at([756, 792]) for y in (exact, rounded)
         )
         np.testing.assert_allclose(first.values, second.values, atol=0.02)
+
+
+def test_a_life_table_ends_with_its_last_whole_step():
+    target = read(survival_target([0, 0, 1, 2, 2, 2, 2], [1, 1, 1, 1, 1, 1, 0], rounding="down"))
+    curve = observed_curve(target)
+    assert curve.times.tolist() == [0, 1, 2]
+    np.testing.assert_allclose(curve.values, [1, 5 / 7, 4 / 7])
+    assert numbers_at_risk(target, [1, 1.5, 2]).tolist() == [5, 4, 4]
 
 
 def test_rows_in_one_step_have_no_order():
