@@ -7,6 +7,7 @@ nav:
   - tutorial.md
   - Causal questions:
       - estimands.md
+      - immortal-time.md
       - checks.md
       - sensitivity.md
       - heterogeneity.md

@@ -1,7 +1,7 @@
 """Run the named benchmarks, or all of them, each in a process of its own.
 
-Three take much longer, resume where they stopped, and have commands of their own:
-python -m benchmarks.study, python -m benchmarks.placebo and python -m benchmarks.individual.
+Four take much longer, resume where they stopped, and have commands of their own:
+python -m benchmarks.study, and the same for placebo, individual and waiting_list.
 """
 
 import subprocess
@@ -27,6 +27,7 @@ NAMES = (
     "selection",
     "intervals",
     "fit_check",
+    "grace_cost",
     "false_alarms",
     "input_costs",
 )

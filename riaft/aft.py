@@ -21,6 +21,7 @@ from ._inputs import (
     column_position,
     column_weights,
 )
+from ._inputs.clones import first_rows
 from ._posterior import per_row
 from ._posterior.blocks import allocate, over_rows
 from ._posterior.clusters import ClusterSummary
@@ -218,7 +219,12 @@ class RandomInterceptAFTBART(BaseBART):
         return self._fit(*self._set_up(X, y, offset))
 
     def _fit(
-        self, encoder: Encoder, problem: AFTProblem, terms: PropensityTerms | None, target: Target
+        self,
+        encoder: Encoder,
+        problem: AFTProblem,
+        terms: PropensityTerms | None,
+        target: Target,
+        is_patient: NDArray[np.bool_],
     ) -> Self:
         rows, times = problem.design.rows, np.unique([target.lower, target.upper])
         treatment = self._watched_column(encoder)
@@ -228,7 +234,8 @@ class RandomInterceptAFTBART(BaseBART):
             return outcome_averages(so_far, rows, target, treatment)
 
         posterior = problem.description.posterior(*self._sample(problem, watched), terms)
-        clusters = ClusterSummary.of(posterior, rows, self.n_jobs) if encoder.clusters else None
+        patients = rows.take(is_patient[problem.design.order])
+        clusters = ClusterSummary.of(posterior, patients, self.n_jobs) if encoder.clusters else None
         self._set_fitted(
             encoder,
             posterior,
@@ -273,7 +280,7 @@ class RandomInterceptAFTBART(BaseBART):
         offset: Any,
         cause: int | None = None,
         terms: PropensityTerms | None = None,
-    ) -> tuple[Encoder, AFTProblem, PropensityTerms | None, Target]:
+    ) -> tuple[Encoder, AFTProblem, PropensityTerms | None, Target, NDArray[np.bool_]]:
         """Check and encode the data, and return the arguments of `_fit`.
 
         For one `cause` of several, the propensity `terms` may come from another cause's model.
@@ -284,7 +291,11 @@ class RandomInterceptAFTBART(BaseBART):
         target = check_target(data.y, len(frame), competing=cause is not None, delayed_entry=True)
         offset = check_offset(data.params["offset"], len(frame))
         shared = self.split_shares if isinstance(self.split_shares, Mapping) else ()
-        data.check_columns([self.cluster, self.strata, self.propensity_term, *shared], target)
+        # Where patients have clones, one row of each is checked, binned, and gives propensities.
+        is_patient = first_rows(data.y, len(frame))
+        patients = data.take(is_patient)
+        named = [self.cluster, self.strata, self.propensity_term, *shared]
+        patients.check_columns(named, target.take(is_patient))
         target = target.for_cause(cause or 0)
         if target.entry is not None and self.residuals == "mixture":
             raise ValueError(
@@ -292,7 +303,7 @@ class RandomInterceptAFTBART(BaseBART):
                 'log-normal, use baseline="flexible".'
             )
         encoder = Encoder.fit(
-            frame,
+            patients.frame,
             cluster=self.cluster,
             categorical_features=self.categorical_features,
             random_slopes=self.random_slopes,
@@ -301,9 +312,11 @@ class RandomInterceptAFTBART(BaseBART):
         treatment = _check_grouping(frame, encoder, self.propensity_term, "propensity_term")
         if treatment is not None and terms is None:
             seed = seed_sequence(self.random_state, "propensity_term")
-            terms = fit_propensity_terms(encoder, rows, treatment, seed, self.n_jobs, self.verbose)
+            own = rows.take(is_patient)
+            terms = fit_propensity_terms(encoder, own, treatment, seed, self.n_jobs, self.verbose)
         rows = rows if terms is None else terms.added_to(rows, self.n_jobs)
-        return encoder, outcome_problem(options, encoder, rows, target, offset), terms, target
+        problem = outcome_problem(options, encoder, rows, target, offset)
+        return encoder, problem, terms, target, is_patient
 
     def _options(self, frame: pd.DataFrame, encoder: Encoder) -> Options:
         n_columns = len(encoder.codings) + (self.cluster_interactions and len(encoder.clusters) > 1)

@@ -8,7 +8,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from ._inputs import check_training, check_weights
 from .aft import RandomInterceptAFTBART
-from .causal._models import OutcomeModel, reach_outcome_model
+from .causal._models import OutcomeModel, reach, rows_to_score
 from .competing import CompetingRisksAFTBART
 
 __all__ = ["log_likelihood_scorer", "pehe"]
@@ -48,8 +48,9 @@ def log_likelihood_scorer(
     >>> cross_val_score(model, data.X, data.y, cv=2, scoring=log_likelihood_scorer).shape
     (2,)
     """
+    estimator, X, y, sample_weight = rows_to_score(estimator, X, y, sample_weight)
     data = check_training(X, y, {"sample_weight": sample_weight})
-    model, arrived = reach_outcome_model(estimator, data.X)
+    model, arrived = reach(estimator, data.X)
     if not isinstance(model, RandomInterceptAFTBART | CompetingRisksAFTBART):
         raise TypeError(
             "log_likelihood_scorer needs a RandomInterceptAFTBART, a CompetingRisksAFTBART or a "

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 
-from examples import colon, demo, prostate, rotterdam
+from examples import colon, demo, jasa, prostate, rotterdam
 from riaft.datasets import make_registry_survival
 from riaft.exceptions import OverlapWarning
 from tests.common import IGNORE_CONVERGENCE
@@ -84,3 +84,14 @@ def test_rotterdam_flags_the_untreated_women_and_agrees_with_the_trial(capsys, t
     row = table.partition("Difference in risk by time 5")[2].split("\n\n")[1].splitlines()[1]
     assert 0.053 < -float(row.split()[2]) < 0.236
     assert "Hormone" in (tmp_path / "study.html").read_text()
+
+
+# Only two of those who never had a transplant were followed for a year.
+@pytest.mark.filterwarnings("ignore::riaft.exceptions.ExtrapolationWarning")
+def test_jasa_loses_its_clear_gain_once_the_wait_is_allowed_for(capsys, tmp_path):
+    jasa.main(["--quick", "--report", str(tmp_path / "jasa.html")])
+    lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("Transplant")]
+    ever, landmark, _, weighted, model = (numbers([line])[0] for line in lines)
+    assert ever[3] < -0.1
+    assert all(own[2] < 0 < own[3] for own in (landmark, weighted, model))
+    assert "The flow of patients" in (tmp_path / "jasa.html").read_text()

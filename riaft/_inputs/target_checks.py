@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from .._utils.arguments import check_choice
-from .._utils.warnings import warn
+from .._utils.warnings import silenced, warn
+from .clones import has_clones, without_patients
 from .grid import find_grid
 from .messages import count_rows, listing, refuse_rows, show
 from .mistakes import (
@@ -60,6 +61,12 @@ def check_target(
     An event at time zero is left-censored at `first_time`: by default, the target's `zero_bound`.
     Several causes are refused without `competing`, and late entries without `delayed_entry`.
     """
+    if has_clones(y):
+        # What there is to warn of has been said of the patients.
+        with silenced():
+            kinds = {"competing": competing, "delayed_entry": delayed_entry}
+            own = without_patients(y)
+            return check_target(own, n_rows, for_fit=for_fit, first_time=first_time, **kinds)
     frame = outcome_frame(y)
     if frame.shape[1] > 2 and (isinstance(y, pd.DataFrame) or not _is_packed(frame)):
         raise wrong_shape(frame.shape)

@@ -51,6 +51,13 @@ class Training:
         is_indexed = isinstance(self.y, pd.DataFrame | pd.Series)
         return self.y.reset_index(drop=True) if is_indexed else self.y
 
+    def take(self, is_kept: NDArray[np.bool_]) -> "Training":
+        if is_kept.all():
+            return self
+        rows = np.flatnonzero(is_kept)
+        X, params = take_rows(self.X, rows), take_per_row(self.params, len(self.frame), rows)
+        return Training(X, take_rows(self.y, rows), params, as_frame(X))
+
     def check_columns(self, named: Iterable[Any], target: Target | None = None) -> None:
         """Look for columns that no model should see. `named` are the columns that have a role."""
         labels = list(self.frame.columns)
@@ -100,8 +107,7 @@ def check_training(X: Any, y: Any, params: Mapping[str, Any] | None = None) -> T
     kept = np.delete(np.arange(len(frame)), blank)
     later = " Later messages count positions without them." if blank[0] < len(kept) else ""
     warn(f"X and y are blank in {name_rows(blank)}. These rows were dropped.{later}")
-    X, params = take_rows(X, kept), take_per_row(params, len(frame), kept)
-    return Training(X, take_rows(y, kept), params, as_frame(X))
+    return Training(X, y, params, frame).take(np.isin(np.arange(len(frame)), kept))
 
 
 def take_per_row(params: Mapping[str, Any], n_rows: int, rows: NDArray[np.intp]) -> dict[str, Any]:

@@ -28,7 +28,7 @@ from ..exceptions import ExtrapolationWarning, OverlapWarning
 Answer = TypeVar("Answer")
 
 MOST_TIPPING_POINTS = 3
-# Shares of the last horizon. They lie closer together early on, where curves bend most.
+# Shares of the way to the last horizon. They lie closer together early on, where curves bend most.
 _TIMES = np.linspace(0, 1, 21) ** 1.7
 
 
@@ -84,7 +84,8 @@ def analyse(
         own: dict[str, Any] = {"cause": cause, "population": request.population}
         pairs, horizons = own | {"reference": request.reference}, request.horizons
         time, is_total = "time_lost" if cause is not None else "rmst", cause not in study.models
-        curves = done(estimator.survival_curves(horizons[-1] * _TIMES, **own))
+        times = np.union1d(0, study.origin * (1 - _TIMES) + horizons[-1] * _TIMES)
+        curves = done(estimator.survival_curves(times, **own))
         is_poor = any(isinstance(warning, OverlapWarning) for warning in seen)
         return Endpoint(
             cause,

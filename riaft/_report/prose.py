@@ -146,21 +146,43 @@ def cautions(analysis: Analysis) -> list[str]:
     found = [text for kind, text in _CAUTIONS.items() if kind.__name__ in given]
     if analysis.fit.misfit:
         found.insert(0, "The model clearly misses what was observed. See Model fit.")
-    if any(map(_methods_disagree, analysis.endpoints)):
+    method = _cross_check(analysis)
+    if any(_methods_disagree(endpoint, method) for endpoint in analysis.endpoints):
         found.append(
-            "At least one of the model's estimates lies outside the interval of the doubly robust "
+            f"At least one of the model's estimates lies outside the interval of the {method} "
             "cross-check. See Other methods."
         )
     return found
 
 
-def _methods_disagree(endpoint: Endpoint) -> bool:
+def _methods_disagree(endpoint: Endpoint, method: str) -> bool:
     if endpoint.methods is None:
         return False
     table = endpoint.methods.summary()
     model = table.loc[table["method"] == "model", "estimate"].to_numpy()
-    robust = table[table["method"] == "doubly robust"]
+    robust = table[table["method"] == method]
     return bool(((model < robust["lower"]) | (model > robust["upper"])).any())
+
+
+def other_methods(analysis: Analysis) -> str:
+    adjusted = (
+        "the measured confounding. The weighted one relies on the chances of treatment, and not on "
+        "the outcome model. The doubly robust one is right if either of the two is."
+    )
+    if analysis.study.has_clones:
+        adjusted = (
+            "the measured confounding and the immortal time. The clone-censor-weight one relies on "
+            "models of who starts treatment and when, and not on the outcome model."
+        )
+    return (
+        "The crude estimate compares the arms as they are, so its distance from the others shows "
+        f"{adjusted} All rest on the same covariates, so their agreement says nothing of "
+        "unmeasured confounding."
+    )
+
+
+def _cross_check(analysis: Analysis) -> str:
+    return "clone-censor-weight" if analysis.study.has_clones else "doubly robust"
 
 
 def tipping_verdict(result: TippingPoint, benchmarks: pd.DataFrame | None, n_arms: int) -> str:
@@ -191,8 +213,25 @@ def tipping_verdict(result: TippingPoint, benchmarks: pd.DataFrame | None, n_arm
 
 def methods(analysis: Analysis) -> list[str]:
     """Paragraphs to adapt for a paper."""
-    parts = _outcome_model(analysis), _estimation(analysis), _checks(analysis)
-    return [" ".join(sentences) for sentences in parts]
+    parts = _design(analysis), _outcome_model(analysis), _estimation(analysis), _checks(analysis)
+    return list(filter(None, map(" ".join, parts)))
+
+
+def _design(analysis: Analysis) -> Iterator[str]:
+    study = analysis.study
+    if not study.flow:
+        return
+    yield study.design
+    if study.has_clones:
+        yield (
+            "Each patient had one clone for each strategy, which was censored when the patient "
+            "started another treatment within the grace period, or at its end if the strategy's "
+            "own had not begun. An event before that counted for every clone still following. The "
+            "outcome model was fitted to the clones, and the chances of treatment to the patients."
+        )
+    else:
+        yield "The outcome model's clock started at the landmark."
+    yield "Each covariate had one value, so confounders that changed over time were not followed."
 
 
 def _outcome_model(analysis: Analysis) -> Iterator[str]:
@@ -297,9 +336,10 @@ def _checks(analysis: Analysis) -> Iterator[str]:
         f"checked the model's fit against each arm's {analysis.fit.method} curve."
     )
     if not analysis.study.why_incomparable:
+        weighted = "" if analysis.study.has_clones else ", inverse-probability-weighted"
         yield (
-            "We set its estimates beside crude, inverse-probability-weighted and doubly robust "
-            "ones, with intervals from a Bayesian bootstrap."
+            f"We set its estimates beside crude{weighted} and {_cross_check(analysis)} ones, with "
+            "intervals from a Bayesian bootstrap."
         )
     yield "For risk ratios we give E-values."
     if analysis.tipping_points:

@@ -42,6 +42,8 @@ _PACKAGES = {
 
 def _summary(analysis: Analysis) -> Blocks:
     yield Paragraph(prose.introduction(analysis))
+    if analysis.study.design:
+        yield Paragraph(analysis.study.design)
     for endpoint in analysis.endpoints:
         yield Paragraph(prose.arm_risks(analysis.request, endpoint))
         yield Bullets(prose.findings(analysis.request, endpoint.differences))
@@ -56,6 +58,8 @@ def _summary(analysis: Analysis) -> Blocks:
 
 def _patients(analysis: Analysis) -> Blocks:
     balance, study = analysis.balance, analysis.study
+    if flow := study.flow:
+        yield Table.of("The flow of patients.", {"Who": flow}, {"Number": _counts(flow.values())})
     if len(balance.by_arm):
         names = balance.by_arm["covariate"].map(name_column)
         balance = replace(balance, by_arm=balance.by_arm.assign(covariate=names))
@@ -72,7 +76,8 @@ def _patients(analysis: Analysis) -> Blocks:
             "between two arms, before and after weighting each patient by the inverse of the "
             "chance of their treatment. Below 0.1 is usually taken as balanced."
         )
-        yield Table.of("The patients, by the treatment received.", labels, figures, note)
+        caption = f"The patients, by the treatment {'started' if study.flow else 'received'}."
+        yield Table.of(caption, labels, figures, note)
 
     arms, events = study.arms, study.events
     counted = {"Patients": arms["patients"]}
@@ -228,12 +233,7 @@ def _other_methods(analysis: Analysis) -> Blocks:
     if refusal := analysis.study.why_incomparable:
         yield Paragraph(f"No other method could be applied. {refusal}")
         return
-    yield Paragraph(
-        "The crude estimate compares the arms as they are, so its distance from the others shows "
-        "the measured confounding. The weighted one relies on the chances of treatment, and not on "
-        "the outcome model. The doubly robust one is right if either of the two is. All rest on "
-        "the same covariates, so their agreement says nothing of unmeasured confounding."
-    )
+    yield Paragraph(prose.other_methods(analysis))
     for endpoint in analysis.endpoints:
         result = endpoint.methods
         assert result is not None
@@ -243,7 +243,7 @@ def _other_methods(analysis: Analysis) -> Blocks:
             name.capitalize(): own["words"] for name, own in table.groupby("method", sort=False)
         }
         yield Table.of(
-            f"Differences in the risk of {event} by four methods, in percentage points.",
+            f"Differences in the risk of {event} by each method, in percentage points.",
             _labels(result.contrasts, analysis.request),
             methods,
             " ".join(filter(None, result._cautions())),
@@ -255,7 +255,7 @@ def _other_methods(analysis: Analysis) -> Blocks:
             contrasts=result.contrasts[is_last].drop(columns="horizon").reset_index(drop=True),
             horizon=analysis.request.horizons[-1],
         )
-        caption = f"The four methods at {when(analysis.request, analysis.request.horizons[-1])}."
+        caption = f"The methods at {when(analysis.request, analysis.request.horizons[-1])}."
         yield Figure.of(caption, last.plot)
 
 

@@ -51,7 +51,7 @@ def _from_format_2(state: State) -> State:
     if "tree_alpha" in state and "_treatment" in state:
         state["treatment"] = state.pop("_treatment")
     if "outcome_model_" in state:
-        state["_design"] = {"kind": "Design", "start_column": None, "untreated": None}
+        state["_design"] = {"kind": "Design"}
     return state
 
 

@@ -90,6 +90,9 @@ class Estimand:
     """The times from which "median_survival" is interpolated."""
     has_default_times: bool = False
     """Whether it is a curve, at times that the user did not choose."""
+    is_curve: bool = False
+    origin: float = 0.0
+    """When time at risk starts: at a landmark, or at the first entry."""
 
     @classmethod
     def of_curves(cls, target: Target, times: Any, cause: Any) -> Estimand:
@@ -98,7 +101,7 @@ class Estimand:
             return replace(cls.of_curves(target, usual, cause), has_default_times=True)
         name, index = "survival" if cause is None else "risk", cause_index(cause, target)
         times = check_times(times, most=MOST_CURVE_TIMES)
-        return cls(name, tuple(times.tolist()), "difference", cause, index)
+        return cls(name, tuple(times.tolist()), "difference", cause, index, is_curve=True)
 
     @classmethod
     def check(
@@ -132,6 +135,21 @@ class Estimand:
         horizon = _check_horizon(name, horizon, contrast)
         grid = _median_grid(target) if name == "median_survival" else None
         return cls(name, horizon, contrast, cause, cause_index(cause, target), grid)
+
+    def since(self, origin: float, is_landmark: bool) -> Estimand:
+        """Refuse a horizon by which no one was at risk. A curve may start before that."""
+        times = self.horizons[self.horizons > 0]
+        if len(times) and (early := times.max() if self.is_curve else times.min()) <= origin:
+            reason = (
+                f"everyone who is compared reached the landmark at time {origin:g}"
+                if is_landmark
+                else f"nobody had entered before time {origin:g}"
+            )
+            raise ValueError(
+                f"There is nothing to estimate by time {early:g}: {reason}. Horizons count from "
+                "time zero, on the scale of y, so ask about a later time."
+            )
+        return replace(self, origin=origin)
 
     @property
     def horizons(self) -> Floats:
@@ -167,7 +185,7 @@ class Estimand:
     def n_values(self) -> int:
         if self.grid is not None:
             return len(self.grid)
-        return self.n_figures * (2 if self.name == "average_hazard" else 1)
+        return len(self._quantities())
 
     def require_one_horizon(self, method: str) -> None:
         if isinstance(self.horizon, tuple):
@@ -192,7 +210,9 @@ class Estimand:
             return _median(self.grid, means)
         if self.name == "average_hazard":
             survival, rmst = np.split(means, 2, axis=-1)
-            return (1 - survival) / rmst
+            if not self.origin:
+                return (1 - survival) / rmst
+            return (survival[..., -1:] - survival[..., :-1]) / (rmst[..., :-1] - rmst[..., -1:])
         if self.name in _BY_CAUSE and self.cause_index is None:
             return (1 if self.name == "risk" else self.horizons) - means
         return np.exp(means) if self.name == "time_ratio" else means
@@ -214,6 +234,8 @@ class Estimand:
             return [Quantity("log_time" if self.is_mean_log_time else self.name)]
         if self.cause_index is not None:
             return [Quantity(self.name, time, cause=self.cause_index) for time in times]
+        if self.name == "average_hazard" and self.origin:
+            times.append(self.origin)
         bases = {
             "risk": ["survival"],
             "time_lost": ["rmst"],

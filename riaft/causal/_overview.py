@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._utils.arguments import check_times
 from ._checks.methods import why_incomparable
-from ._estimand import cause_index
+from ._estimand import Estimand, cause_index
 from ._models import HOPELESS_R_HAT, WORST_R_HAT, fitted_model
 from ._population import choose_bootstrap
 from ._sensitivity.benchmarks import check_columns
@@ -53,6 +53,9 @@ class Request:
         times = np.unique(check_times(horizons, "horizons"))
         if times[0] == 0:
             raise ValueError("horizons must be above zero: by time 0 nothing has happened.")
+        Estimand.check(study.target, "risk", times).since(
+            study.origin, study.layout.design.origin > 0
+        )
         study.arms.pairs(reference)
         causes: list[Any] = list(study.target.causes)
         index = cause_index(cause, study.target)
@@ -77,6 +80,12 @@ class Overview:
     """For each arm, those of each cause, or under None of the only one."""
     clusters: pd.DataFrame | None
     """The patients in each cluster and arm. The index has the name of the cluster's column."""
+    design: str
+    """What is compared, and among whom, if treatment starts after time zero."""
+    flow: dict[str, int]
+    origin: float
+    """Before it, no one was at risk."""
+    has_clones: bool
     covariates: list[Any]
     has_steps: bool
     has_intervals: bool
@@ -108,6 +117,10 @@ class Overview:
             rows.groupby(training.received).agg(sums).set_axis(arms),
             pd.DataFrame(events, columns=causes).groupby(training.received).sum().set_axis(arms),
             clusters,
+            study.layout.words,
+            study.layout.flow,
+            study.origin,
+            study.layout.has_clones,
             list(names.delete([*training.roles, *training.unused])),
             study.model.has_steps,
             not target.is_right_censored_only,

@@ -103,6 +103,8 @@ class Population:
     ) -> Population:
         check_choice("support", support, [None, *_overlap.RULES])
         cohort = study.training.other(X)
+        if X is None:
+            by, weights = map(study.layout.for_each_patient, (by, weights))
         bootstrap = choose_bootstrap(population, cohort, study.seed)
         arm = None if among is None else study.arms.index(among, "among")
         chosen = np.ones(len(cohort), bool) if arm is None else cohort.received == arm
@@ -118,7 +120,8 @@ class Population:
         elif weights is not None:
             weights = _check_weights(weights, cohort, chosen)
             if X is None:
-                warn_of_outcome_weights(cohort, study.target, weights * chosen)
+                own = (weights * chosen)[study.layout.patient]
+                warn_of_outcome_weights(study.followed, study.layout.followed, own)
         if weights is not None:
             chosen, weights = chosen & (weights > 0), weights / weights.max()
 

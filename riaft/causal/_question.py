@@ -66,6 +66,7 @@ def ask(
 ) -> Answer:
     """Choose the rows, warn of what the data cannot say about them, and answer."""
     with each_warning_once():
+        estimand = estimand.since(study.origin, study.layout.design.origin > 0)
         population = Population.choose(study, **rows)
         comparisons: Sequence[Sequence[int]] = pairs or [range(len(study.arms))]
         watched = Watched(study, population, comparisons)
@@ -132,13 +133,19 @@ class Question:
         estimand = self.estimand
         if self.pairs and estimand.is_ratio:
             _warn_of_skew(*np.hstack([centres(draws), *others]))
-        n_chains = self.population.rows.posterior.n_chains
+        n_chains, words = self.population.rows.posterior.n_chains, self.population.words
+        layout = self.study.layout
+        words += f" {layout.words}" * bool(layout.words)
+        if estimand.name == "average_hazard" and estimand.origin:
+            words += f" Time at risk counts from time {estimand.origin:g}."
+        if estimand.is_mean_log_time and layout.design.origin:
+            words += " This estimand is of the time that remains after the landmark."
         return {
             "estimand": estimand.name,
             "horizon": estimand.horizon,
             "contrast": estimand.contrast_name if self.pairs else None,
             "cause": estimand.cause,
-            "population": self.population.words,
+            "population": words,
             "convergence": check_convergence(draws, n_chains),
         }
 

@@ -23,6 +23,7 @@ from ._models import OutcomeModel, Propensities
 from ._table import Arms, Table
 
 Kept = TypeVar("Kept")
+_OWNER = "CausalSurvivalEffect"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,10 @@ class Cohort(Table):
         cls, table: Table, model: OutcomeModel, n_jobs: int | None, unused: tuple[int, ...]
     ) -> Cohort:
         return cls(table.X, table.treatment, table.cluster, table.arms, model, n_jobs, unused)
+
+    @cached_property
+    def received(self) -> NDArray[np.intp]:
+        return self.model.design.started(self)
 
     def is_for(self, fitted: Any, n_jobs: int | None) -> bool:
         return self.n_jobs == n_jobs and self.model.is_view_of(fitted)
@@ -116,8 +121,14 @@ class Cohort(Table):
         """Other rows with the same columns, or these rows for None."""
         if X is None:
             return self
-        rows = replace(self, X=X)
-        check_same_columns(rows.frame, list(self.frame.columns), "CausalSurvivalEffect")
+        rows, start = replace(self, X=X), self.model.design.start_column
+        if start is not None and rows.frame.shape[1] == self.frame.shape[1] - 1:
+            # New patients need no start times.
+            check_same_columns(rows.frame, list(self.model.design.visible(self.frame)), _OWNER)
+            frame = rows.frame.set_axis(self.frame.columns.delete(start), axis=1)
+            frame = frame.reindex(columns=self.frame.columns)
+            return replace(self, X=frame.set_axis(rows.index))
+        check_same_columns(rows.frame, list(self.frame.columns), _OWNER)
         if list(rows.frame.columns) == list(self.frame.columns):
             return rows
         # The missing names were just warned of, and steps that pick columns by name need them.
@@ -140,6 +151,12 @@ class Study:
     def target(self) -> Target:
         """The patients' outcome."""
         return self.layout.target
+
+    @property
+    def origin(self) -> float:
+        """Before this time, no one could be seen to have an event."""
+        entry = self.target.entry
+        return self.layout.design.origin if entry is None else float(entry.min())
 
     @property
     def followed(self) -> Cohort:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._inputs import as_frame, with_column
+from .._inputs import Target, Training, as_frame, check_treatment, with_column
 from .._inputs.labels import factorize_complete, match_labels, plain_label
 from .._inputs.messages import listing, show
 from .._inputs.tables import foreign_frame
@@ -22,6 +22,28 @@ Pairs = list[tuple[int, int]]
 
 # A smaller arm is warned of, and gets no interval from resampling.
 FEWEST_PATIENTS = 10
+
+
+def check_arms(
+    data: Training,
+    treatment: int,
+    cluster: int | None,
+    start: int | None,
+    target: Target,
+    treated_at_zero: bool,
+) -> pd.Index:
+    """Search the table for slips in its arms and its patients, and return the arms' labels."""
+    if start is not None:
+        if start in (treatment, cluster):
+            raise ValueError(
+                f"The treatment_time column {show(data.frame.columns[start])} is also named as "
+                "the treatment or the cluster. Name a column of its own."
+            )
+        # Start times tell who was treated, and are no covariate.
+        data = replace(data, frame=with_column(data.frame, start, 0))
+    labels, _ = check_treatment(data.frame, treatment, cluster, target)
+    data.check_patients(treatment, cluster, target, treated_at_zero=treated_at_zero)
+    return labels
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _inputs as inputs
 from .._base import SavedEstimator
-from .._inputs.columns import feature_names
-from .._utils.arguments import check_between, check_count, check_run_settings
+from .._inputs.columns import check_same_columns, feature_names
+from .._utils.arguments import check_between, check_count, check_run_settings, check_times
 from .._utils.parallel import Verbose
 from .._utils.seeds import draw_seed
 from .._utils.types import Floats
@@ -32,7 +32,7 @@ from ._checks.balance import check_balance
 from ._checks.fit import check_fit, warn_of_misfit
 from ._checks.methods import check_comparable, compare_methods
 from ._curves import mean_curves
-from ._designs import Design, Layout
+from ._designs import Design, Layout, choose_design, load_design
 from ._effects import arm_outcomes, average_effects, individual_effects
 from ._estimand import Estimand
 from ._models import OutcomeModel, fit_propensity_model, preparation, reach
@@ -46,7 +46,7 @@ from ._sensitivity.confounding import Shift
 from ._sensitivity.tipping import find_tipping_point
 from ._study import Cohort, Study
 from ._subgroups import find_subgroups
-from ._table import Arms, Table
+from ._table import Arms, Table, check_arms
 from .results import (
     Balance,
     ConfoundingBenchmarks,
@@ -78,6 +78,17 @@ class CausalSurvivalEffect(SavedEstimator):
         The column of `X` that holds the arm, by label or position.
     cluster : str, int or None, default=None
         The column that holds the cluster. It reaches both models.
+    treatment_time : str, int or None, default=None
+        The column that holds the time from time zero to the start of each row's treatment. It is
+        missing for the untreated, who share one label. Neither model is given this column. It
+        needs `landmark` or `grace_period`.
+    landmark : float, default=None
+        Compare those who are followed and free of the event at this time, by the treatment that
+        they had started by then. Later starters count as untreated, or are left out if no arm is.
+        Horizons still count from time zero, but the clock of ``outcome_model_`` starts here.
+    grace_period : float, default=None
+        Compare the strategies "start this treatment within so long" and "start none within it",
+        among everyone at time zero. The model is fitted to a clone of each patient for each.
     outcome_model : estimator, default=None
         A `RandomInterceptAFTBART` or a `CompetingRisksAFTBART`, or a Pipeline or search that ends
         in one, to use in place of the default. The default learns the shape of each arm's curve
@@ -145,6 +156,9 @@ class CausalSurvivalEffect(SavedEstimator):
         treatment: Any,
         cluster: Any = None,
         *,
+        treatment_time: Any = None,
+        landmark: float | None = None,
+        grace_period: float | None = None,
         outcome_model: Any = None,
         outcome_params: Mapping[str, Any] | None = None,
         propensity_model: Any = None,
@@ -155,6 +169,9 @@ class CausalSurvivalEffect(SavedEstimator):
     ) -> None:
         self.treatment = treatment
         self.cluster = cluster
+        self.treatment_time = treatment_time
+        self.landmark = landmark
+        self.grace_period = grace_period
         self.outcome_model = outcome_model
         self.outcome_params = outcome_params
         self.propensity_model = propensity_model
@@ -216,19 +233,22 @@ class CausalSurvivalEffect(SavedEstimator):
         """
         check_run_settings(self.n_jobs, self.verbose)
         inherited = preparation.Inherited(self.n_jobs, draw_seed(self.random_state), self.verbose)
+        design = choose_design(self.treatment_time, self.landmark, self.grace_period)
         with each_warning_once() as seen:
             data = inputs.check_training(X, y, params)
             frame = data.frame
             treatment = inputs.column_position(frame, self.treatment, "treatment")
-            design = Design()
-            columns = preparation.find_columns(self, frame, design.start_column)
-            target = inputs.check_target(data.y, len(frame), competing=True, delayed_entry=True)
-            labels, _ = inputs.check_treatment(frame, treatment, columns.cluster, target)
-            data.check_patients(
-                treatment, columns.cluster, target, treated_at_zero=design.start_column is None
+            start = self.treatment_time
+            start = (
+                start if start is None else inputs.column_position(frame, start, "treatment_time")
             )
+            columns = preparation.find_columns(self, frame, start)
+            target = inputs.check_target(data.y, len(frame), competing=True, delayed_entry=True)
+            labels = check_arms(data, treatment, columns.cluster, start, target, design == Design())
             given = Table(inputs.snapshot(data.X), treatment, columns.cluster, Arms.of(labels))
+            design = design.reading(given, start)
             layout = design.lay_out(given, target)
+            design.check(layout, given)
             patients = layout.patients(given)
             patients.warn_of_tiny_arms()
             columns = replace(columns, frame=patients.frame)
@@ -277,6 +297,8 @@ class CausalSurvivalEffect(SavedEstimator):
             *given, columns, treatment, layout.target, inherited
         )
         preparation.refuse_offset(outcome, params)
+        if layout.followed is not layout.given:
+            preparation.refuse_frozen(outcome)
         prepare = partial(preparation.prepare_propensity_model, chances, outcome, columns)
         propensity = prepare([treatment], arms, inherited)
         tables = map(design.visible, patients.under_each_arm())
@@ -324,7 +346,7 @@ class CausalSurvivalEffect(SavedEstimator):
         ndarray of shape (n_samples, n_times)
         """
         model, arrived = self._reach(X)
-        return model.predict_survival(arrived, times)
+        return model.predict_survival(arrived, self._on_model_clock(times))
 
     def predict_cumulative_incidence(self, X: Any, times: ArrayLike) -> Floats:
         """Predict the chance of each competing cause by each time, under the arms in `X`.
@@ -341,12 +363,13 @@ class CausalSurvivalEffect(SavedEstimator):
             there is one cause.
         """
         model, arrived = self._reach(X)
+        times = self._on_model_clock(times)
         if hasattr(model, "predict_cumulative_incidence"):
             return model.predict_cumulative_incidence(arrived, times)
         return 1 - model.predict_survival(arrived, times)[:, None]
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
-        """Return the outcome model's concordance.
+        """Return the outcome model's concordance, on the rows that the study would fit.
 
         Parameters
         ----------
@@ -358,7 +381,8 @@ class CausalSurvivalEffect(SavedEstimator):
         -------
         float
         """
-        model, arrived = self._reach(X)
+        X, y, sample_weight = self._rows_to_score(X, y, sample_weight)
+        model, arrived = reach(self.outcome_model_, X)
         return model.score(arrived, y, sample_weight)
 
     @takes_rows
@@ -556,6 +580,7 @@ class CausalSurvivalEffect(SavedEstimator):
         return Overlap(
             pd.DataFrame(chances.mean, training.index, study.arms.labels, copy=True),
             pd.Series(self.treatments_[training.received], training.index, name="received"),
+            population=study.layout.words,
             convergence=chances.convergence,
         )
 
@@ -571,7 +596,8 @@ class CausalSurvivalEffect(SavedEstimator):
         FitCheck
         """
         study = self._study()
-        return check_fit(study.followed, study.layout.followed)
+        check = check_fit(study.followed, study.layout.followed)
+        return replace(check, population=study.layout.fit_words)
 
     @takes_rows
     def balance(self, **rows: Unpack[RowArguments]) -> Balance:
@@ -608,7 +634,8 @@ class CausalSurvivalEffect(SavedEstimator):
         "crude" compares the arms' Kaplan–Meier or Aalen–Johansen curves, and "weighted" those
         curves after the weighting of `balance`. "doubly robust" corrects the model by its weighted
         errors. It is right if either the outcome model is, or both the propensity model and a Cox
-        model of censoring are. The first call fits the propensity model.
+        model of censoring are. The first call fits the propensity model. Under a grace period,
+        the classical "clone-censor-weight" estimate takes the place of those two.
 
         Parameters
         ----------
@@ -826,7 +853,7 @@ class CausalSurvivalEffect(SavedEstimator):
         with _PUBLISHING:
             (training, layout), fitted = _TRAINING.get(self, (None, None)), self.outcome_model_
             if not (training and layout and training.is_for(fitted, self.n_jobs)):
-                design, table = Design.load(self._design), self._table(self._X)
+                design, table = load_design(self._design), self._table(self._X)
                 layout, model = design.lay_out(table, self._target), OutcomeModel(fitted, design)
                 training = Cohort.of(layout.patients(table), model, self.n_jobs, self._unused)
                 _TRAINING[self] = training, layout
@@ -853,7 +880,28 @@ class CausalSurvivalEffect(SavedEstimator):
 
     def _reach(self, X: Any) -> tuple[Any, Any]:
         check_is_fitted(self)
+        design = load_design(self._design)
+        if design.start_column is not None and inputs.as_frame(X).shape[1] == self.n_features_in_:
+            X = design.visible(X)
         return reach(self.outcome_model_, X)
+
+    def _on_model_clock(self, times: ArrayLike) -> Floats:
+        return (check_times(times) - load_design(self._design).origin).clip(0)
+
+    def _rows_to_score(self, X: Any, y: Any, weights: Any) -> tuple[Any, Any, Any]:
+        """Held-out patients, as the outcome model would be given them."""
+        check_is_fitted(self)
+        if (design := load_design(self._design)) == Design():
+            return X, y, weights
+        data = inputs.check_training(X, y, {"weights": weights})
+        check_same_columns(data.frame, list(self._table(self._X).frame), type(self).__name__)
+        given = self._table(data.X)
+        target = inputs.check_target(
+            data.y, len(given), for_fit=False, competing=True, delayed_entry=True
+        )
+        layout = design.lay_out(given, target)
+        rows = layout.to_fit(layout.patients(given), data.y)
+        return *rows, layout.for_each_row(data.params)["weights"]
 
 
 def _as_text(warnings: list[Any]) -> list[tuple[str, str]]:

@@ -73,24 +73,31 @@ def _measurement(column: pd.Series) -> Floats | None:
     return as_numbers(column)
 
 
+def wanted_rows(study: Study, population: Population, is_in: NDArray[np.bool_]) -> Floats:
+    """What each patient counts for in the population that every arm must stand for."""
+    among = population.among
+    return (
+        is_in * population.weights * (1 if among is None else study.propensities().mean[:, among])
+    )
+
+
+def chance_floors(study: Study) -> Floats:
+    """For each arm, a floor of 5 / (√n ln n) under the chances that weights come from. All the
+    chances of a small arm are small, so its floor shrinks with its share."""
+    n_rows, n_arms = len(study.training), len(study.arms)
+    floor = min(5 / (np.sqrt(n_rows) * np.log(n_rows)), 0.5 / n_arms)
+    return floor * np.minimum(n_arms * np.bincount(study.training.received) / n_rows, 1)
+
+
 def arm_weights(
     study: Study, population: Population, is_in: NDArray[np.bool_]
 ) -> tuple[Floats, Floats]:
     """Weights that make each arm stand for some of a population's rows, and for each row 1 if its
-    weight was capped, 0 if not, and NaN if it has none.
-
-    Where all rows are wanted equally, the cap is a floor of 5 / (√n ln n) under the propensities.
-    All the chances of a small arm are small, so its floor shrinks with its share.
-    """
+    weight was capped, 0 if not, and NaN if it has none."""
     received, chances = study.training.received, study.propensities().mean
-    n_rows, n_arms = chances.shape
-    wanted = is_in * population.weights
-    if population.among is not None:
-        wanted = wanted * chances[:, population.among]
-    floors = min(5 / (np.sqrt(n_rows) * np.log(n_rows)), 0.5 / n_arms)
-    floors *= np.minimum(n_arms * np.bincount(received) / n_rows, 1)
-    caps = ratio((wanted**2).sum(), wanted.sum()) / floors[received]
-    weights = wanted / np.maximum(chances[np.arange(n_rows), received], 1e-12)
+    wanted = wanted_rows(study, population, is_in)
+    caps = ratio((wanted**2).sum(), wanted.sum()) / chance_floors(study)[received]
+    weights = wanted / np.maximum(chances[np.arange(len(received)), received], 1e-12)
     return np.minimum(weights, caps), np.where(is_in, weights > caps, np.nan)
 
 
@@ -137,11 +144,12 @@ def check_balance(study: Study, chosen: RowArguments) -> Balance:
     effective = [
         weights[rows].sum() ** 2 / max((weights[rows] ** 2).sum(), 1e-300) for rows in members
     ]
+    words = f"Each arm is weighted to stand for {population.whom}. {study.layout.words}"
     return Balance(
         by_arm,
         _frame(differences, ["reference", "before", "after"]),
         pd.Series(effective, pd.Index(labels, name="treatment"), name="effective_patients"),
-        population=f"Each arm is weighted to stand for {population.whom}.",
+        population=words.strip(),
         **shares_floored(study, is_capped),
     )
 

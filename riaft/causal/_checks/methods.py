@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,9 @@ from .._question import Question, centres
 from .._study import Study
 from .._table import FEWEST_PATIENTS
 from ..results import MethodComparison
-from .balance import arm_weights, covariate_terms, shares_floored
+from .balance import arm_weights, chance_floors, covariate_terms, shares_floored, wanted_rows
 from .censoring import LEAST_FOLLOWED, Censoring, corrected_outcomes, fit_censoring
+from .clone_weights import Spells, weighted_clones
 
 ESTIMANDS = ("survival", "risk", "rmst", "time_lost")
 _DRAWS, _DRAWS_FOR_CURVES, _STEPS = 500, 32, 16
@@ -59,26 +61,25 @@ def why_incomparable(target: Target) -> str | None:
 
 def compare_methods(question: Question) -> MethodComparison:
     study, estimand, population = question.study, question.estimand, question.population
-    others, received = _OtherMethods(question), study.training.received
-    is_chosen = True if population.among is None else received == population.among
-    effects, is_capped = [], np.full(len(received), np.nan)
+    others, effects = _OtherMethods(question), []
+    adjust = others.by_clones if study.layout.has_clones else others.by_propensities
+    is_capped = np.full(len(study.training), np.nan)
     for group, (a, b), is_in in question.cells():
         is_first = (a, b) == question.pairs[0]
         if is_first:
             crude = others.from_curves(1.0 * (population.codes == group))
         # A support rule gives each pair of arms rows of its own.
         if is_first or population.supported is not None:
-            weights, capped = arm_weights(study, population, is_in)
-            weighted, is_capped = others.from_curves(weights), np.fmax(is_capped, capped)
-            robust = others.doubly_robust(is_in * is_chosen * population.weights, weights, weighted)
-        figures = np.array([crude, weighted, robust])
+            adjusted, capped = adjust(is_in)
+            is_capped = np.fmax(is_capped, capped)
+        figures = np.array([crude, *adjusted.values()])
         if estimand.is_ratio:
             # With no event in an arm, or a correction that passes zero, a ratio has no interval.
             figures = np.where((figures <= 0).any(axis=1, keepdims=True), np.nan, figures)
         effects.append(estimand.contrast(figures[:, :, a], figures[:, :, b]))
-    draws, model = np.stack(effects, axis=3).reshape(3, _DRAWS, -1), question.draws()
+    draws, model = np.stack(effects, axis=3).reshape(len(figures), _DRAWS, -1), question.draws()
     return MethodComparison(
-        dict(zip(["crude", "weighted", "doubly robust", "model"], [*draws, model], strict=True)),
+        dict(zip(["crude", *adjusted, "model"], [*draws, model], strict=True)),
         question.table(),
         others.share_unfollowed(population.counted(question.comparisons).sum(axis=0) > 0),
         **shares_floored(study, is_capped),
@@ -87,7 +88,7 @@ def compare_methods(question: Question) -> MethodComparison:
 
 
 class _OtherMethods:
-    """The crude, weighted and doubly robust methods.
+    """The crude, weighted, doubly robust and clone-censor-weight methods.
 
     Each gives the arms' figures as (draws, arms, horizons), by a Bayesian bootstrap of the
     patients, or of their clusters. They are NaN for an arm that gives too little to resample.
@@ -101,9 +102,37 @@ class _OtherMethods:
         self.follow_up = FollowUp.of(study.target)
         of_patients = Bootstrap.of(np.arange(len(training)), study.seed)
         self.bootstrap = question.population.rows.bootstrap or of_patients
+        self.population, self.columns = question.population, _columns(study)
         self.censoring: list[Censoring] = fit_censoring(
-            self.follow_up, _design(study), self.members, self.horizons.max()
+            self.follow_up, self.columns, self.members, self.horizons.max()
         )
+
+    def by_propensities(self, is_in: NDArray[np.bool_]) -> tuple[dict[str, Floats], Floats]:
+        """Each method's figures for these rows, and whose weights were capped."""
+        population, received = self.population, self.study.training.received
+        weights, is_capped = arm_weights(self.study, population, is_in)
+        is_chosen = True if population.among is None else received == population.among
+        weighted = self.from_curves(weights)
+        robust = self.doubly_robust(is_in * is_chosen * population.weights, weights, weighted)
+        return {"weighted": weighted, "doubly robust": robust}, is_capped
+
+    def by_clones(self, is_in: NDArray[np.bool_]) -> tuple[dict[str, Floats], Floats]:
+        wanted, is_capped = (
+            wanted_rows(self.study, self.population, is_in),
+            np.where(is_in, 0, np.nan),
+        )
+        caps = ratio((wanted**2).sum(), wanted.sum()) / chance_floors(self.study)
+        arms = []
+        for (patient, follow_up, weights), cap in zip(self._clones, caps, strict=True):
+            weights = weights * wanted[patient]
+            is_capped[patient[weights > cap]] = 1
+            arms.append(Spells(patient, follow_up, np.minimum(weights, cap)))
+        return {"clone-censor-weight": self._from_spells(arms, wanted)}, is_capped
+
+    @cached_property
+    def _clones(self) -> list[Spells]:
+        layout = self.study.layout
+        return [weighted_clones(layout, arm, self.columns) for arm in range(len(self.members))]
 
     def share_unfollowed(self, is_in: NDArray[np.bool_]) -> float:
         followed = np.concatenate([own.followed(self.horizons.max()) for own in self.censoring])
@@ -112,21 +141,26 @@ class _OtherMethods:
 
     def from_curves(self, weights: Floats) -> Floats:
         """Read the figures from weighted Kaplan–Meier or Aalen–Johansen curves."""
-        losses = np.full((_DRAWS, len(self.members), len(self.horizons)), np.nan)
-        for arm, rows in enumerate(self.members):
-            rows = rows[weights[rows] > 0]
-            if len(rows) < FEWEST_PATIENTS:
+        arms = [Spells(rows, self.follow_up.take(rows), weights[rows]) for rows in self.members]
+        return self._from_spells(arms, weights)
+
+    def _from_spells(self, arms: list[Spells], wanted: Floats) -> Floats:
+        losses = np.full((_DRAWS, len(arms), len(self.horizons)), np.nan)
+        for arm, spells in enumerate(arms):
+            size, is_used = np.count_nonzero(wanted[self.members[arm]]), spells.weights > 0
+            if size < FEWEST_PATIENTS:
                 continue
-            own = self.follow_up.take(rows)
+            own, weights = spells.follow_up.take(is_used), spells.weights[is_used, None]
+            rows, place = np.unique(spells.patient[is_used], return_inverse=True)
             sets = RiskSets(own)
             worth = self._worth(sets.times[:, None], self.horizons)
-            for draws in chunks(np.arange(_DRAWS), len(rows)):
-                resampled = (self.bootstrap.weights(draws, rows) * weights[rows]).T
+            for draws in chunks(np.arange(_DRAWS), len(place)):
+                resampled = self.bootstrap.weights(draws, rows).T[place] * weights
                 risk = sets.risk(resampled, self.estimand.cause_index)
                 losses[draws, arm] = np.diff(risk, axis=0, prepend=0).T @ worth
             if (own.status[own.exit == sets.times[-1]] == 0).any():
                 losses[:, arm, self.horizons > sets.times[-1]] = np.nan
-            if len(rows) < _FEWEST_WITHOUT_EVENTS:
+            if size < _FEWEST_WITHOUT_EVENTS:
                 losses[:, arm, ~losses[:, arm].any(axis=0)] = np.nan
         return self._figures(losses)
 
@@ -208,7 +242,7 @@ class _OtherMethods:
         return (self.horizons if self.counts_time else 1) - losses
 
 
-def _design(study: Study) -> sparse.csr_array:
+def _columns(study: Study) -> sparse.csr_array:
     """The columns of the censoring model: standardised measurements, levels and clusters."""
     training = study.training
     columns = [sparse.csc_array((len(training), 0))]

@@ -3,7 +3,7 @@
 from .convergence import HOPELESS_R_HAT, WORST_R_HAT, chain_traces, check_convergence
 from .outcome import OutcomeModel, Refits
 from .propensity import Propensities, fit_propensity_model
-from .wrappers import fitted_model, reach, reach_outcome_model
+from .wrappers import fitted_model, reach, rows_to_score
 
 __all__ = [
     "HOPELESS_R_HAT",
@@ -16,5 +16,5 @@ __all__ = [
     "fit_propensity_model",
     "fitted_model",
     "reach",
-    "reach_outcome_model",
+    "rows_to_score",
 ]

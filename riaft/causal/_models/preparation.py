@@ -242,6 +242,14 @@ def refuse_offset(outcome_model: Any, params: Collection[str]) -> None:
         raise TypeError("CausalSurvivalEffect takes no offset: `sensitivity` builds its own.")
 
 
+def refuse_frozen(outcome_model: Any) -> None:
+    if any(route.is_frozen for route in routes(outcome_model)):
+        raise ValueError(
+            "A landmark or a grace period makes its own rows to fit, so the outcome_model cannot "
+            "be frozen. Pass the model itself."
+        )
+
+
 def check_params(params: Any) -> Mapping[str, Any]:
     if params is None:
         return {}

@@ -94,26 +94,25 @@ def reach(model: Any, X: Any) -> tuple[Any, Any]:
     return route.final, route.send(X)
 
 
+def rows_to_score(model: Any, X: Any, y: Any, weights: Any) -> tuple[Any, Any, Any, Any]:
+    """Of a study, its outcome model and the rows that its design makes. Else, all as they were."""
+    route = _fitted_route(model)
+    if not hasattr(route.final, "outcome_model_"):
+        return model, X, y, weights
+    return route.final.outcome_model_, *route.final._rows_to_score(route.send(X), y, weights)
+
+
 def fitted_model(model: Any) -> Any:
-    """The model inside anything fitted, a study included."""
-    return _innermost(model).final
+    """The model inside anything fitted. That of a study is its outcome model."""
+    final = _fitted_route(model).final
+    return unwrap(final.outcome_model_).final if hasattr(final, "outcome_model_") else final
 
 
-def reach_outcome_model(model: Any, X: Any) -> tuple[Any, Any]:
-    """Return what `fitted_model` does, and `X` as it arrives there."""
-    route = _innermost(model)
-    return route.final, route.send(X)
-
-
-def _innermost(model: Any) -> Route:
-    """The route to the model inside anything fitted. That of a study ends in its outcome model."""
+def _fitted_route(model: Any) -> Route:
     route = unwrap(model)
     if hasattr(route.final, "fit"):
         check_is_fitted(route.final)
-    if not hasattr(route.final, "outcome_model_"):
-        return route
-    inner = unwrap(route.final.outcome_model_)
-    return Route(route.steps + inner.steps, inner.final, route.wrappers + inner.wrappers)
+    return route
 
 
 def candidates(model: Any) -> Iterator[tuple[Any, str, Any]]:

@@ -139,6 +139,8 @@ class Balance(Result):
 class MethodComparison(Estimates):
     """The same effects by four methods: "crude", "weighted", "doubly robust" and "model".
 
+    Under a grace period, "clone-censor-weight" takes the place of the middle two.
+
     Attributes
     ----------
     draws : dict
@@ -195,7 +197,16 @@ class MethodComparison(Estimates):
             "to the horizon, so the others stand in for them."
         )
         has_gaps = any(np.isnan(draws).any() for draws in self.draws.values())
-        return [gaps * has_gaps, _floor_in_words(self), unfollowed * bool(self.share_unfollowed)]
+        waits = (
+            "The crude estimate credits the wait to the treatment. There is no doubly robust one, "
+            "since its errors would have to be weighted for the time of each start."
+        )
+        return [
+            waits * ("clone-censor-weight" in self.draws),
+            gaps * has_gaps,
+            _floor_in_words(self),
+            unfollowed * bool(self.share_unfollowed),
+        ]
 
 
 def _floor_in_words(result: Balance | MethodComparison) -> str:
