@@ -7,7 +7,7 @@ import pytest
 from riaft import CausalSurvivalEffect, survival_target
 from tests.causal.studies import SHORT_CHAINS, assert_recovers
 
-pytestmark = [SHORT_CHAINS, pytest.mark.filterwarnings("ignore::riaft.exceptions.FitWarning")]
+pytestmark = SHORT_CHAINS
 
 
 @pytest.fixture(scope="module")
