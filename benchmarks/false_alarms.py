@@ -91,7 +91,8 @@ def messages(X: pd.DataFrame, y: Any, treatment: str | None) -> list[str]:
             target = check_target(data.y, competing=True, delayed_entry=True)
             if treatment is None:
                 # One arm for all still lets the search for repeated patients run.
-                check_training(X.assign(arm_=0), y).check_patients(X.shape[1], None, target)
+                narrow = X.iloc[:, :100].assign(arm_=0)
+                check_training(narrow, y).check_patients(narrow.shape[1] - 1, None, target)
             else:
                 check_treatment(data.frame, X.columns.get_loc(treatment), None, target)
                 data.check_patients(X.columns.get_loc(treatment), None, target)
