@@ -13,8 +13,9 @@ import pandas as pd
 from benchmarks import stored
 from benchmarks.cohorts import COHORTS, EXPLORING, REPORTING
 from benchmarks.common import show
+from benchmarks.study.methods import SHORT_CHAINS
 from benchmarks.study.performance import summarise
-from riaft import CausalSurvivalEffect
+from riaft import CausalSurvivalEffect, MultinomialProbitBART
 
 METHODS = ("model", "weighted", "doubly robust")
 SETS = {"exploring": EXPLORING, "reporting": REPORTING}
@@ -27,7 +28,13 @@ def replicate(
     patients = COHORTS[cohort]
     X, y, truth, _ = patients.assign(seed, time_ratio)
     study = CausalSurvivalEffect(
-        "arm", patients.cluster, outcome_params=json.loads(params), random_state=seed, verbose=False
+        "arm",
+        patients.cluster,
+        outcome_params=json.loads(params),
+        # Only the other methods use it, and they need no more than its mean.
+        propensity_model=MultinomialProbitBART(n_trees=100, **SHORT_CHAINS),
+        random_state=seed,
+        verbose=False,
     )
     with stored.watched() as notes:
         effects = study.fit(X, y).effect("risk", patients.horizons, reference="a")
@@ -36,10 +43,9 @@ def replicate(
         with stored.watched() as notes:
             others = study.compare_methods("risk", patients.horizons, reference="a")
         table = pd.concat([table, others.summary().query("method != 'model'").assign(**notes)])
-    cuts = getattr(study.outcome_model_, "period_cuts_", None)
     table = table[table["method"].isin(methods)].assign(
         truth=lambda own: own["horizon"].map(dict(zip(patients.horizons, truth, strict=True))),
-        cuts="" if cuts is None else " ".join(f"{cut:.4g}" for cut in cuts),
+        cuts=" ".join(f"{cut:.4g}" for cut in study.outcome_model_.period_cuts_),
     )
     figures = ["estimate", "sd", "lower", "upper", "truth"]
     return table[["method", "horizon", *figures, "cuts", "warnings", "cpu_seconds"]]

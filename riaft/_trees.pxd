@@ -51,4 +51,5 @@ cdef class Forest:
     cdef void subtract_from(self, float* values) noexcept nogil
     cdef double draw_shift(self, double linear, double precision) noexcept nogil
     cdef double draw_leaf_variance(self, double shape, double scale) noexcept nogil
+    cdef double draw_fading_variance(self, double scale) noexcept nogil
     cdef LeafTotals leaf_totals(self) noexcept nogil

@@ -14,7 +14,7 @@ from libc.stdint cimport int32_t
 
 from ._forest.evidence cimport precision_of, pull_on, share_sums
 from ._forest.nodes cimport Cursor
-from ._kernels.random cimport inverse_gamma, normal_from, source_of
+from ._kernels.random cimport exponential, inverse_gamma, normal_from, source_of
 from ._forest.rules cimport RulePrior, rule_bytes
 from ._forest.walks cimport (
     fetch_listing,
@@ -27,6 +27,10 @@ from ._forest.walks cimport (
 )
 
 from ._forest.draws import Trees
+
+# A fading variance stays above this share of its prior's mean. Below it the trees are as good as
+# gone, and a chain would take long to come back.
+cdef double LEAST_FADING = 1e-4
 
 
 @cython.final
@@ -206,6 +210,18 @@ cdef class Forest:
         )
         self.leaf_precision = 1 / variance
         return variance
+
+    cdef double draw_fading_variance(self, double scale) noexcept nogil:
+        """The same, where the leaves' standard deviation is half-normal with this scale.
+
+        It is a Metropolis step, whose proposal leaves out only the prior's exponential.
+        """
+        cdef LeafTotals leaves = self.leaf_totals()
+        cdef double old = 1 / self.leaf_precision
+        cdef double new = inverse_gamma(self.rng, (leaves.count - 1) / 2, leaves.squares / 2)
+        if new > LEAST_FADING * scale ** 2 and 2 * scale ** 2 * exponential(self.rng) > new - old:
+            self.leaf_precision = 1 / new
+        return 1 / self.leaf_precision
 
     cdef LeafTotals leaf_totals(self) noexcept nogil:
         cdef LeafTotals totals = LeafTotals(0, 0, 0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -22,6 +23,7 @@ from ._inputs import (
     column_weights,
 )
 from ._inputs.clones import first_rows
+from ._inputs.periods import check_cuts, check_periods
 from ._posterior import per_row
 from ._posterior.blocks import allocate, over_rows
 from ._posterior.clusters import ClusterSummary
@@ -33,6 +35,7 @@ from ._posterior.state import State
 from ._posterior.step_functions import step_functions
 from ._posterior.summaries import interval, summarise
 from ._posterior.traces import Trace
+from ._sampling.cuts import find_cuts
 from ._sampling.description import Description
 from ._sampling.outcome_model import Options, outcome_problem
 from ._sampling.problems import AFTProblem
@@ -60,7 +63,7 @@ class RandomInterceptAFTBART(BaseBART):
         random intercepts.
     treatment : str or int, default=None
         The column whose average effects ``thin="auto"`` makes precise. It does not change the
-        model. A study sets it.
+        model, and is ignored if `X` lacks it. A study sets it.
     baseline : {"lognormal", "flexible"}, default="lognormal"
         "flexible" learns the shape of the survival curves, so that they can fall early, fall late
         or level off. It takes tied event times as rounded up, and lets the data set the shrinkage
@@ -68,6 +71,10 @@ class RandomInterceptAFTBART(BaseBART):
     strata : str or int, default=None
         A column, such as the treatment, whose levels each get a flexible baseline of their own, so
         that their curves can cross. It may have up to 20 levels.
+    periods : "auto", list of float or None, default=None
+        The times at which follow-up is cut into periods. Each period has its own baseline, and a
+        small forest for how prognosis differs in it. "auto" cuts where the covariates' hazard
+        ratios change, into at most five periods, and nowhere if they do not.
     propensity_term : str or int, default=None
         The treatment column. A short propensity model is fitted for it, and its scores enter as
         linear terms. They remove confounding that the shrinkage of trees and intercepts leaves in.
@@ -82,10 +89,11 @@ class RandomInterceptAFTBART(BaseBART):
         The distribution of the errors. A centred mixture of normals can be skewed.
     random_slopes : list of str or int, default=None
         Columns whose linear effect varies by cluster. A categorical one gets a term for each level.
-    split_shares : dict, default=None
+    split_shares : dict or "auto", default=None
         For some columns, the prior chance that a split uses them, such as ``{"treatment": 1 / 3}``.
         The other columns share the rest evenly. A larger share shrinks a column's effect less.
-        Where a column cannot split, the others' shares grow in proportion.
+        Where a column cannot split, the others' shares grow in proportion. "auto" learns every
+        column's share, so that those which do not matter fade.
     n_trees : int, default=200
         The number of trees.
     k : float, default=2.0
@@ -122,6 +130,8 @@ class RandomInterceptAFTBART(BaseBART):
         one. On average, the learned scale rises as fast as log time.
     cluster_sd_ : float
         The posterior mean of the standard deviation between clusters; 0 without clusters.
+    period_cuts_ : ndarray of shape (n_periods - 1,)
+        The times at which follow-up was cut. A period holds the events at its end.
     feature_importances_ : ndarray of shape (n_features_in_,)
         Each column's share of the splits. It follows `split_shares` as well as the data.
     unique_times_ : ndarray
@@ -147,6 +157,7 @@ class RandomInterceptAFTBART(BaseBART):
     _zero_bound: float
     sigma_: float
     cluster_sd_: float
+    period_cuts_: Floats
     unique_times_: Floats
 
     def __init__(
@@ -156,12 +167,13 @@ class RandomInterceptAFTBART(BaseBART):
         treatment: Any = None,
         baseline: str = "lognormal",
         strata: Any = None,
+        periods: Literal["auto"] | ArrayLike | None = None,
         propensity_term: Any = None,
         cluster_interactions: bool = False,
         cluster_prior: str = "inverse-gamma",
         residuals: str = "normal",
         random_slopes: Any = None,
-        split_shares: Mapping[Any, float] | None = None,
+        split_shares: Mapping[Any, float] | Literal["auto"] | None = None,
         n_trees: int = 200,
         k: float = 2.0,
         tree_alpha: float = 0.95,
@@ -179,6 +191,7 @@ class RandomInterceptAFTBART(BaseBART):
         self.treatment = treatment
         self.baseline = baseline
         self.strata = strata
+        self.periods = periods
         self.propensity_term = propensity_term
         self.cluster_interactions = cluster_interactions
         self.cluster_prior = cluster_prior
@@ -244,6 +257,7 @@ class RandomInterceptAFTBART(BaseBART):
             _zero_bound=target.zero_bound,
             sigma_=float(posterior.sigma.mean()),
             cluster_sd_=float(clusters.spread(posterior).mean()) if clusters else 0.0,
+            period_cuts_=problem.description.cuts.copy(),
             unique_times_=times[(times > 0) & np.isfinite(times)],
         )
         return self
@@ -252,7 +266,7 @@ class RandomInterceptAFTBART(BaseBART):
         """The binned column whose effects the chains are judged by, if any."""
         header = pd.DataFrame(columns=encoder.column_labels)
         # A Pipeline step may have renamed or recoded a study's treatment.
-        is_there = self.treatment in encoder.column_labels or isinstance(self.treatment, int)
+        is_there = self.treatment in [*encoder.column_labels, *range(encoder.n_features_in)]
         of_study = self.treatment if is_there else None
         named = [name for name in (of_study, self.propensity_term, self.strata) if name is not None]
         positions = [column_position(header, name, "treatment") for name in named]
@@ -272,6 +286,7 @@ class RandomInterceptAFTBART(BaseBART):
                 'strata each get a learned time scale, so they need baseline="flexible". For the '
                 "log-normal baseline, set strata=None."
             )
+        check_periods(self.periods)
 
     def _set_up(
         self,
@@ -296,12 +311,11 @@ class RandomInterceptAFTBART(BaseBART):
         patients = data.take(is_patient)
         named = [self.cluster, self.strata, self.propensity_term, *shared]
         patients.check_columns(named, target.take(is_patient))
+        events = "event" if len(target.causes) < 2 else f"event of {target.causes[cause or 0]!r}"
         target = target.for_cause(cause or 0)
-        if target.entry is not None and self.residuals == "mixture":
-            raise ValueError(
-                'Delayed entry needs residuals="normal". For curves of another shape than the '
-                'log-normal, use baseline="flexible".'
-            )
+        cuts = check_periods(self.periods)
+        if cuts is not None:
+            check_cuts(cuts, target.hastened(offset), events)
         encoder = Encoder.fit(
             patients.frame,
             cluster=self.cluster,
@@ -315,13 +329,19 @@ class RandomInterceptAFTBART(BaseBART):
             own = rows.take(is_patient)
             terms = fit_propensity_terms(encoder, own, treatment, seed, self.n_jobs, self.verbose)
         rows = rows if terms is None else terms.added_to(rows, self.n_jobs)
+        if cuts is None:
+            arms = [options.strata, treatment, self._watched_column(encoder)]
+            cuts = find_cuts(encoder, rows, target.hastened(offset), arms)
+        options = replace(options, cuts=cuts)
         problem = outcome_problem(options, encoder, rows, target, offset)
         return encoder, problem, terms, target, is_patient
 
     def _options(self, frame: pd.DataFrame, encoder: Encoder) -> Options:
         n_columns = len(encoder.codings) + (self.cluster_interactions and len(encoder.clusters) > 1)
-        weights = column_weights(self.split_shares, frame, encoder.split_positions(n_columns))
-        named = [column_position(frame, name, "split_shares") for name in self.split_shares or ()]
+        learns_shares = isinstance(self.split_shares, str) and self.split_shares == "auto"
+        shares = None if learns_shares else self.split_shares
+        weights = column_weights(shares, frame, encoder.split_positions(n_columns))
+        named = [column_position(frame, name, "split_shares") for name in shares or ()]
         return Options(
             int(self.n_trees),
             float(self.k),
@@ -331,7 +351,9 @@ class RandomInterceptAFTBART(BaseBART):
             mixture=self.residuals == "mixture",
             flexible=self.baseline == "flexible",
             strata=_check_grouping(frame, encoder, self.strata, "strata"),
+            cuts=np.empty(0),
             column_weights=weights,
+            learns_shares=learns_shares,
             splits_on_cluster=self.cluster_interactions,
             learns_cluster_share=encoder.cluster_position not in named,
         )

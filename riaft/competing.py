@@ -119,6 +119,7 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
             np.quantile(own.upper[own.observed], shares, method="higher")
             for own, shares in [(target, _STEP_SHARES), *((own, _OWN_SHARES) for own in causes)]
         ]
+        steps += [model.period_cuts_ for model in models]
         fitted = {
             "causes_": np.array(target.causes or [True], dtype=object),
             "estimators_": models,

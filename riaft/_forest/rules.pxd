@@ -60,11 +60,12 @@ cdef class RulePrior:
     cdef Columns columns
     cdef const int32_t[::1] usable
     cdef double[:, ::1] share_left  # of the rows, by column and cut
-    cdef const int64_t[::1] weight, weight_below  # by column, and summed over `usable`
+    cdef int64_t[::1] weight, weight_below  # by column, and summed over `usable`
     cdef int64_t total_weight
-    cdef const int32_t[::1] guide  # where to start looking in `usable`, by equal shares of weight
+    cdef int32_t[::1] guide  # where to start looking in `usable`, by equal shares of weight
     cdef double cluster_share  # above zero only where it is learned
 
+    cdef void reweigh(self, const double* weights) noexcept nogil
     cdef inline int draw_column(self, bitgen_t* rng) noexcept nogil
     cdef int draw_open_column(self, const Node* node, bitgen_t* rng) noexcept nogil
     cdef bint is_open(self, const Node* node, int column) noexcept nogil

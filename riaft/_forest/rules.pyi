@@ -11,6 +11,7 @@ class Columns:
         n_levels: NDArray[np.int32],
         bins: NDArray[np.uint8],
         cluster: NDArray[np.int32],
+        whole: Columns | None = None,
     ) -> None: ...
 
 class RulePrior:

@@ -18,7 +18,7 @@ It never looks at the response or at how many rows a leaf gets, so a leaf may be
 import numpy as np
 
 cimport cython
-from libc.math cimport ldexp
+from libc.math cimport ceil, ldexp
 from libc.string cimport memcpy
 
 from .._kernels.random cimport below, random_bits, uniform
@@ -32,9 +32,12 @@ cdef double MISSING_RULE = 0.25
 
 @cython.final
 cdef class Columns:
-    """Binned rows, padded for the row loops. A cluster column, if any, comes last."""
+    """Binned rows, padded for the row loops. A cluster column, if any, comes last.
 
-    def __init__(self, kind, n_levels, bins, cluster):
+    Some of a table's rows take the `whole` table's columns, so that the same rules are on offer.
+    """
+
+    def __init__(self, kind, n_levels, bins, cluster, Columns whole=None):
         self.loops = chosen_loops()
         self.kind, self.n_levels = kind, n_levels
         self.n_columns, self.n_rows = len(kind), len(cluster)
@@ -49,6 +52,8 @@ cdef class Columns:
             padded[len(bins), :self.n_rows] = cluster  # read only when the codes fit in a byte
         self.bins = padded
         self.has_missing = (padded[:, :self.n_rows].min(axis=1, initial=1) == 0).view(np.uint8)
+        if whole is not None:
+            self.has_missing = whole.has_missing
         self.n_words = padded.shape[1] // 64
         if has_cluster and n_levels[len(bins)] > 255:
             self.run_rows, self.run_cluster, self.first_run = runs_within_words(cluster)
@@ -156,17 +161,34 @@ cdef class RulePrior:
         root.parent = NULL
         usable = [j for j in range(columns.n_columns) if self.is_open(&root, j)]
         self.usable = np.array(usable, np.int32)
-        weights = np.ones(columns.n_columns) if weights is None else np.asarray(weights)
+        weights = np.ones(columns.n_columns) if weights is None else np.array(weights, float)
         if weights.shape != (columns.n_columns,):
             raise ValueError("The weights do not match the forest's columns.")
-        # Whole numbers, so that the weight of a node's open columns falls to exactly zero.
-        weights = np.ceil(weights / (weights.max(initial=0) or 1) * 2**32).astype(np.int64)
-        self.weight, self.total_weight = weights, weights[usable].sum()
-        self.weight_below = edges = np.r_[0, np.cumsum(weights[usable])]
+        self.weight = np.zeros(columns.n_columns, np.int64)
+        self.weight_below = np.zeros(len(usable) + 1, np.int64)
         # A power of two, so that rounding keeps the shares in step with the weights.
-        size = 32 << len(usable).bit_length()
-        starts = (np.arange(size) / size * self.total_weight).astype(np.int64)
-        self.guide = np.searchsorted(edges[1:], starts, "right").astype(np.int32)
+        self.guide = np.zeros(32 << len(usable).bit_length(), np.int32)
+        cdef const double[::1] given = np.r_[weights, 0]
+        self.reweigh(&given[0])
+
+    cdef void reweigh(self, const double* weights) noexcept nogil:
+        """The nodes' `open_weight` must then be worked out again."""
+        cdef int i, j, n_usable = self.usable.shape[0]
+        cdef double largest = 0, size = self.guide.shape[0]
+        for j in range(self.weight.shape[0]):
+            largest = max(largest, weights[j])
+        # Whole numbers, so that the weight of a node's open columns falls to exactly zero.
+        for j in range(self.weight.shape[0] if largest else 0):
+            self.weight[j] = <int64_t> ceil(ldexp(weights[j] / largest, 32))
+        for i in range(n_usable):
+            self.weight_below[i + 1] = self.weight_below[i] + self.weight[self.usable[i]]
+        self.total_weight, i = self.weight_below[n_usable], 0
+        for j in range(self.guide.shape[0]):
+            while i < n_usable and (
+                self.weight_below[i + 1] <= <int64_t> (j / size * self.total_weight)
+            ):
+                i += 1
+            self.guide[j] = i
 
     cdef inline int draw_column(self, bitgen_t* rng) noexcept nogil:
         cdef double pick = uniform(rng)

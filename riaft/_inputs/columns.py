@@ -105,8 +105,8 @@ def column_weights(
         return None
     if not isinstance(split_shares, Mapping):
         raise TypeError(
-            "split_shares must map columns to shares, such as {'treatment': 1 / 3}; "
-            f"got {split_shares!r}."
+            "split_shares must map columns to shares, such as {'treatment': 1 / 3}, or for an "
+            f'outcome model be "auto"; got {split_shares!r}.'
         )
     shares = np.zeros(len(positions))
     for column, share in split_shares.items():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -102,6 +102,18 @@ class Target:
         entry = entry if entry is not None and entry.any() else None
         bounds = self.lower[index], self.upper[index]
         return Target(*bounds, at_zero, entry, cause, self.causes, by_rival, self.is_rounded)
+
+    def hastened(self, amount: NDArray[np.float64]) -> "Target":
+        """Take an amount off each row's log time since the earliest entry."""
+        if not amount.any():
+            return self
+        origin = 0.0 if self.entry is None else self.entry.min()
+
+        def moved(times: Any) -> Any:
+            return origin + (times - origin) * np.exp(-amount.clip(-300, 300))
+
+        entry = None if self.entry is None else moved(self.entry)
+        return replace(self, lower=moved(self.lower), upper=moved(self.upper), entry=entry)
 
     def for_cause(self, index: int) -> "Target":
         """The time to `causes[index]`, which every other cause censors."""

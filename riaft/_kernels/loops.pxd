@@ -55,7 +55,11 @@ cdef extern from "loops.h" nogil:
             float*,
         ) noexcept nogil
         void (*expand_tails)(
-            const float*, const float*, const float*, size_t, float, float, float, double*
+            const float*, const float*, const float*, size_t, float, float, double*
+        ) noexcept nogil
+        void (*expand_entries)(
+            const float*, const float*, const float*, size_t, float, float, float, int,
+            const float*, const float*, const float*, double*,
         ) noexcept nogil
         void (*add_segment)(
             const float*, const float*, const float*, size_t, const Segment*, float*

@@ -36,12 +36,14 @@ def outcome_averages(
         is_treatment = np.arange(len(rows.bins))[:, None] == treatment
         arms = np.flatnonzero(np.bincount(rows.bins[treatment])).astype(np.uint8)
         versions = [replace(sample, bins=np.where(is_treatment, arm, sample.bins)) for arm in arms]
-    means = np.empty((len(posterior), len(versions), len(times) + (posterior.grid is None)))
+    means = np.empty(
+        (len(posterior), len(versions), len(times) + (not posterior.learns_time_scale))
+    )
     for draws, predictives in posterior.predictives(versions):
         for arm, predictive in enumerate(predictives):
             means[draws, arm, : len(times)] = predictive.curves(times).mean(axis=2, dtype=float)
-            if posterior.grid is None:
-                log_times = predictive.value(Quantity("log_time")) - posterior.centre
+            if not posterior.learns_time_scale:
+                log_times = predictive.value(Quantity("log_time")) - posterior.periods[0].centre
                 means[draws, arm, -1] = log_times.mean(axis=1)
     first, second = np.triu_indices(len(versions), 1)
     return (means[:, first] - means[:, second] if len(first) else means).reshape(len(means), -1)

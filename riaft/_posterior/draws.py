@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,13 @@ from .blocks import Draws
 from .draw_sets import DrawSet, TimeDraws
 from .flexible import Flexible
 from .lognormal import LogNormal
-from .predictive import Predictive, Retimed
+from .periods import in_periods
+from .predictive import Averaged, Predictive, Retimed
 from .propensity_terms import PropensityTerms
-from .state import State
+from .state import State, of_period, of_scale
 from .time_scale import TimeGrid
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +59,21 @@ class Posterior(DrawSet):
 
 
 @dataclass(frozen=True, eq=False)
-class AFTPosterior(Posterior, TimeDraws):
+class Period:
+    start: float
+    """As a time since the origin."""
     centre: float
-    slope_groups: NDArray[np.int32]
-    grid: TimeGrid | None = None
+    """Of the log time since the start."""
+    grid: TimeGrid | None
     """Of the learned time scale, if any."""
+
+
+@dataclass(frozen=True, eq=False)
+class AFTPosterior(Posterior, TimeDraws):
+    """The first forest serves all periods. Where there are several, each one's own follows."""
+
+    periods: list[Period]
+    slope_groups: NDArray[np.int32]
     terms: PropensityTerms | None = None
     origin: float = 0.0
     """The time at which a learned scale starts: the earliest entry."""
@@ -67,6 +81,14 @@ class AFTPosterior(Posterior, TimeDraws):
     @property
     def forest(self) -> ForestDraws:
         return self.forests[0]
+
+    @property
+    def learns_time_scale(self) -> bool:
+        return self.periods[0].grid is not None
+
+    def time_scale(self, period: int) -> Floats:
+        """(draws, strata, knots + 1)"""
+        return self.parameters[of_scale("time_scale", period)]
 
     def centred_errors(self, draws: Draws) -> tuple[Floats, Floats, Floats, Floats]:
         """The mixture's overall mean, then its shares, means about that, and variances."""
@@ -84,44 +106,89 @@ class AFTPosterior(Posterior, TimeDraws):
     def predictive(
         self, versions: Sequence[Rows], draws: Draws, central: bool = False
     ) -> list[Predictive]:
-        trees = self.forest.evaluate(versions, draws)
-        unseen = versions[0].cluster == 0
-        if central and self.forest.splits_on_cluster and unseen.any():
-            new = [rows.take(unseen) for rows in versions]
-            trees[:, :, unseen] = self.forest.evaluate(new, draws, average_clusters=True)
         overall, *errors = self.centred_errors(draws)
-        common = overall.astype(np.float32)
+        common = overall.astype(np.float32) + self._linear("coefficients", versions[0], draws)
         if self.has_clusters:
             common = common + self.effects_at(0, versions[0].cluster, draws)
-        for term, values in enumerate(versions[0].terms):
-            coefficient = self.parameters["coefficients"][draws, term, None]
-            common = common + coefficient.astype(np.float32) * values
+        shared, unseen = self.forest.evaluate(versions, draws), versions[0].cluster == 0
+        if central and self.forest.splits_on_cluster and unseen.any():
+            new = [rows.take(unseen) for rows in versions]
+            shared[:, :, unseen] = self.forest.evaluate(new, draws, average_clusters=True)
+
+        @cache
+        def of_each_version(period: int) -> NDArray[np.float32]:
+            trees = self.forests[1 + period].evaluate(versions, draws)
+            linear = self._linear(of_period("coefficients", period), versions[0], draws)
+            return trees + linear[:, None]
+
         result = []
         for index, rows in enumerate(versions):
-            location = trees[:, index] + common
+            location = shared[:, index] + common
             for term, slope in enumerate(rows.slopes, start=1):
                 location += self.effects_at(term, rows.cluster, draws) * slope
-            extra_variance = self._new_cluster_variance(rows, draws)
-            plain = LogNormal(self.centre, location, extra_variance, *errors)
-            result.append(self._on_own_scale(plain, rows, draws))
+            plain = LogNormal(0.0, location, self._new_cluster_variance(rows, draws), *errors)
+            if len(self.periods) == 1:
+                since = self._on_own_scale(plain, rows, draws, 0)
+            else:
+                since = self._in_periods(plain, rows, draws, of_each_version, index)
+            result.append(Retimed(since, self.origin) if self.origin else since)
         return result
 
-    def _on_own_scale(self, plain: LogNormal, rows: Rows, draws: Draws) -> Predictive:
-        if self.grid is None:
-            return plain
-        stratum, parameters = self.grid.stratum_of(rows), self.parameters["time_scale"][draws]
+    def _in_periods(
+        self,
+        plain: LogNormal,
+        rows: Rows,
+        draws: Draws,
+        departures: Callable[[int], NDArray[np.float32]],
+        version: int,
+    ) -> Predictive:
+        """A new cluster's effect is the same in all periods, so it is integrated over them all.
+        Each of its rows becomes an average of several, with effects at Gauss-Hermite nodes."""
+        unseen = (rows.cluster == 0) & self.has_clusters
+        copies: slice | NDArray[np.intp] = slice(None)
+        if unseen.any():
+            counts = np.where(unseen, len(_NODES), 1)
+            starts, copies = counts.cumsum() - counts, np.arange(len(rows)).repeat(counts)
+            node = np.arange(len(copies)) - starts[copies]
+            effect = (np.sqrt(plain.extra_variance[:, copies]) * _NODES[node]).astype(np.float32)
+            location, none = plain.location[:, copies] + effect, np.zeros((len(draws), 1))
+            plain, rows = replace(plain, location=location, extra_variance=none), rows.take(copies)
+
+        def part(period: int) -> Predictive:
+            own = plain.lowered(-departures(period)[:, version, copies])
+            return self._on_own_scale(own, rows, draws, period)
+
+        whole = in_periods(part, np.array([period.start for period in self.periods[1:]]))
+        return Averaged(whole, _WEIGHTS[node][None], starts) if unseen.any() else whole
+
+    def _on_own_scale(self, plain: LogNormal, rows: Rows, draws: Draws, period: int) -> Predictive:
+        centre, grid = self.periods[period].centre, self.periods[period].grid
+        if grid is None:
+            return replace(plain, centre=centre)
+        stratum, parameters = grid.stratum_of(rows), self.time_scale(period)[draws]
         strata = [
-            (np.flatnonzero(stratum == index), self.grid.lines(parameters, index))
+            (np.flatnonzero(stratum == index), grid.lines(parameters, index))
             for index in np.flatnonzero(np.bincount(stratum)).tolist()
         ]
-        since = Flexible(self.centre, replace(plain, centre=0.0), strata)
-        return Retimed(since, self.origin) if self.origin else since
+        return Flexible(centre, plain, strata)
+
+    def _linear(self, name: str, rows: Rows, draws: Draws) -> NDArray[np.float32]:
+        """(draws, rows or 1): the propensity terms, times the coefficients of this name."""
+        total = np.zeros((len(draws), 1), np.float32)
+        for term, values in enumerate(rows.terms):
+            total = total + self.parameters[name][draws, term, None].astype(np.float32) * values
+        return total
 
     def through_terms(self, draws: Draws) -> Floats:
         """(draws, clusters) or (draws, 1): each cluster's effect through the propensity terms."""
         if self.terms is None:
             return np.zeros((len(draws), 1))
-        return self.terms.cluster_effects(self.parameters["coefficients"][draws])
+        coefficients = self.parameters["coefficients"][draws]
+        if len(self.periods) > 1:
+            # The data cannot tell the shared coefficients from the mean of the periods' own.
+            each = (self.parameters[of_period("coefficients", k)] for k in range(len(self.periods)))
+            coefficients = coefficients + sum(own[draws] for own in each) / len(self.periods)
+        return self.terms.cluster_effects(coefficients)
 
     def intercept_variance(self, draws: Draws) -> Floats:
         """(draws,): the variance between clusters, apart from what the trees add."""

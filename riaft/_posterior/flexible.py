@@ -38,7 +38,9 @@ class Flexible(Predictive):
 
     @property
     def bends(self) -> Floats:
-        return np.exp(self.centre + self.strata[0][1].knots)
+        knots = self.strata[0][1].knots
+        # A single knot lies at the end of follow-up, far from where the curves fall.
+        return np.exp(self.centre + (knots if len(knots) > 1 else knots - np.arange(0, 7, 0.5)))
 
     def averaged(self, weights: Floats | None, starts: Starts) -> Predictive:
         if len(self.strata) > 1 or (found := self.latent.on_grid(len(starts))) is None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp, ndtri
+from scipy.special import logsumexp, ndtr, ndtri
 
 from .._kernels.broken_lines import interpolate
 from .._kernels.loops import add_curves
@@ -20,6 +20,8 @@ from .predictive import Amount, Predictive
 # Below this, a float32 curve has lost its relative accuracy.
 SMALLEST_SHARE = 1e-20
 _POINTS_PER_SD = 10
+_SCORE_STEP = 0.2
+_SCORES = np.arange(-30, 31) * _SCORE_STEP
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,9 +125,22 @@ class LogNormal(Predictive):
         return self.centre + (self.location + low), self.centre + (self.location + high)
 
     def log_quantile(self, share: Amount) -> Floats:
+        return self.centre + (self.location + self._error_quantile(share))
+
+    def _error_quantile(self, share: Amount) -> Floats:
+        if self.extra_variance.shape[1] == 1 and np.shape(share)[1:] > (2 * len(_SCORES),):
+            # It is smooth in the share's normal score, so many rows are read from a table.
+            places = (ndtri(share).clip(*_SCORES[[1, -2]]) - _SCORES[0]) / _SCORE_STEP
+            places = np.broadcast_to(places, self.location.shape).astype(np.float32, order="C")
+            return interpolate(self._error_quantile(ndtr(_SCORES)[None]), places)
         low, high = self._error_range(share)
         errors = replace(self, location=np.zeros(low.shape, np.float32))
-        return self.centre + (self.location + bisect(errors.tail_at_log, 1 - share, low, high))
+        if np.size(share) == 1:
+            return bisect(errors.tail_at_log, 1 - share, low, high)
+        # Tail areas are accurate where they are small.
+        above = bisect(errors.tail_at_log, 1 - share, low, high)
+        below = bisect(lambda at: -errors.tail_at_log(at, lower=True), -share, low, high)
+        return np.where(share < 0.5, below, above)
 
     def _error_range(self, share: Amount) -> tuple[Floats, Floats]:
         """The errors' quantile lies between the smallest and the largest of the components'."""

@@ -1,8 +1,10 @@
 """Summaries over draws, one for each row of a block."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp
 
@@ -56,29 +58,46 @@ def cumulative_hazard(posterior: AFTPosterior, rows: Rows, times: Floats) -> Flo
     that is fine on that scale has fewer points than `times`, they are interpolated from it.
     """
     hazard = np.zeros((len(rows), len(times)))
-    log_times = centred_log(np.maximum(times - posterior.origin, 0), posterior.centre)
-    narrowest = np.sqrt(posterior.parameters["error_variance"].min())
-    segment, steepest = np.zeros(len(times), int), np.ones(1)
-    if posterior.grid is not None:
-        segment = np.searchsorted(posterior.grid.knots, log_times)
-        steepest = np.exp(np.r_[posterior.parameters["time_scale"].max(axis=(0, 1))[:-1], 0])
-    pieces = []
-    for j in np.unique(segment[times > posterior.origin]):
-        own = np.flatnonzero((segment == j) & (times > posterior.origin))
-        n_points = int(6 * steepest[j] * np.ptp(log_times[own]) / narrowest) + 8
-        grid = np.linspace(log_times[own[0]], log_times[own[-1]], min(n_points, len(own)))
-        pieces.append((own, grid if n_points < len(own) else log_times[own]))
-    if not pieces:
+    if not (pieces := list(_smooth_pieces(posterior, times))):
         return hazard
-    points = posterior.origin + np.exp(
-        np.concatenate([grid for _, grid in pieces]) + posterior.centre
-    )
-    known = _cumulative_hazard(posterior, rows, points)
-    for own, grid in pieces:
-        values, known = np.hsplit(known, [len(grid)])
-        is_whole = len(grid) == len(own)
-        hazard[:, own] = values if is_whole else CubicSpline(grid, values, axis=1)(log_times[own])
+    known = _cumulative_hazard(posterior, rows, np.concatenate([piece.times for piece in pieces]))
+    for piece in pieces:
+        values, known = np.hsplit(known, [len(piece.grid)])
+        if len(piece.grid) < len(piece.wanted):
+            values = CubicSpline(piece.grid, values, axis=1)(piece.wanted)
+        hazard[:, piece.positions] = values
     return np.maximum.accumulate(np.maximum(hazard, 0), axis=1)
+
+
+class _Piece(NamedTuple):
+    """Some times that lie between two knots, and a grid from which to interpolate them."""
+
+    positions: NDArray[np.intp]
+    wanted: Floats
+    grid: Floats
+    """Like `wanted`, on the period's own scale of log time."""
+    times: Floats
+    """Those of the grid."""
+
+
+def _smooth_pieces(posterior: AFTPosterior, times: Floats) -> Iterator[_Piece]:
+    narrowest = np.sqrt(posterior.parameters["error_variance"].min())
+    since = times - posterior.origin
+    period_of = np.searchsorted([period.start for period in posterior.periods], since) - 1
+    for index, period in enumerate(posterior.periods):
+        inside = np.flatnonzero(period_of == index)
+        log_times = centred_log(since[inside] - period.start, period.centre)
+        segment, steepest = np.zeros(len(inside), int), np.ones(1)
+        if period.grid is not None:
+            segment = np.searchsorted(period.grid.knots, log_times)
+            steepest = np.exp(np.r_[posterior.time_scale(index).max(axis=(0, 1))[:-1], 0])
+        for j in np.unique(segment):
+            wanted = log_times[segment == j]
+            n_points = int(6 * steepest[j] * np.ptp(wanted) / narrowest) + 8
+            is_few = len(wanted) <= n_points
+            grid = wanted if is_few else np.linspace(wanted[0], wanted[-1], n_points)
+            points = posterior.origin + period.start + np.exp(grid + period.centre)
+            yield _Piece(inside[segment == j], wanted, grid, points)
 
 
 def _cumulative_hazard(posterior: TimeDraws, rows: Rows, times: Floats) -> Floats:

@@ -13,3 +13,13 @@ class State(NamedTuple):
 
     forests: list[Trees]
     parameters: dict[str, NDArray[np.float64]]
+
+
+def of_period(name: str, index: int) -> str:
+    """The key of a period's own parameter."""
+    return f"period {index} {name}"
+
+
+def of_scale(name: str, period: int) -> str:
+    """The first period's time scale has the plain names."""
+    return of_period(name, period) if period else name

@@ -251,8 +251,11 @@ def _outcome_model(analysis: Analysis) -> Iterator[str]:
         strata = settings["strata"]
         each = "" if strata is None else f", separately for each level of {name_column(strata)}"
         yield f"The shape of the survival curve was learned from the data{each}."
-    elif settings["residuals"] == "normal":
+    elif settings["residuals"] == "normal" and not any(map(len, study.period_cuts.values())):
         yield "Given these, times were taken to be log-normal."
+    yield from _periods(analysis, settings["periods"])
+    if isinstance(settings["split_shares"], str):
+        yield "Each variable's share of the trees' splits was learned."
     if settings["residuals"] == "mixture":
         yield "The errors followed a mixture of normal distributions."
     if settings["propensity_term"] is not None:
@@ -286,6 +289,22 @@ def _outcome_model(analysis: Analysis) -> Iterator[str]:
         )
     yield "Censoring was assumed to be independent of the event, given these variables."
     yield from _chains(settings)
+
+
+def _periods(analysis: Analysis, setting: Any) -> Iterator[str]:
+    unit = analysis.request.time_unit
+    for cause, cuts in analysis.study.period_cuts.items():
+        whose = "Follow-up" if cause is None else f"For {cause}, follow-up"
+        if len(cuts):
+            times = series([f"{cut:.4g}" for cut in cuts])
+            when = f"{times} {unit}" if unit else f"time {times}"
+            yield f"{whose} was cut into periods at {when}."
+    if any(map(len, analysis.study.period_cuts.values())):
+        yield "Each period had its own baseline, and its own trees for how prognosis differed."
+        if isinstance(setting, str):
+            yield "The cuts were placed where a Cox model's hazard ratios changed most."
+    elif isinstance(setting, str):
+        yield "A Cox model showed no change in prognosis over time, so follow-up was one period."
 
 
 def _chains(settings: dict[str, Any]) -> Iterator[str]:

@@ -129,7 +129,8 @@ def _overlap(analysis: Analysis) -> Blocks:
 def _fit(analysis: Analysis) -> Blocks:
     fit, table = analysis.fit, analysis.fit.summary()
     yield Paragraph(
-        "A model that fits can reproduce what happened to each arm's own patients. "
+        "A model that fits can reproduce what happened to each arm's own patients, and to those at "
+        "low and high risk. "
         + (
             "This one clearly misses the curves marked below, so its effects may be wrong too."
             if fit.misfit

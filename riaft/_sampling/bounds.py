@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,17 @@ from .._inputs import Target
 from .._utils.types import Floats
 from .lognormal import typical_values
 from .rounding import before_rounding
+
+
+class Stack(NamedTuple):
+    """Whose rows they are, where each patient has one for each period reached."""
+
+    patient: NDArray[np.int64]
+    period: NDArray[np.int64]
+    crossing: NDArray[np.int64]
+    """The rows of events whose interval lies across a cut, patient after patient. The bounds of
+    each are the interval's part in that period."""
+    crossing_starts: NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +37,7 @@ class LogBounds:
     shift: Floats | None = None
     """A known term on the right-hand side of a model with a learned time scale."""
     origin: float = 0.0
+    stack: Stack | None = None
 
     @classmethod
     def of(
@@ -43,14 +56,23 @@ class LogBounds:
             bounds = np.log(np.subtract(times, origin)) - offset
         if centre is None:
             centre = float(np.nanmean(typical_values(*bounds[:2])))
-        # Once centred, days and years differ only by rounding error, which this removes.
-        lower, upper, *entry = np.round((bounds - centre) * 2**24) / 2**24
+        lower, upper, *entry = to_common_digits(bounds - centre)
         return cls(lower, upper, centre, entry[0] if entry else None, None, origin)
 
     @property
     def late(self) -> NDArray[np.intp]:
         """The rows that could have died before they came under observation."""
         return np.flatnonzero([] if self.entry is None else np.isfinite(self.entry))
+
+    @property
+    def crossing(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        if self.stack is None:
+            return np.empty(0, np.int64), np.zeros(1, np.int64)
+        return self.stack.crossing, self.stack.crossing_starts
+
+    def place(self, times: Floats) -> Floats:
+        """Times with no offset, on the scale of these bounds."""
+        return to_common_digits(np.log(times - self.origin) - self.centre)
 
     def take(self, rows: NDArray[np.intp]) -> LogBounds:
         entry, shift = (None if part is None else part[rows] for part in (self.entry, self.shift))
@@ -62,3 +84,8 @@ class LogBounds:
 
     def recentred(self, amount: float) -> LogBounds:
         return replace(self.lowered(amount), centre=self.centre + amount)
+
+
+def to_common_digits(centred: Floats) -> Floats:
+    """Once centred, log days and log years differ only by rounding error, which this removes."""
+    return np.round(centred * 2**24) / 2**24

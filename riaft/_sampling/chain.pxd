@@ -12,7 +12,9 @@ cdef class Chain:
     cdef bitgen_t* rng
     cdef const Loops* loops
     cdef bint warming
-    cdef Py_ssize_t n_rows, n_done
+    cdef Py_ssize_t n_rows
+    # Some moves run in rotation, by this count of the iterations.
+    cdef public Py_ssize_t n_done
     cdef list forests
     cdef void** forest_pointers
     cdef ClusterEffects effects  # None without clusters

@@ -48,7 +48,7 @@ cdef class Chain:
                 design.starts, *design.terms(n_responses, prior.slope_sd), prior.half_t_scale,
                 generator,
             )
-            self.cluster_trees = ClusterTrees(rules, self.effects)
+            self.cluster_trees = ClusterTrees(rules, design.starts, prior.cluster_share)
 
     def __dealloc__(self):
         PyMem_Free(self.forest_pointers)
@@ -59,18 +59,22 @@ cdef class Chain:
 
     def arrays(self):
         """The live parameters other than the trees, by name."""
-        arrays = {} if self.effects is None else self.effects.arrays()
+        arrays = {} if self.effects is None else self.effects.arrays() | self.cluster_trees.arrays()
         if self.leaf_variance is not None:
             arrays["leaf_variance"] = np.asarray(self.leaf_variance)
         return arrays
 
+    def all_forests(self):
+        """In the order in which a state holds them."""
+        return self.forests
+
     def save(self):
         parameters = {name: array.copy() for name, array in self.arrays().items()}
-        return State([forest.save() for forest in self.forests], parameters)
+        return State([forest.save() for forest in self.all_forests()], parameters)
 
     def load(self, state):
         """Take over a state. Trees and parameters that it leaves out stay as they are."""
-        for forest, trees in zip(self.forests, state.forests):
+        for forest, trees in zip(self.all_forests(), state.forests):
             forest.load(trees)
         arrays = self.arrays()
         for name, value in state.parameters.items():
@@ -129,5 +133,7 @@ cdef class Chain:
             return 0
         for j in range(self.response.shape[0]):
             self.effects.trade_with_forest(j, <Forest> self.forest_pointers[j])
-            self.cluster_trees.trade_with_intercepts(<Forest> self.forest_pointers[j], j)
+            self.cluster_trees.trade_with_intercepts(
+                <Forest> self.forest_pointers[j], self.effects, j
+            )
         return 0

@@ -1,5 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from .._forest.rules import RulePrior
-from .clusters import ClusterEffects
 
 class ClusterTrees:
-    def __init__(self, rules: RulePrior, effects: ClusterEffects) -> None: ...
+    def __init__(
+        self,
+        rules: RulePrior,
+        starts: NDArray[np.int64],
+        share_prior: tuple[float, float] | None = None,
+    ) -> None: ...
+    def arrays(self) -> dict[str, NDArray[np.float64]]: ...

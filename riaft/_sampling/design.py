@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,12 @@ class Design:
         """The design, and the bounds in its order."""
         design = cls.build(encoder, rows, split_on_cluster, bounds)
         return design, bounds.take(design.order)
+
+    def take(self, rows: NDArray[np.intp]) -> Design:
+        return replace(self, rows=self.rows.take(rows), order=self.order[rows])
+
+    def without_clusters(self) -> Design:
+        return replace(self, n_clusters=0)
 
     @property
     def starts(self) -> NDArray[np.int64]:

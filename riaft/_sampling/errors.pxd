@@ -15,8 +15,9 @@ cdef class NormalErrors:
     cdef double precision
     cdef float[::1] weight
     cdef bint weighted
-    # Of rows folded into others: their number, and their squares about the folded means.
-    cdef double n_folded, folded_squares
+    cdef float[::1] label  # each row's component
+    # By component, of those who died before entry: their number, their errors' sum, and squares.
+    cdef double[:, ::1] unseen
 
     cdef void restart(self, float* errors) noexcept nogil
     cdef void add_means(self, float* values, double sign, float* weight) noexcept nogil
@@ -25,7 +26,6 @@ cdef class NormalErrors:
 
 cdef class MixtureErrors(NormalErrors):
     cdef double concentration, mean_precision, largest_variance
-    cdef float[::1] label
 
     cdef void draw_labels(self, const float* errors) noexcept nogil
     cdef void draw_components(self, const float* errors) noexcept nogil

@@ -18,7 +18,8 @@ cdef class NormalErrors:
         self.generator, self.rng, self.n_rows = generator, source_of(generator), n_rows
         self.prior_shape, self.prior_scale = prior.variance_shape, prior.variance_scale
         self.share, self.mean, self.variance = np.zeros((3, prior.n_components))
-        self.weight = padded_zeros((n_rows,), np.float32)
+        self.unseen = np.zeros((prior.n_components, 3))
+        self.weight, self.label = padded_zeros((2, n_rows), np.float32)
         self.weight[:n_rows] = 1
 
     def arrays(self):
@@ -41,8 +42,8 @@ cdef class NormalErrors:
         self.loops.project(residual, residual, &self.weight[0], self.n_rows, squares)
         self.variance[0] = inverse_gamma(
             self.rng,
-            self.prior_shape + (self.n_rows + self.n_folded) / 2,
-            self.prior_scale + (squares[0] + self.folded_squares) / 2,
+            self.prior_shape + (self.n_rows + self.unseen[0, 0]) / 2,
+            self.prior_scale + (squares[0] + self.unseen[0, 2]) / 2,
         )
         self.precision = 1 / self.variance[0]
 
@@ -60,7 +61,6 @@ cdef class MixtureErrors(NormalErrors):
         super().__init__(n_rows, prior, generator)
         self.concentration, self.largest_variance = prior.concentration, prior.largest_variance
         self.mean_precision = 1 / prior.component_mean_sd ** 2
-        self.label = padded_zeros((n_rows,), np.float32)
         self.precision, self.weighted = 1, True
 
     cdef void restart(self, float* errors) noexcept nogil:
@@ -102,7 +102,8 @@ cdef class MixtureErrors(NormalErrors):
         cdef int c, n_components = self.mean.shape[0]
         for c in range(n_components):
             self.loops.sum_label(&self.label[0], errors, self.n_rows, c, sums)
-            count, total, squares = sums[0], sums[1], sums[2]
+            count, total = sums[0] + self.unseen[c, 0], sums[1] + self.unseen[c, 1]
+            squares = sums[2] + self.unseen[c, 2]
             self.share[c] = gamma(self.rng, self.concentration + count)
             all_shares += self.share[c]
             self.mean[c] = normal_from(

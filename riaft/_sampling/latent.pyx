@@ -1,13 +1,12 @@
-"""The times that were not seen: those of censored rows, and of those who died before entry."""
+"""The times of censored rows, which were not seen."""
 
 import numpy as np
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, M_SQRT1_2, erfc, sqrt
 
 from .._kernels.loops cimport Streams, chosen_loops
 from .._kernels.random cimport (
     BATCH,
-    normal,
     redraw_within,
     seed_streams,
     source_of,
@@ -24,6 +23,13 @@ def runs_over(rows, n_rows):
     return np.column_stack([starts[opens], ends]).astype(np.int64)
 
 
+cdef inline double normal_mass(double low, double high) noexcept nogil:
+    """Taken in the tail that keeps it accurate."""
+    if high < -low:
+        low, high = -high, -low
+    return (erfc(low * M_SQRT1_2) - erfc(high * M_SQRT1_2)) / 2
+
+
 cdef class LatentTimes:
     """Completes a chain's response, which lies within bounds on the scale that the trees see."""
 
@@ -34,9 +40,11 @@ cdef class LatentTimes:
         self.loops, self.rng, self.errors = chosen_loops(), source_of(generator), errors
         self.response, self.residual, self.least_survival = response, residual, least_survival
         self.lower, self.upper = np.float32([bounds.lower, bounds.upper])
-        self.censored = np.flatnonzero(bounds.lower < bounds.upper)
-        self.late = late = bounds.late
-        self.entry, self.own = np.float32(bounds.entry) if len(late) else None, np.empty(len(late))
+        self.crossing, self.crossing_starts = crossing, starts = bounds.crossing
+        if np.diff(starts).max(initial=0) > MAX_PERIODS:
+            raise ValueError(f"A time may lie in at most {MAX_PERIODS} periods.")
+        self.censored = np.setdiff1d(np.flatnonzero(bounds.lower < bounds.upper), crossing, True)
+        self.entry = np.float32(bounds.entry) if len(bounds.late) else None
         self.runs = runs_over(np.asarray(self.censored), len(response))
         if effects is not None:
             self.censored_starts = np.searchsorted(self.censored, effects.starts)
@@ -53,38 +61,46 @@ cdef class LatentTimes:
                 &self.errors.weight[i] if self.errors.weighted else NULL, self.errors.precision,
                 self.runs[run, 1] - i,
             )
+        for i in range(self.crossing_starts.shape[0] - 1):
+            self.place_among_periods(
+                &self.crossing[self.crossing_starts[i]],
+                self.crossing_starts[i + 1] - self.crossing_starts[i],
+            )
 
-    cdef void fold_in_unseen(self) noexcept nogil:
-        """Draw those who were like each late row but died before its entry, and average them in.
+    cdef void place_among_periods(self, const int64_t* rows, int n_rows) noexcept nogil:
+        """Draw the period of an event whose interval lies across a cut, and then its rows' times.
 
-        The row's likelihood is divided by its chance p of living to entry, and 1 / p is the sum of
-        (1 - p)^N over the number N of such deaths. Each further death is kept only with the chance
-        1 - least_survival, which bounds the work, and makes the divisor p + least_survival (1 - p).
+        Each row's bounds are the part of the interval in its period. The patient outlives the rows
+        before the event's. Those after it were never reached, so nothing bounds their times.
         """
-        cdef Py_ssize_t c, i
-        cdef double fit, bound, error, count, total, squares, sd = 1 / sqrt(self.errors.precision)
-        self.errors.n_folded = self.errors.folded_squares = 0
-        for c in range(self.late.shape[0]):
-            i = self.late[c]
-            self.own[c], total = self.response[i], self.residual[i]
-            fit, count, squares = self.own[c] - total, 1, total * total
-            bound, error = self.entry[i] - fit, sd * normal(self.rng)
-            while error < bound and uniform(self.rng) >= self.least_survival:
-                count, total, squares = count + 1, total + error, squares + error * error
-                error = sd * normal(self.rng)
-            self.errors.weight[i], self.residual[i] = count, total / count
+        cdef double low[MAX_PERIODS]
+        cdef double high[MAX_PERIODS]
+        cdef double root[MAX_PERIODS]
+        cdef double chance[MAX_PERIODS]
+        cdef double fit, total = 0, alive = 1
+        cdef Py_ssize_t i
+        cdef int j, chosen = 0
+        for j in range(n_rows):
+            i = rows[j]
+            fit = <double> self.response[i] - self.residual[i]
+            root[j] = sqrt(self.errors.precision * self.errors.weight[i])
+            low[j], high[j] = (self.lower[i] - fit) * root[j], (self.upper[i] - fit) * root[j]
+            chance[j] = alive * normal_mass(low[j], high[j])
+            alive *= normal_mass(high[j], INFINITY)
+            total += chance[j]
+        total *= uniform(self.rng)
+        while chosen < n_rows - 1 and total > chance[chosen]:
+            total -= chance[chosen]
+            chosen += 1
+        for j in range(n_rows):
+            i = rows[j]
+            if j < chosen:
+                low[j], high[j] = high[j], INFINITY
+            elif j > chosen:
+                low[j], high[j] = -INFINITY, INFINITY
+            fit = <double> self.response[i] - self.residual[i]
+            self.residual[i] = truncated_normal(self.rng, low[j], high[j]) / root[j]
             self.response[i] = fit + self.residual[i]
-            self.errors.n_folded += count - 1
-            self.errors.folded_squares += squares - total * total / count
-        self.errors.weighted = True
-
-    cdef void drop_unseen(self) noexcept nogil:
-        cdef Py_ssize_t c, i
-        for c in range(self.late.shape[0]):
-            i = self.late[c]
-            self.residual[i] += self.own[c] - self.response[i]
-            self.response[i], self.errors.weight[i] = self.own[c], 1
-        self.errors.weighted = False
 
     cdef void slide_clusters(self, ClusterEffects effects) noexcept nogil:
         """Move a mostly censored cluster's intercept together with its imputed times.

@@ -1,5 +1,7 @@
 """Censored log-normal regressions, which set the scale of the priors."""
 
+from collections.abc import Container, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -55,21 +57,27 @@ def fit_lognormal(design: Floats, lower: Floats, upper: Floats) -> LogNormalFit:
 
 
 def linear_design(encoder: Encoder, rows: Rows, most_columns: int) -> Floats | None:
-    """An intercept and standardised covariates, or None if those are none or too many.
+    """An intercept and the linear columns, or None if those are none or too many."""
+    columns = list(islice(linear_columns(encoder, rows), max(most_columns, 0) + 1))
+    fits = 0 < len(columns) <= most_columns
+    return np.column_stack([np.ones(len(rows)), *columns]) if fits else None
+
+
+def linear_columns(encoder: Encoder, rows: Rows, left_out: Container[int] = ()) -> Iterator[Floats]:
+    """The covariates, standardised, apart from some binned columns.
 
     A number stands at the middle of its bin. Levels and missing values get indicators, and so do
     numbers with two values, whose bins have no middles.
     """
-    columns = []
-    for coding, bins in zip(encoder.codings, rows.bins, strict=True):
-        present = np.flatnonzero(np.bincount(bins))
+    for index, (coding, bins) in enumerate(zip(encoder.codings, rows.bins, strict=True)):
+        if index in left_out:
+            continue
+        present, numbers = np.flatnonzero(np.bincount(bins)), []
         if isinstance(coding, NumericCoding) and coding.n_levels > 2 and len(present) > 2:
             edges = np.pad(coding.edges / np.abs(coding.edges).max(), 1, mode="edge")
             middles = (edges[:-1].astype(float) + edges[1:]) / 2
-            columns.append(np.r_[0, middles][bins])
+            numbers.append(np.r_[0, middles][bins])
             present = np.array([1, 0]) if present[0] == 0 else present[:0]
-        columns += [(bins == level).astype(float) for level in present[1:]]
-        if len(columns) > most_columns:
-            return None
-    varying = [(column - column.mean()) / column.std() for column in columns if np.ptp(column) > 0]
-    return np.column_stack([np.ones(len(rows)), *varying]) if varying else None
+        for column in chain(numbers, np.equal.outer(present[1:], bins)):
+            if column.min() < column.max():
+                yield (column - column.mean()) / column.std()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,15 +10,22 @@ from numpy.typing import NDArray
 
 from .._forest.draws import CLUSTER
 from .._inputs import Encoder, Rows, Target
-from .._posterior.state import State
+from .._posterior.state import State, of_scale
 from .._utils.types import Floats
 from .bounds import LogBounds
 from .calibration import Calibration, calibrate
+from .clocks import Clocks
 from .description import Description
 from .design import Design
-from .knots import scale_prior
-from .priors import FADING_SHARE, ErrorPrior, Prior, leaf_sd
+from .knots import scale_priors
+from .priors import FADING_SHARE, DeparturePrior, ErrorPrior, Prior, leaf_sd
 from .problems import AFTProblem
+
+# Each column's parameter in the Dirichlet prior of learned shares of splits.
+_CONCENTRATION = 0.5
+# A period's forest has this share of the shared forest's trees. The scale of the half-normal prior
+# on its size is this many residual standard deviations.
+_PERIOD_TREES, _PERIOD_SIZE = 0.3, 0.5
 
 
 @dataclass(frozen=True)
@@ -32,19 +40,52 @@ class Options:
     mixture: bool
     flexible: bool
     strata: int | None
+    cuts: Floats
     column_weights: NDArray[np.float64] | None
+    learns_shares: bool
     splits_on_cluster: bool
     learns_cluster_share: bool
+
+    @property
+    def learns_time_scale(self) -> bool:
+        return self.flexible or len(self.cuts) > 0
 
 
 def outcome_problem(
     options: Options, encoder: Encoder, rows: Rows, target: Target, offset: Floats
 ) -> AFTProblem:
-    bounds = LogBounds.of(target, offset, None, options.flexible)
+    bounds = LogBounds.of(target, offset, None, options.learns_time_scale)
     design, bounds = Design.with_bounds(encoder, rows, options.splits_on_cluster, bounds)
-    scales = calibrate(encoder, design, bounds.lower, bounds.upper)
-    bounds = bounds.recentred(scales.intercept)
+    if len(options.cuts):
+        clocks = Clocks.of(bounds, bounds.place(options.cuts))
+        assert clocks.bounds.stack is not None
+        each_row = design.take(clocks.bounds.stack.patient)
+        scales = calibrate(encoder, each_row, clocks.on_scale.lower, clocks.on_scale.upper)
+    else:
+        scales = calibrate(encoder, design, bounds.lower, bounds.upper)
+        bounds = bounds.recentred(scales.intercept)
+        clocks = Clocks(np.zeros(1), np.zeros(1), np.zeros(1), bounds, bounds)
+    prior = _prior(options, design, scales)
+    if options.learns_time_scale:
+        # A log-normal fit says little of how large effects are on the scale to be learned.
+        own = clocks.bounds, design.rows, options.strata, scales.total_sd, options.flexible
+        prior = replace(prior, scales=scale_priors(*own), learns_leaf_variance=True)
+    description = Description(
+        prior,
+        CLUSTER in design.kind,
+        design.slope_groups,
+        bounds.centre,
+        bounds.origin,
+        options.cuts,
+        clocks.centres,
+    )
+    return AFTProblem(design, description, bounds, _cold_start(design, prior, scales, clocks))
+
+
+def _prior(options: Options, design: Design, scales: Calibration) -> Prior:
     errors = ErrorPrior.calibrate(scales.total_sd, scales.residual_sd, options.mixture)
+    if options.mixture and options.learns_time_scale:
+        errors = errors.smoothed(scales.residual_sd)
     prior = Prior(
         options.n_trees,
         options.alpha,
@@ -52,26 +93,25 @@ def outcome_problem(
         leaf_sd(2 * scales.total_sd, options.k, options.n_trees),
         half_t_scale=scales.residual_sd if options.half_t else None,
         slope_sd=scales.total_sd / 2,
-        errors=errors.smoothed(scales.residual_sd)
-        if options.mixture and options.flexible
-        else errors,
+        errors=errors,
         column_weights=options.column_weights,
         term_sd=scales.residual_sd / 2,
+        share_concentration=_CONCENTRATION * options.learns_shares,
     )
+    given = np.ones(len(design.kind)) if prior.column_weights is None else prior.column_weights
+    covariates = given * (design.kind != CLUSTER)
     if options.learns_cluster_share and CLUSTER in design.kind:
-        given = np.ones(len(design.kind)) if prior.column_weights is None else prior.column_weights
-        prior = replace(prior, column_weights=np.r_[given[:-1], 0], cluster_share=FADING_SHARE)
-    if options.flexible:
-        # A log-normal fit says little of how large effects are on the scale to be learned.
-        scale = scale_prior(bounds, design.rows, options.strata, scales.total_sd)
-        prior = replace(prior, scale=scale, learns_leaf_variance=True)
-    description = Description(
-        prior, CLUSTER in design.kind, design.slope_groups, bounds.centre, bounds.origin
-    )
-    return AFTProblem(design, description, bounds, _cold_start(design, prior, scales))
+        prior = replace(prior, column_weights=covariates, cluster_share=FADING_SHARE)
+    if not len(options.cuts):
+        return prior
+    n_trees = math.ceil(_PERIOD_TREES * options.n_trees)
+    sd = float(_PERIOD_SIZE * scales.residual_sd / np.sqrt(n_trees))
+    shape = n_trees, options.alpha, options.beta, sd, covariates
+    own = DeparturePrior(*shape, prior.term_sd, prior.share_concentration)
+    return replace(prior, by_period=own)
 
 
-def _cold_start(design: Design, prior: Prior, calibration: Calibration) -> State:
+def _cold_start(design: Design, prior: Prior, calibration: Calibration, clocks: Clocks) -> State:
     """Empty trees, the linear fit's scale, and its residuals' cluster means."""
     assert prior.errors is not None
     n_components = prior.errors.n_components
@@ -82,4 +122,10 @@ def _cold_start(design: Design, prior: Prior, calibration: Calibration) -> State
     if design.n_clusters:
         parameters["effects"] = np.zeros((1 + len(design.slope_groups), design.n_clusters))
         parameters["effects"][0] = calibration.cluster_means
+    for index, scale in enumerate(prior.scales):
+        slopes = np.full(len(scale.grid.knots), clocks.log_slopes[index])
+        # With one knot, the line is pinned at the period's end.
+        level = np.expm1(slopes[0]) * (scale.grid.knots[scale.grid.pin] - clocks.middles[index])
+        parameters[of_scale("shared_log_slopes", index)] = slopes
+        parameters[of_scale("time_scale", index)] = np.r_[slopes, level]
     return State([], parameters)

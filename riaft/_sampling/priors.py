@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,14 +63,30 @@ class ScalePrior:
 
     grid: TimeGrid
     event_shares: Floats
-    """(strata, knots): weights under which the mean log slope is N(0, mean_sd^2). Stretching the
-    scale with all else leaves the likelihood as it is, so this alone gives the scale its unit."""
+    """(strata, knots): weights under which the mean log slope of all periods is N(0, mean_sd^2).
+    Stretching the scales with all else leaves the likelihood as it is: this sets their unit."""
     mean_sd: float
     level_sd: float
     step_sd: float = 0.4
     departure_sd: float = 0.3
     correlation: float = 0.7
     degrees: float = 2.0
+    period_sd: float | None = None
+    """Of this period's own mean log slope, where there are several periods."""
+
+
+@dataclass(frozen=True, eq=False)
+class DeparturePrior:
+    """Of each period's own small forest, and its coefficients for the propensity terms."""
+
+    n_trees: int
+    alpha: float
+    beta: float
+    leaf_sd: float
+    """The scale of the half-normal prior on the leaves' standard deviation."""
+    column_weights: NDArray[np.float64]
+    term_sd: float
+    share_concentration: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +105,19 @@ class Prior:
     cluster_share: tuple[float, float] | None = None
     """The beta prior of the cluster's share of the splits, where that is learned."""
     term_sd: float = 0.0
-    scale: ScalePrior | None = None
+    scales: list[ScalePrior] = field(default_factory=list)
+    """One for each period, where the time scale is learned."""
     least_survival: float = 0.002
     """About the smallest chance of living to its entry that a late row is credited with."""
+    by_period: DeparturePrior | None = None
+    share_concentration: float = 0.0
+    """Each column's parameter in the Dirichlet prior of learned shares of splits."""
+
+    @property
+    def trees_per_patient(self) -> int:
+        """About how many trees an iteration passes over each patient."""
+        each = 0 if self.by_period is None else self.by_period.n_trees + 50
+        return self.n_trees + each * len(self.scales)
 
 
 def leaf_sd(half_range: float, k: float, n_trees: int) -> float:

@@ -27,6 +27,7 @@ class AFTProblem:
     design: Design
     description: Description
     bounds: LogBounds
+    """One row for each patient."""
     start: State
 
     @property
@@ -34,7 +35,9 @@ class AFTProblem:
         return self.description.prior
 
     def chain(self, generator: np.random.Generator) -> AFTChain:
-        chain = AFTChain(self.design, self.prior, self.bounds, generator)
+        chain = AFTChain(
+            self.design, self.prior, self.description.in_periods(self.bounds), generator
+        )
         chain.load(self.start)
         return chain
 

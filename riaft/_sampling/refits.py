@@ -45,16 +45,14 @@ class Refitter:
         An offset comes off the log time, or else off the learned time scale. Its rows are in the
         caller's order.
         """
-        design, prior, bounds = self.problem.design, self.problem.prior, self.problem.bounds
+        design, bounds = self.problem.design, self.problem.bounds
+        # No row may be carried past the learned part of the scale, or it would leave a plateau.
+        latest = max(0.0, -float(offsets.min())) if on_log_time else 0.0
+        description = self.problem.description.extended(latest)
         kept: list[State] = []
-        if prior.scale is not None:
-            # No row may be carried past the learned part of the scale, or it would leave a plateau.
-            grid = prior.scale.grid.extended(max(0.0, -offsets.min()) if on_log_time else 0.0)
-            prior = replace(prior, scale=replace(prior.scale, grid=grid))
-        description = replace(self.problem.description, prior=prior)
         for offset, schedule, own in zip(offsets, schedules, seed.spawn(len(offsets)), strict=True):
             amount = offset[design.order].astype(np.float64)
-            on_time = on_log_time or prior.scale is None
+            on_time = on_log_time or not description.learns_time_scale
             moved = bounds.lowered(amount) if on_time else replace(bounds, shift=amount)
             problem = AFTProblem(design, description, moved, start)
             kept += draw_states(problem, schedule, own, monitor)

@@ -42,7 +42,8 @@ def draw_states(
 ) -> Iterator[State]:
     chain = problem.chain(np.random.Generator(np.random.SFC64(seed)))
     # The constants stand for the costs that do not grow with the rows, or with the trees.
-    work = (len(problem.design.rows) + 1000) * (problem.prior.n_trees + 100) * chain.n_responses
+    n_trees = (problem.prior.trees_per_patient + 100) * chain.n_responses
+    work = (len(problem.design.rows) + 1000) * n_trees
     per_call = max(1, _WORK_PER_CALL // work)
     n_warming = schedule.n_burn // 4
     _advance(chain, n_warming, per_call, monitor, warming=True)

@@ -1,7 +1,6 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from .._kernels.loops cimport Loops
 from .latent cimport LatentTimes
 
 cdef enum:
@@ -37,15 +36,23 @@ cdef class Bound:
 
 
 cdef class Tails(Bound):
-    cdef double direction, power, least
+    cdef double direction
     # Here each cell is padded to whole vectors, with rows that have a root of zero.
     cdef const int64_t[::1] padded_starts
     cdef float[::1] fit, root, along
 
     cdef void gather(self, LatentTimes latent, const double* shift) noexcept nogil
     cdef void expand(
-        self, const Loops* loops, int first_cell, int n_segments, const Line* line, Expansion* out
+        self, LatentTimes latent, int first_cell, int n_segments, const Line* line, Expansion* out
     ) noexcept nogil
+    cdef void sum_cell(
+        self, LatentTimes latent, Py_ssize_t first, Py_ssize_t n, double height, double slope,
+        double* sums,
+    ) noexcept nogil
+
+
+cdef class Entries(Tails):
+    pass
 
 
 @cython.final

@@ -2,13 +2,16 @@
 
 An event gives its normal density times the slope. A time that is bounded on one side gives a tail
 area, with its latent value integrated out, and so does a late entry. A time between two bounds
-counts as an event at its latent log time, which stays fixed while the scale moves.
+counts as an event at its latent log time, which stays fixed while the scale moves. So does each row
+of a time that may lie in several periods.
 """
 
 import numpy as np
 
 cimport cython
-from libc.math cimport log, sqrtf
+from libc.math cimport log, sqrt, sqrtf
+
+from .._kernels.loops cimport MAX_COMPONENTS
 
 from .._kernels.loops import padded_zeros
 
@@ -17,7 +20,7 @@ cdef class Bound:
     """One bound of some rows, sorted by cell: a segment of a stratum."""
 
     def __init__(self, chosen, values, grid, stratum):
-        rows, n_segments = np.flatnonzero(chosen), len(grid.knots) + 1
+        rows, n_segments = np.flatnonzero(chosen & (stratum >= 0)), len(grid.knots) + 1
         segment = np.searchsorted(grid.knots, values[rows])
         cell = stratum[rows] * n_segments + segment
         order = np.argsort(cell, kind="stable")
@@ -27,11 +30,11 @@ cdef class Bound:
 
 
 cdef class Tails(Bound):
-    """Each row has the likelihood P(direction (time - bound) > 0) to the power 1 or -1."""
+    """Each row has the likelihood P(direction (time - bound) > 0), given its component."""
 
-    def __init__(self, chosen, values, grid, stratum, direction, power=1, least=0):
+    def __init__(self, chosen, values, grid, stratum, direction):
         super().__init__(chosen, values, grid, stratum)
-        self.direction, self.power, self.least = direction, power, least
+        self.direction = direction
         sizes = np.diff(self.starts)
         padded = np.r_[0, np.cumsum((sizes + 15) // 16 * 16)]
         fit, root, along = padded_zeros((3, padded[len(sizes)]), np.float32)
@@ -59,7 +62,7 @@ cdef class Tails(Bound):
                 root[c] = direction * sqrtf(root[c])
 
     cdef void expand(
-        self, const Loops* loops, int first_cell, int n_segments, const Line* line, Expansion* out
+        self, LatentTimes latent, int first_cell, int n_segments, const Line* line, Expansion* out
     ) noexcept nogil:
         """Add each segment's part, up to a constant."""
         cdef double sums[6]
@@ -69,21 +72,60 @@ cdef class Tails(Bound):
             n = self.padded_starts[first_cell + j + 1] - first
             if n == 0:
                 continue
-            loops.expand_tails(
-                &self.fit[first], &self.root[first], &self.along[first], n, line.height[j],
-                line.slope[j], self.least, sums,
-            )
-            out[j].value += self.power * sums[0]
-            out[j].by_height += self.power * sums[1]
-            out[j].by_slope += self.power * sums[2]
-            out[j].height_height += self.power * sums[3]
-            out[j].height_slope += self.power * sums[4]
-            out[j].slope_slope += self.power * sums[5]
+            self.sum_cell(latent, first, n, line.height[j], line.slope[j], sums)
+            out[j].value += sums[0]
+            out[j].by_height += sums[1]
+            out[j].by_slope += sums[2]
+            out[j].height_height += sums[3]
+            out[j].height_slope += sums[4]
+            out[j].slope_slope += sums[5]
+
+    cdef void sum_cell(
+        self, LatentTimes latent, Py_ssize_t first, Py_ssize_t n, double height, double slope,
+        double* sums,
+    ) noexcept nogil:
+        latent.loops.expand_tails(
+            &self.fit[first], &self.root[first], &self.along[first], n, height, slope, sums
+        )
+
+
+cdef class Entries(Tails):
+    """Each row is divided by its chance of living to entry, which is over all the components."""
+
+    cdef void gather(self, LatentTimes latent, const double* shift) noexcept nogil:
+        cdef Py_ssize_t cell, c, i, at
+        for cell in range(self.starts.shape[0] - 1 if self.rows.shape[0] else 0):
+            at = self.padded_starts[cell]
+            for c in range(self.starts[cell], self.starts[cell + 1]):
+                i = self.rows[c]
+                self.fit[at], self.root[at] = latent.fit_of(i) + (shift[i] if shift else 0), 1
+                at += 1
+
+    cdef void sum_cell(
+        self, LatentTimes latent, Py_ssize_t first, Py_ssize_t n, double height, double slope,
+        double* sums,
+    ) noexcept nogil:
+        cdef float share[MAX_COMPONENTS]
+        cdef float mean[MAX_COMPONENTS]
+        cdef float inverse_sd[MAX_COMPONENTS]
+        cdef int c, n_components = latent.errors.share.shape[0]
+        for c in range(n_components):
+            share[c], mean[c] = latent.errors.share[c], latent.errors.mean[c]
+            inverse_sd[c] = 1 / sqrt(latent.errors.variance[c])
+        latent.loops.expand_entries(
+            &self.fit[first], &self.root[first], &self.along[first], n, height, slope,
+            latent.least_survival, n_components, share, mean, inverse_sd, sums,
+        )
+        for c in range(6):
+            sums[c] = -sums[c]
 
 
 @cython.final
 cdef class ScaleLikelihood:
-    """`bounds` are on the log-time scale. `latent` gets them on the learned one."""
+    """`bounds` are on the log-time scale. `latent` gets them on the learned one.
+
+    Rows of other periods have a `stratum` of -1.
+    """
 
     def __init__(self, grid, stratum, bounds, LatentTimes latent):
         self.latent, self.n_segments, self.shift = latent, len(grid.knots) + 1, bounds.shift
@@ -91,14 +133,13 @@ cdef class ScaleLikelihood:
         entry = np.full(len(lower), -np.inf) if bounds.entry is None else bounds.entry
         has_lower, has_upper, exact = np.isfinite(lower), np.isfinite(upper), lower == upper
         between = has_lower & has_upper & ~exact
+        between[bounds.crossing[0]] = True
         self.exact = Bound(exact, lower, grid, stratum)
         self.from_below = Bound(between, lower, grid, stratum)
         self.from_above = Bound(between, upper, grid, stratum)
         self.survivors = Tails(has_lower & ~has_upper, lower, grid, stratum, 1)
-        self.early = Tails(has_upper & ~has_lower, upper, grid, stratum, -1)
-        self.entries = Tails(
-            np.isfinite(entry), entry, grid, stratum, 1, -1, latent.least_survival
-        )
+        self.early = Tails(has_upper & ~has_lower & ~between, upper, grid, stratum, -1)
+        self.entries = Entries(np.isfinite(entry), entry, grid, stratum, 1)
         self.sums = np.zeros((len(grid.levels) * self.n_segments, sizeof(EventSums) // 8))
 
     cdef void gather(self, const Line* lines) noexcept nogil:
@@ -163,9 +204,9 @@ cdef class ScaleLikelihood:
             )
             out[j].height_height, out[j].height_slope = sums.weight, sums.distance
             out[j].slope_slope = sums.distance_squared
-        self.survivors.expand(self.latent.loops, first_cell, self.n_segments, line, out)
-        self.early.expand(self.latent.loops, first_cell, self.n_segments, line, out)
-        self.entries.expand(self.latent.loops, first_cell, self.n_segments, line, out)
+        self.survivors.expand(self.latent, first_cell, self.n_segments, line, out)
+        self.early.expand(self.latent, first_cell, self.n_segments, line, out)
+        self.entries.expand(self.latent, first_cell, self.n_segments, line, out)
 
     cdef void place_bounds(self, const Line* lines) noexcept nogil:
         """Move all bounds, and the events' responses. Censored rows must then be imputed."""

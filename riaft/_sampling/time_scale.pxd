@@ -15,16 +15,21 @@ cdef struct Local:
 cdef class TimeScale:
     cdef bitgen_t* rng
     cdef ScaleLikelihood likelihood
+    cdef TimeScale next  # the following period's, or None
     cdef int n_knots, n_strata, pin
     cdef const double[::1] knots
     cdef const double[:, ::1] event_shares
     cdef double level_sd, mean_sd, correlation, degrees, step_scale, departure_scale
+    # The prior precision of this period's part of the mean log slope, and the other periods' parts.
+    cdef double own_precision, elsewhere
     cdef double[:, ::1] parameters, previous, line_memory
     cdef double[::1] shared, variances
     cdef Line* lines
 
     cdef void place_bounds(self) noexcept nogil
-    cdef void update(self, bint warming, bint together) noexcept nogil
+    cdef double mean_part(self) noexcept nogil
+    cdef double mean_from_here(self) noexcept nogil
+    cdef void update(self, bint warming, bint together, double earlier) noexcept nogil
     cdef void step(self, int first, int last, bint together, bint warming) noexcept nogil
     cdef void move(self, int first, int last, bint together, const double* change) noexcept nogil
     cdef void undo(self) noexcept nogil

@@ -19,14 +19,18 @@ cdef double STEEPEST = 12
 
 
 cdef class TimeScale:
-    def __init__(self, prior, stratum, bounds, LatentTimes latent, generator):
-        grid = prior.grid
+    """One period's scale. `place_bounds` and `update` go on to those of the later periods."""
+
+    def __init__(self, prior, stratum, bounds, LatentTimes latent, generator, TimeScale next):
+        grid, self.next = prior.grid, next
         if not 0 < len(grid.knots) <= MAX_KNOTS:
             raise ValueError(f"A time scale takes from 1 to {MAX_KNOTS} knots.")
         self.rng = source_of(generator)
         self.knots, self.n_knots, self.pin = grid.knots, len(grid.knots), grid.pin
         self.n_strata, self.event_shares = len(grid.levels), prior.event_shares
         self.level_sd, self.mean_sd = prior.level_sd, prior.mean_sd
+        if prior.period_sd is not None:
+            self.own_precision = (prior.period_sd * prior.event_shares.sum()) ** -2
         self.correlation, self.degrees = prior.correlation, prior.degrees
         self.step_scale = prior.degrees / 2 * prior.step_sd ** 2
         self.departure_scale = prior.degrees / 2 * prior.departure_sd ** 2
@@ -52,11 +56,27 @@ cdef class TimeScale:
         for stratum in range(self.n_strata):
             self.trace(stratum)
         self.likelihood.place_bounds(self.lines)
+        if self.next is not None:
+            self.next.place_bounds()
 
-    cdef void update(self, bint warming, bint together) noexcept nogil:
+    cdef double mean_part(self) noexcept nogil:
+        """What this period adds to the mean log slope over all events."""
+        cdef int stratum, j
+        cdef double part = 0
+        for stratum in range(self.n_strata):
+            for j in range(self.n_knots):
+                part += self.event_shares[stratum, j] * self.parameters[stratum, j]
+        return part
+
+    cdef double mean_from_here(self) noexcept nogil:
+        return self.mean_part() + (0 if self.next is None else self.next.mean_from_here())
+
+    cdef void update(self, bint warming, bint together, double earlier) noexcept nogil:
         """Move each stratum, or all `together` with their shared slopes: where they are much alike,
-        each holds the others in place. Censored rows must then be imputed."""
+        each holds the others in place. `earlier` is the earlier periods' part of the mean log
+        slope. Censored rows must then be imputed."""
         cdef int stratum
+        self.elsewhere = earlier + (0 if self.next is None else self.next.mean_from_here())
         self.likelihood.gather(self.lines)
         if together:
             self.step(0, self.n_strata, True, warming)
@@ -65,7 +85,11 @@ cdef class TimeScale:
                 self.step(stratum, stratum + 1, False, warming)
         if not warming:
             self.draw_prior_parameters()
-        self.place_bounds()
+        for stratum in range(self.n_strata):
+            self.trace(stratum)
+        self.likelihood.place_bounds(self.lines)
+        if self.next is not None:
+            self.next.update(warming, together, earlier + self.mean_part())
 
     cdef void step(self, int first, int last, bint together, bint warming) noexcept nogil:
         """A Metropolis-Hastings step that adds one change to all of some strata.
@@ -217,19 +241,17 @@ cdef class TimeScale:
 
     cdef void add_prior(self, int first, int last, bint together, Local* out) noexcept nogil:
         cdef int stratum, j, k, n = self.n_knots, size = n + 1
-        cdef double level, mean = 0
+        cdef double level, own = self.mean_part()
+        cdef double mean = own + self.elsewhere, precision = 1 / self.mean_sd ** 2
         cdef double lever[MAX_SIZE]
+        out.value -= (precision * mean * mean + self.own_precision * own * own) / 2
         for j in range(n):
             lever[j] = 0
-            for stratum in range(self.n_strata):
-                mean += self.event_shares[stratum, j] * self.parameters[stratum, j] / self.mean_sd
-                if first <= stratum < last:
-                    lever[j] += self.event_shares[stratum, j] / self.mean_sd
-        out.value -= mean * mean / 2
-        for j in range(n):
-            out.pull[j] -= mean * lever[j]
+            for stratum in range(first, last):
+                lever[j] += self.event_shares[stratum, j]
+            out.pull[j] -= (precision * mean + self.own_precision * own) * lever[j]
             for k in range(j + 1):
-                out.factor[j * size + k] += lever[j] * lever[k]
+                out.factor[j * size + k] += (precision + self.own_precision) * lever[j] * lever[k]
         for stratum in range(first, last):
             level = self.parameters[stratum, n] / self.level_sd
             out.value -= level * level / 2

@@ -23,11 +23,11 @@ from .._inputs.covariates import LevelCoding, NumericCoding, Slope
 from .._inputs.encoder import Encoder
 from .._inputs.target import Target
 from .._posterior.clusters import ClusterSummary
-from .._posterior.draws import AFTPosterior, ProbitPosterior
+from .._posterior.draws import AFTPosterior, Period, ProbitPosterior
 from .._posterior.propensity_terms import PropensityTerms
 from .._posterior.time_scale import TimeGrid
 from .._sampling.description import Description
-from .._sampling.priors import ErrorPrior, Prior, ScalePrior
+from .._sampling.priors import DeparturePrior, ErrorPrior, Prior, ScalePrior
 from .tables import from_plain, library_of, to_plain
 from .upgrades import UPGRADES
 
@@ -36,12 +36,14 @@ FORMAT = 3
 PARTS: dict[str, Any] = {
     "aft_posterior": AFTPosterior,
     "cluster_summary": ClusterSummary,
+    "departure_prior": DeparturePrior,
     "description": Description,
     "encoder": Encoder,
     "error_prior": ErrorPrior,
     "forest": ForestDraws,
     "level_coding": LevelCoding,
     "numeric_coding": NumericCoding,
+    "period": Period,
     "prior": Prior,
     "probit_posterior": ProbitPosterior,
     "propensity_terms": PropensityTerms,

@@ -7,6 +7,8 @@ never changes, so that a later change to a class or its defaults cannot alter an
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 State = dict[str, Any]
 
 
@@ -38,14 +40,21 @@ def _from_format_1(state: State) -> State:
 def _from_format_2(state: State) -> State:
     parts = state["_parts"]
     if "_prior" in parts:
-        posterior = parts["_posterior"]
+        prior, posterior = parts.pop("_prior"), parts["_posterior"]
+        scale = prior.pop("scale")
+        prior["scales"] = [] if scale is None else [scale | {"period_sd": None}]
         parts["_description"] = {
             "part": "description",
-            "prior": parts.pop("_prior"),
+            "prior": prior | {"by_period": None, "share_concentration": 0.0},
             # A column of kind 2 is the cluster.
             "splits_on_cluster": bool(2 in posterior["forests"][0]["kind"]),
             **{name: posterior[name] for name in ("slope_groups", "centre", "origin")},
+            "cuts": np.empty(0),
+            "period_centres": np.zeros(1),
         }
+        clock = {name: posterior.pop(name) for name in ("centre", "grid")}
+        posterior["periods"] = [{"part": "period", "start": 0.0, **clock}]
+        state["period_cuts_"] = np.empty(0)
     if "_target" in parts:
         parts["_target"]["is_rounded"] = False
     if "tree_alpha" in state and "_treatment" in state:

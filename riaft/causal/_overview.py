@@ -85,6 +85,8 @@ class Overview:
     flow: dict[str, int]
     origin: float
     """Before it, no one was at risk."""
+    clock_start: float
+    """When the outcome model's own clock starts."""
     has_clones: bool
     covariates: list[Any]
     has_steps: bool
@@ -100,6 +102,11 @@ class Overview:
     warnings: list[tuple[str, str]]
     """The name of each one's class, and its message."""
     r_hat_limits = WORST_R_HAT, HOPELESS_R_HAT
+
+    @property
+    def period_cuts(self) -> dict[Any, Any]:
+        """Of each model, as times since time zero."""
+        return {cause: self.clock_start + own.period_cuts_ for cause, own in self.models.items()}
 
     @classmethod
     def of(cls, study: Study, warnings: list[tuple[str, str]]) -> Self:
@@ -120,6 +127,7 @@ class Overview:
             study.layout.words,
             study.layout.flow,
             study.origin,
+            study.layout.design.origin,
             study.layout.has_clones,
             list(names.delete([*training.roles, *training.unused])),
             study.model.has_steps,

@@ -50,7 +50,7 @@ def test_a_registry_design_is_run_and_reported(tmp_path, monkeypatch):
 
 
 def test_causes_are_asked_of_the_doubly_robust_method_unless_entry_is_late(tmp_path, monkeypatch):
-    monkeypatch.setitem(DESIGNS, "opposed", partial(DESIGNS["opposed"], n_rows=200))
+    monkeypatch.setitem(DESIGNS, "opposed", partial(DESIGNS["opposed"], n_rows=900))
     short = {"n_trees": 5, "n_chains": 1, "n_burn": 10, "n_draws": 10, "thin": 1}
     monkeypatch.setattr(methods, "SHORT_CHAINS", short)
     assert runner.run(["opposed", "entry"], ["doubly-robust"], range(1), tmp_path) == 0

@@ -75,7 +75,7 @@ RISK_RATIO = {"estimand": "risk", "contrast": "ratio", "reference": "a"}
 def test_a_ratio_whose_mean_rests_on_a_few_draws_warns(few_early_events):
     few_early_events.effect(horizon=12, **RISK_RATIO)
     with pytest.warns(RiaftWarning, match="Some ratios .* few large draws"):
-        early = few_early_events.effect(horizon=[2, 12], **RISK_RATIO).draws[:, 0]
+        early = few_early_events.effect(horizon=[2.5, 12], **RISK_RATIO).draws[:, 0]
     assert early.mean() > 1.25 * np.median(early)
 
 
@@ -86,7 +86,7 @@ def test_skewed_ratios_of_subgroups_and_of_patients_warn(few_early_events, metho
     ask = getattr(few_early_events, method)
     ask(*given, horizon=12, **RISK_RATIO)
     with pytest.warns(RiaftWarning, match="Some ratios .* few large draws"):
-        ask(*given, horizon=2, **RISK_RATIO)
+        ask(*given, horizon=2.5, **RISK_RATIO)
 
 
 def test_a_ratio_that_only_confounding_skews_warns(few_early_events):

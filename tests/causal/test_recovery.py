@@ -83,6 +83,12 @@ def test_the_colon_trial_agrees_with_classical_analyses(colon):
     for estimand, horizon, reference, standard_error in COLON_REFERENCES:
         table = study.effect(estimand, horizon, reference="Obs").summary()
         assert table["treatment"].tolist() == ["Lev", "Lev+5FU"]
+        if horizon is None:
+            # Half of the patients outlive follow-up. The regression carries one time ratio beyond
+            # it, and the study the last period's, so only its interval can be held to that.
+            assert pd.Series(reference).between(table["lower"], table["upper"]).all()
+            one = CausalSurvivalEffect("rx", outcome_params={"periods": None}, random_state=0)
+            table = one.fit(X, Surv.from_arrays(died, days)).effect(reference="Obs").summary()
         np.testing.assert_array_less(abs(table["estimate"] - reference), standard_error)
 
 

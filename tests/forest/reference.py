@@ -137,7 +137,8 @@ def predict(forest, table, average_clusters=False):
 class TreePrior:
     """`reach` holds, for each column, the bins that a node's ancestors let through."""
 
-    def __init__(self, table, alpha, beta, cluster_share=None):
+    def __init__(self, table, alpha, beta, cluster_share=None, weights=None):
+        self.weights = table.weights if weights is None else weights
         self.table, self.alpha, self.beta, self.cluster_share = table, alpha, beta, cluster_share
         self.root = tuple(
             frozenset(range(0 if kind == CLUSTER or 0 in codes else 1, n_levels + 1))
@@ -150,10 +151,12 @@ class TreePrior:
         return chance * self.cluster_share if is_last_resort else chance
 
     def open_columns(self, reach):
-        return [column for column, bins in enumerate(reach) if len(bins) > 1]
+        return [
+            column for column, bins in enumerate(reach) if len(bins) > 1 and self.weights[column]
+        ]
 
     def column_chances(self, reach):
-        weights = {column: self.table.weights[column] for column in self.open_columns(reach)}
+        weights = {column: self.weights[column] for column in self.open_columns(reach)}
         if self.cluster_share is not None and len(weights) > 1:
             others = sum(list(weights.values())[:-1])
             weights[len(reach) - 1] = others * self.cluster_share / (1 - self.cluster_share)

@@ -231,21 +231,35 @@ static void check_redraw(size_t n, int weighted, int one_sided)
     expect("the end of a redraw", a[n] + b[n], 2 * GUARD, 0);
 }
 
-static void check_tails(size_t n, float least, double reach)
+/* With components, the sums are those of expand_entries, for rows of which some are absent. */
+static void check_tails(size_t n, int n_components, double reach)
 {
+    const float least = 0.002f, mean[] = {0.3f, -1, 2}, inverse_sd[] = {1.5f, 0.6f, 1};
+    const float shares[][3] = {{1}, {1}, {0.7f, 0.3f}, {0.5f, 0.3f, 0.2f}}, *share = shares[n_components];
     double sums[6], expected[6] = {0}, size[6] = {0};
     fill(a, n, -reach, reach), fill(b, n, -2, 2), fill(c, n, -1, 1);
-    loops->expand_tails(a, b, c, n, 0.25f, 0.5f, least, sums);
+    for (size_t i = 0; i < n && n_components; i++)
+        b[i] = b[i] > -1;
+    if (n_components)
+        loops->expand_entries(a, b, c, n, 0.25f, 0.5f, least, n_components, share, mean, inverse_sd, sums);
+    else
+        loops->expand_tails(a, b, c, n, 0.25f, 0.5f, sums);
     for (size_t i = 0; i < n; i++) {
-        const double z = b[i] * (0.25 + 0.5 * c[i] - a[i]), area = least + (1 - least) * cdf(-z);
-        const double hazard = (1 - least) * exp(-z * z / 2) / sqrt(2 * acos(-1)) / area;
-        const double pull = -hazard * b[i], bend = b[i] * b[i] * hazard * (hazard - z);
+        double area = n_components ? least : 0, first = 0, second = 0;
+        for (int k = 0; k < (n_components ? n_components : 1); k++) {
+            const double root = n_components ? inverse_sd[k] : b[i];
+            const double weight = n_components ? (1 - least) * share[k] : 1;
+            const double z = root * (0.25 + 0.5 * c[i] - a[i] - (n_components ? mean[k] : 0));
+            const double fall = weight * root * exp(-z * z / 2) / sqrt(2 * acos(-1));
+            area += weight * cdf(-z), first -= fall, second += fall * root * z;
+        }
+        const double pull = first / area, bend = pull * pull - second / area;
         const double terms[6] = {log(area), pull, pull * c[i], bend, bend * c[i], bend * c[i] * c[i]};
-        for (int k = 0; k < 6; k++)
+        for (int k = 0; k < 6 && (b[i] || !n_components); k++)
             expected[k] += terms[k], size[k] += 1 + (k < 3 ? fabs(terms[k]) : pull * pull);
     }
     for (int k = 0; k < 6; k++)
-        expect("expand_tails", sums[k], expected[k], 3e-6 * size[k]);
+        expect(n_components ? "expand_entries" : "expand_tails", sums[k], expected[k], 3e-6 * size[k]);
 }
 
 static void check_segment(size_t n, float slope, int limited)
@@ -285,11 +299,11 @@ static void check_form(void)
         check_curves(row_counts[k], 1);
         check_mixture(row_counts[k], 1 + k);
         check_redraw(row_counts[k], k & 1, 0), check_redraw(row_counts[k], k & 1, 1);
-        check_tails(row_counts[k] / 16 * 16, k & 1 ? 0 : 0.002f, 3);
+        check_tails(row_counts[k] / 16 * 16, k % 4, 3);
         check_segment(19, (float)pow(10, k / 2 - 2.5), k & 1);
     }
     for (int k = 0; k < 400; k++)
-        check_tails(16, k & 1 ? 0 : 0.002f, k / 40.0);
+        check_tails(16, k % 4, k / 40.0);
     check_probit(1, 2), check_probit(19, 3), check_probit(9, 5), check_probit(3, CLASSES);
 }
 

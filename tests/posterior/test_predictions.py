@@ -32,7 +32,7 @@ class Formulas:
         posterior = model._posterior
         saved = {name: values.astype(float) for name, values in posterior.parameters.items()}
         trees = posterior.forest.evaluate([model._encode(rows)], posterior.all_draws)[:, 0]
-        location, added = posterior.centre + trees.astype(float), np.zeros(trees.shape)
+        location, added = posterior.periods[0].centre + trees.astype(float), np.zeros(trees.shape)
         terms = [] if model.cluster is None else [(0, np.ones(len(rows)))]
         if model.random_slopes:
             terms.append((1, ((rows.age - X.age.mean()) / X.age.std(ddof=0)).to_numpy()))

@@ -14,33 +14,35 @@ from tests.sampling.models import MODELS, Model
 
 def assert_bookkeeping_holds(model, n_iterations):
     rng = np.random.default_rng(0)
-    chain = model.chain(rng)
     state = model.draw_state(rng)
     response = rng.normal(model.table.codes[1] - 2 + np.sin(model.cluster), 1.5)
-    response = response + rng.normal(size=(model.n_responses, model.n_rows))
+    response = response + rng.normal(size=(model.n_responses * model.n_periods, model.n_rows))
     observed = model.coarsen(response, state.parameters)
-    model.place(chain, state, response)
+    chain, held = model.place(None if model.periods else model.chain(rng), state, response, rng)
     # The chain rebuilds its residuals at times. Uneven runs look both before and after that.
     for run in n_iterations:
         chain.run(run)
         state = chain.save()
-        fit = np.array([predict(parse(trees, model.table), model.table) for trees in state.forests])
+        fit = model.terms_part(state.parameters) + sum(
+            predict(parse(trees, model.table), model.table) * part.acts_on
+            for trees, part in zip(state.forests, model.parts, strict=True)
+        )
         if model.n_clusters:
             fit += model.cluster_part(state.parameters["effects"])
-        if model.terms:
-            fit += state.parameters["coefficients"] @ model.term_values
         completed, residual = chain.latent()
-        gap = completed - fit - residual
+        gap = completed - fit[held] - residual
         # What remains is the mean of each row's mixture component.
         means = state.parameters.get("error_mean", np.zeros(1))
         assert_allclose(np.abs(gap[..., None] - means).min(axis=-1), 0, atol=2e-4)
         if model.probit:
             assert_array_equal(model.coarsen(completed, {}), observed)
-        else:
-            low, high = (
-                model.rescale(state.parameters, b) for b in (observed.lower, observed.upper)
-            )
-            assert_allclose(completed[0], np.clip(completed[0], low, high), rtol=0, atol=1e-5)
+            continue
+        bounds = np.zeros((2, *response.shape))
+        bounds[0][held], bounds[1][held] = observed.lower, observed.upper
+        low, high = (model.rescale(state.parameters, own)[held] for own in bounds)
+        # The joint test sees to the rows of a time that may lie in several periods.
+        low[observed.crossing[0]], high[observed.crossing[0]] = -np.inf, np.inf
+        assert_allclose(completed[0], np.clip(completed[0], low, high), rtol=0, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", MODELS)

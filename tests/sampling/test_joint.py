@@ -15,13 +15,16 @@ import pytest
 from scipy import stats
 from scipy.special import chdtr, ndtr, ndtri
 
+from riaft._posterior.state import of_period, of_scale
 from riaft._sampling.runner import stack_states
 from tests.monte_carlo import assert_zero_means
 from tests.sampling.models import (
+    DEPARTURE_SD,
     HALF_T_SCALE,
+    LEAST_FADING,
     LEAST_SURVIVAL,
     MODELS,
-    N_TREES,
+    PERIOD_TERM_SD,
     SHARE_PRIOR,
     SLOPE_SD,
     TERM_SD,
@@ -35,38 +38,43 @@ def describe(model, states):
     """The states' parameters, their fit and their trees' sizes, each stacked along axis 0."""
     forests, found = stack_states(states, model.table.kind, model.table.n_levels)
     everything = np.arange(len(states))
-    trees = np.hstack([forest.evaluate([model.table.rows], everything) for forest in forests])
-    found["trees"] = trees.astype(float)
-    found["clusters"] = model.cluster_part(found["effects"]) if model.n_clusters else 0 * trees
-    found["terms"] = (found.get("coefficients", np.empty((len(states), 0))) @ model.term_values)[
-        :, None
-    ]
+    found["trees"] = 0
+    for index, (part, forest) in enumerate(zip(model.parts, forests, strict=True)):
+        found["trees"] += forest.evaluate([model.table.rows], everything) * part.acts_on
+        sd = np.sqrt(model.leaf_variance(found, index) + 0 * everything)
+        z = (forest.values / sd.repeat(np.diff(forest.starts[:, 1])))[:, None]
+        used = forest.columns[:, None] == np.arange(len(forest.kind))
+        for name, sums in (
+            ("leaves", np.add.reduceat(z ** np.arange(3), forest.starts[:-1, 1])),
+            ("splits", np.add.reduceat(used, forest.starts[:-1, 0], dtype=int)),
+        ):
+            found[name, part.kind] = found.get((name, part.kind), 0) + sums
+    zeros = 0 * found["trees"]
+    found["clusters"] = zeros + (model.cluster_part(found["effects"]) if model.n_clusters else 0)
+    found["terms"] = zeros + model.terms_part(found)
     found["fit"] = found["trees"] + found["clusters"] + found["terms"]
     if model.entry:
-        found["early"] = model.entry_chances(states, found["fit"])
-    found["leaves"] = found["splits"] = 0
-    variances = found.get("leaf_variance", np.full((len(states), 1), model.leaf_sd**2))
-    for forest, variance in zip(forests, variances.T, strict=True):
-        z = (forest.values / np.sqrt(variance).repeat(np.diff(forest.starts[:, 1])))[:, None]
-        found["leaves"] += np.add.reduceat(z ** np.arange(3), forest.starts[:-1, 1])
-        used = forest.columns[:, None] == np.arange(len(forest.kind))
-        found["splits"] += np.add.reduceat(used, forest.starts[:-1, 0], dtype=int)
+        found["entry errors"] = model.entry_errors(states, found["fit"])
     return found
 
 
 def simulate(model, rng):
     """Each recorded quantity, with all replicates of one turn after another along axis 0."""
-    chain, turns = model.chain(rng), []
+    chain, turns = None if model.periods else model.chain(rng), []
     states = [model.draw_state(rng) for _ in range(N_REPLICATES)]
     found = describe(model, states)
     for _ in range(N_TURNS):
         responses = found["fit"] + model.draw_errors(found, len(states), rng)
+        completed = np.full(responses.shape, np.nan)
         for index in range(N_REPLICATES):
-            model.place(chain, states[index], responses[index])
+            chain, held = model.place(chain, states[index], responses[index], rng)
             chain.run(N_ITERATIONS)
-            states[index], responses[index] = chain.save(), chain.latent()[0]
+            states[index], completed[index][held] = chain.save(), chain.latent()[0]
         found = describe(model, states)
-        turns.append(found | {"errors": responses - found["fit"]})
+        # The data say nothing of the periods that a patient did not reach.
+        fresh = model.draw_errors(found, len(states), rng)
+        errors = np.where(np.isnan(completed), fresh, completed - found["fit"])
+        turns.append(found | {"errors": errors})
     return {name: np.concatenate([turn[name] for turn in turns]) for name in turns[0]}
 
 
@@ -90,13 +98,15 @@ def error_blocks(model, record):
         cdf = stats.invgamma(prior.variance_shape, scale=prior.variance_scale).cdf
         top = cdf(prior.largest_variance) if model.mixture else 1
         blocks["error variance"] = normal_block(ndtri(cdf(variance) / top))
-        z = (z - mean[..., None]) / np.sqrt(variance[..., None])
-        if model.entry:
-            early, area = record["early"], ndtr(z)
-            area -= (1 - LEAST_SURVIVAL) * np.minimum(area, early)
-            z = ndtri(np.clip(area / (1 - early + LEAST_SURVIVAL * early), 1e-12, 1 - 1e-12))
+
+        def area_below(errors):
+            own = [part.T[..., None, None] for part in (share, mean, np.sqrt(variance))]
+            return (own[0] * ndtr((errors - own[1]) / own[2])).sum(axis=0)
+
+        area, early = area_below(z), area_below(record.get("entry errors", -np.inf))
+        area -= (1 - LEAST_SURVIVAL) * np.minimum(area, early)
+        z = ndtri(np.clip(area / (1 - early + LEAST_SURVIVAL * early), 1e-12, 1 - 1e-12))
         if model.mixture:
-            z = ndtri((share[..., None] * ndtr(z)).sum(axis=1, keepdims=True))
             blocks["error mean"] = normal_block(mean / prior.component_mean_sd)
             rest = prior.concentration * (prior.n_components - 1)
             blocks["share"] = {"first": stats.beta(prior.concentration, rest).cdf(share[:, 0])}
@@ -104,14 +114,14 @@ def error_blocks(model, record):
     trees, cluster = record["trees"], model.cluster
     directions = {"along trees": trees, "along contrasts": trees - trees.mean(2, keepdims=True)}
     if model.n_clusters:
-        directions["along clusters"] = record["clusters"]
-        directions["first cluster"] = np.tile(cluster == 0, model.n_responses)
+        directions |= {"along clusters": record["clusters"], "first cluster": cluster == 0}
     if model.terms:
         directions |= {"along terms": record["terms"], "first term": model.term_values[0]}
     if model.flexible:
         directions["first stratum"] = model.stratum == 0
-    if model.probit:
-        directions["first class"] = np.arange(z[0].size) < model.n_rows
+    if z.shape[1] > 1:
+        directions |= {f"layer {j}": own for j, own in enumerate(np.eye(z.shape[1])[..., None])}
+    directions = {name: np.broadcast_to(own, z.shape) for name, own in directions.items()}
     blocks["errors"] = normal_block(z, **directions)
     return blocks
 
@@ -130,10 +140,11 @@ def cluster_blocks(model, record):
         directions = {"first": first, "second": second}
         if group == 0:
             rows = np.cumsum([0, *model.sizes[:-1]])
-            trees = np.add.reduceat(record["trees"], rows, axis=2) / model.sizes
+            layers = slice(model.n_responses)
+            trees = np.add.reduceat(record["trees"][:, layers], rows, axis=2) / model.sizes
             directions["along trees"] = trees - trees.mean(axis=2, keepdims=True)
             if model.terms:
-                directions["along terms"] = np.add.reduceat(record["terms"], rows, axis=2)
+                directions["along terms"] = np.add.reduceat(record["terms"][:, layers], rows, 2)
         else:
             blocks[f"slope mean {group}"] = normal_block(means[:, terms] / SLOPE_SD)
         blocks[f"effects {group}"] = normal_block(z[:, terms], **directions)
@@ -141,30 +152,57 @@ def cluster_blocks(model, record):
 
 
 def scale_blocks(model, record):
-    prior, own, shared = model.scale, record["time_scale"], record["shared_log_slopes"]
-    variances, rho = record["log_slope_variances"], prior.correlation
+    blocks, parts = {}, []
+    for period, prior in enumerate(model.scales):
+        names = "time_scale", "shared_log_slopes", "log_slope_variances"
+        own, *others = (record[of_scale(name, period)] for name in names)
+        found = period_blocks(prior, own, *others)
+        blocks |= {f"{name} {period}": block for name, block in found.items()}
+        parts.append((prior.event_shares * own[..., :-1]).sum(axis=(1, 2)))
+    directions = {f"period {k}": row for k, row in enumerate(np.eye(len(parts))[1:])}
+    z = np.column_stack(parts) @ model.slope_mean_factor
+    return blocks | {"mean log slope": normal_block(z, **directions)}
+
+
+def period_blocks(prior, own, shared, variances):
+    rho = prior.correlation
     step_sd, departure_sd = np.sqrt(variances.T)
     departures = (own[..., :-1] - shared[:, None]) / departure_sd[:, None, None]
     departures[..., 1:] = (departures[..., 1:] - rho * departures[..., :-1]) / np.sqrt(1 - rho**2)
-    mean = (prior.event_shares * own[..., :-1]).sum(axis=(1, 2))
     by_knot = {f"knot {j}": np.tile(row, 3) for j, row in enumerate(np.eye(shared.shape[1]))}
     centres = np.array([prior.step_sd, prior.departure_sd]) ** 2
     cdf = stats.chi2(prior.degrees).sf(prior.degrees * centres / variances)
     return {
         "steps": normal_block(np.diff(shared) / step_sd[:, None], last=np.eye(4)[-1]),
         "departures": normal_block(departures, **by_knot),
-        "mean log slope": normal_block(mean / prior.mean_sd),
         "levels": normal_block(own[..., -1] / prior.level_sd, first=np.eye(3)[0]),
         "step variance": {"cdf": cdf[:, 0]},
         "departure variance": {"cdf": cdf[:, 1]},
     }
 
 
+def departure_blocks(model, record):
+    blocks = {}
+    if model.periods:
+        variances = np.hstack([record[part.prefix + "leaf_variance"] for part in model.parts[1:]])
+        above = ndtr(-np.sqrt(variances) / DEPARTURE_SD) / ndtr(-(LEAST_FADING**0.5))
+        blocks["period leaf variance"] = normal_block(ndtri(above))
+    if model.periods and model.terms:
+        own = np.hstack([record[of_period("coefficients", k)] for k in range(model.n_periods)])
+        blocks["period coefficients"] = normal_block(own / PERIOD_TERM_SD, first=np.eye(6)[0])
+    return blocks
+
+
 def centred_statistics(model, record):
     """Statistics that have a mean of zero under the joint distribution."""
-    count, total, squares = record["leaves"].T
-    blocks = {"leaves": {"sum": ndtr(total / np.sqrt(count)), "squares": chdtr(count, squares)}}
-    blocks |= error_blocks(model, record)
+    kinds = sorted({part.kind for part in model.parts})
+    blocks = error_blocks(model, record) | departure_blocks(model, record)
+    for kind in kinds:
+        count, total, squares = record["leaves", kind].T
+        blocks[f"{kind} leaves"] = {
+            "sum": ndtr(total / np.sqrt(count)),
+            "squares": chdtr(count, squares),
+        }
     if model.flexible:
         blocks |= scale_blocks(model, record)
     if model.terms:
@@ -173,6 +211,9 @@ def centred_statistics(model, record):
         blocks["cluster share"] = {
             "cdf": stats.beta(*SHARE_PRIOR).cdf(record["cluster_share"][:, 0])
         }
+    for part in model.parts if model.learned_shares else ():
+        first = record[part.prefix + "column_shares"][:, 0]
+        blocks[part.prefix + "shares"] = {"cdf": stats.beta(*model.dirichlet(part)).cdf(first)}
     if model.learns_leaf_variance:
         cdf = stats.invgamma(1.5, scale=1.5 * model.leaf_sd**2).cdf
         blocks["leaf variance"] = normal_block(ndtri(cdf(record["leaf_variance"])))
@@ -183,10 +224,12 @@ def centred_statistics(model, record):
     for a, b in combinations(pivots, 2):
         if a[0] != b[0]:
             result[*a, "with", *b] = pivots[a] * pivots[b]
-    expected = model.expected_splits() * N_TREES * model.n_responses
-    excess = record["splits"] - expected
-    result |= {("splits on", column): excess[:, column] for column in np.flatnonzero(expected)}
-    result["splits",] = excess.sum(axis=1)
+    for kind in kinds:
+        expected = model.expected_splits[kind]
+        excess = record["splits", kind] - expected
+        assert not excess[:, expected == 0].any()
+        result |= {(kind, "splits on", j): excess[:, j] for j in np.flatnonzero(expected)}
+        result[kind, "splits"] = excess.sum(axis=1)
     return result
 
 

@@ -141,10 +141,9 @@ FUNCTION int redraw_within(float *response, float *residual, const float *lower,
 }
 
 FUNCTION void expand_tails(const float *fit, const float *root, const float *distance, size_t n,
-                           float height, float slope, float least, double sums[6])
+                           float height, float slope, double sums[6])
 {
     const vf zero = vf_set(0), one = vf_set(1);
-    const vf rest = vf_set(1 - least), switch_at = vf_set(least > 0 ? 3e38f : 1);
     vf z[STAGE_VECTORS], density[STAGE_VECTORS], part[STAGE_VECTORS];
     for (int k = 0; k < 6; k++)
         sums[k] = 0;
@@ -157,11 +156,11 @@ FUNCTION void expand_tails(const float *fit, const float *root, const float *dis
             density[v] = bell(z[v]);
         }
         for (size_t v = 0; v < n_vectors; v++) {
-            const vf ratio = tail_ratio(z[v]), tail = vf_mul(density[v], ratio), near = vf_sub(z[v], switch_at);
-            const vf area = vf_fma(vf_if_negative(z[v], vf_sub(one, tail), tail), rest, vf_set(least));
+            const vf ratio = tail_ratio(z[v]), tail = vf_mul(density[v], ratio), near = vf_sub(z[v], one);
+            const vf area = vf_if_negative(z[v], vf_sub(one, tail), tail);
             /* Far out, the bell is kept apart from the area, since it would underflow. */
             part[v] = vf_if_negative(near, area, ratio);
-            density[v] = vf_if_negative(near, vf_mul(density[v], rest), one);
+            density[v] = vf_if_negative(near, density[v], one);
             total[0] = vf_add(total[0], vf_if_negative(near, zero, vf_mul(vf_mul(z[v], vf_set(-0.5f)), z[v])));
         }
         for (size_t v = 0, i = start; v < n_vectors; v++, i += LANES) {
@@ -169,6 +168,41 @@ FUNCTION void expand_tails(const float *fit, const float *root, const float *dis
             const vf pull = vf_div(vf_mul(vf_mul(density[v], vf_set(-INVERSE_ROOT_2PI)), own_root), part[v]);
             const vf bend = vf_mul(pull, vf_fma(z[v], own_root, pull)), lever = vf_mul(bend, along);
             total[0] = vf_add(total[0], vf_log(part[v]));
+            total[1] = vf_add(total[1], pull), total[2] = vf_fma(pull, along, total[2]);
+            total[3] = vf_add(total[3], bend), total[4] = vf_add(total[4], lever);
+            total[5] = vf_fma(lever, along, total[5]);
+        }
+        for (int k = 0; k < 6; k++)
+            sums[k] += vf_total(total[k]);
+    }
+}
+
+FUNCTION void expand_entries(const float *fit, const float *present, const float *distance, size_t n,
+                             float height, float slope, float least, int n_components, const float *share,
+                             const float *mean, const float *inverse_sd, double sums[6])
+{
+    const vf zero = vf_set(0), one = vf_set(1);
+    for (int k = 0; k < 6; k++)
+        sums[k] = 0;
+    for (size_t start = 0; start < n; start += STAGE_ROWS) {
+        vf total[6] = {zero, zero, zero, zero, zero, zero};
+        for (size_t i = start; i < n && i < start + STAGE_ROWS; i += LANES) {
+            const vf along = vf_load(distance + i), counts = vf_load(present + i);
+            const vf error = vf_sub(vf_fma(along, vf_set(slope), vf_set(height)), vf_load(fit + i));
+            /* The area, and its first and second derivatives in the height. */
+            vf area = vf_set(least), first = zero, second = zero;
+            for (int c = 0; c < n_components; c++) {
+                const vf z = vf_mul(vf_sub(error, vf_set(mean[c])), vf_set(inverse_sd[c]));
+                const vf density = bell(z), tail = vf_mul(density, tail_ratio(z));
+                const float weight = (1 - least) * share[c];
+                const vf fall = vf_mul(density, vf_set(weight * inverse_sd[c] * INVERSE_ROOT_2PI));
+                area = vf_fma(vf_if_negative(z, vf_sub(one, tail), tail), vf_set(weight), area);
+                first = vf_sub(first, fall);
+                second = vf_fma(fall, vf_mul(z, vf_set(inverse_sd[c])), second);
+            }
+            const vf inverse = vf_div(counts, area), pull = vf_mul(first, inverse);
+            const vf bend = vf_sub(vf_mul(pull, pull), vf_mul(second, inverse)), lever = vf_mul(bend, along);
+            total[0] = vf_fma(vf_log(area), counts, total[0]);
             total[1] = vf_add(total[1], pull), total[2] = vf_fma(pull, along, total[2]);
             total[3] = vf_add(total[3], bend), total[4] = vf_add(total[4], lever);
             total[5] = vf_fma(lever, along, total[5]);

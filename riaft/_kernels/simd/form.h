@@ -22,5 +22,6 @@
 
 const Loops FORM = {
     FORM_NAME, fused_pass, split_range, split_set, project, add_multiple, add_survival,
-    add_rmst_share, probit, classify, add_by_label, sum_label, redraw_within, expand_tails, add_segment,
+    add_rmst_share, probit, classify, add_by_label, sum_label, redraw_within, expand_tails,
+    expand_entries, add_segment,
 };

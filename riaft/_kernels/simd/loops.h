@@ -113,11 +113,17 @@ typedef struct {
                          const float *weight, float precision, size_t n, Streams *streams,
                          float *skipped);
 
-    /* The sum of log(least + (1 - least) Phi(-z)), for z = root (height + slope * distance - fit).
+    /* The sum of log Phi(-z), for z = root (height + slope * distance - fit).
      * Then its derivatives in height and slope, and minus its second derivatives: in height twice,
      * in both, and in slope twice. Here n must be a multiple of 16. */
     void (*expand_tails)(const float *fit, const float *root, const float *distance, size_t n,
-                         float height, float slope, float least, double sums[6]);
+                         float height, float slope, double sums[6]);
+
+    /* The same for log(least + (1 - least) P), where P is the chance that a mixture of normals lies
+     * above height + slope * distance - fit. `least` must be positive, and `present` 1 or 0. */
+    void (*expand_entries)(const float *fit, const float *present, const float *distance, size_t n,
+                           float height, float slope, float least, int n_components, const float *share,
+                           const float *mean, const float *inverse_sd, double sums[6]);
 
     /* Add one segment's part of an integral, where the time scale is N(location, scale^2).
      * With `limit`, the integral is E[T; T < t] / t for t = exp(limit). With NULL it is the area

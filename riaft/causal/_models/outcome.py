@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
-from ..._inputs import Rows, Target, column_positions
+from ..._inputs import Encoder, Rows, Target, column_positions
 from ..._posterior.competing import CompetingPosterior
 from ..._posterior.delayed import delayed
 from ..._posterior.draw_sets import Picked, TimeDraws
@@ -83,13 +83,17 @@ class OutcomeModel:
         """The constructor arguments of the model that was sampled, or of the first cause's."""
         return self.models[0].get_params(deep=False)
 
+    @property
+    def encoder(self) -> Encoder:
+        return self.models[0]._encoder
+
     def sigma(self, cause: int | None = None) -> float:
         return self.models[cause or 0].sigma_
 
     @property
     def learns_time_scale(self) -> bool:
         """If so, a shift of the model's right-hand side is not a shift of log time."""
-        return self.settings.get("baseline") == "flexible"
+        return any(posterior.learns_time_scale for posterior in self._posteriors)
 
     def encode(self, X: Any) -> Rows:
         return self.final._encode(self._route.send(self.design.visible(X)))
@@ -116,6 +120,10 @@ class OutcomeModel:
     def fitted_to(self, X: Any, y: Any) -> OutcomeModel:
         """The same steps and settings on other rows to fit. A search is not run again."""
         again = clone(make_pipeline(*self._route.steps, self.final))
+        # Whoever asks for several fits shows their progress.
+        again[-1].set_params(
+            **{"estimator__verbose" if self.models[0] is not self.final else "verbose": False}
+        )
         return OutcomeModel(again.fit(X, y), self.design)
 
     def refits(

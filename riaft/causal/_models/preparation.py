@@ -25,24 +25,19 @@ from .propensity import class_order
 from .wrappers import THRESHOLDS, Route, candidates, is_placeholder, routes, unwrap
 
 
-def default_outcome_model(
-    treatment: Any, shape: tuple[int, int], has_cluster: bool, delayed_entry: bool = False
-) -> RandomInterceptAFTBART:
-    """The model that docs/simulation.md gives the evidence for, for a table of this shape."""
-    n_rows, n_columns = shape
+def default_outcome_model(treatment: Any, n_rows: int, has_cluster: bool) -> RandomInterceptAFTBART:
+    """The model that docs/simulation.md gives the evidence for."""
     return RandomInterceptAFTBART(
         baseline="flexible",
         strata=treatment,
+        periods="auto",
         propensity_term=treatment,
         cluster_interactions=has_cluster,
         cluster_prior="half-t",
-        # The sampler takes late entry only with normal errors.
-        residuals="normal" if delayed_entry else "mixture",
-        # Among three columns or fewer, the treatment has that share already.
-        split_shares={treatment: 1 / 3} if n_columns > 3 else None,
+        residuals="mixture",
+        split_shares="auto",
         # With a learned shrinkage, more trees cost time and gain nothing.
-        n_trees=min(max(round(n_rows**0.5), 50), 100),
-        tree_beta=1.0,
+        n_trees=min(max(round(0.8 * n_rows**0.5), 50), 80),
         n_burn="auto",
     )
 
@@ -149,12 +144,10 @@ def prepare_outcome_model(
 ) -> Any:
     if given is None:
         has_cluster = columns.cluster is not None
-        given = default_outcome_model(
-            columns.name(treatment), columns.frame.shape, has_cluster, target.entry is not None
-        )
+        given = default_outcome_model(columns.name(treatment), len(columns.frame), has_cluster)
         params = check_params(params)
         if params.get("baseline", given.baseline) != "flexible":
-            given.set_params(strata=None)
+            given.set_params(strata=None, periods=None)
         given.set_params(**params)
         if columns.name(treatment) in (given.strata, given.propensity_term):
             refuse_many_arms(columns.frame.iloc[:, treatment])

@@ -1,0 +1,20 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._forest.rules import Columns
+from .._trees import Forest
+from .design import Design
+from .priors import DeparturePrior
+
+class Departure:
+    forest: Forest
+    def __init__(
+        self,
+        rows: NDArray[np.int64],
+        design: Design,
+        whole: Columns,
+        prior: DeparturePrior,
+        generator: np.random.Generator,
+        next: Departure | None,
+    ) -> None: ...
+    def arrays(self) -> dict[str, NDArray[np.float64]]: ...

@@ -1,0 +1,13 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+
+@cython.final
+cdef class Patients:
+    cdef const int64_t[::1] patient
+    cdef Py_ssize_t n_patients
+    cdef float[::1] weight, before
+
+    cdef void gather(self, const float* rows, const float* weight, float* means) noexcept nogil
+    cdef void scatter(self, float* means, float* rows) noexcept nogil
+    cdef void add(self, const float* values, float* rows) noexcept nogil
