@@ -110,7 +110,8 @@ class Population:
         chosen = np.ones(len(cohort), bool) if arm is None else cohort.received == arm
         if not chosen.any():
             raise ValueError(f"among={among!r}, but no row of X received that arm.")
-        groups, codes = (None, np.zeros(len(cohort), np.intp)) if by is None else _by(by, cohort)
+        whole = None, np.zeros(len(cohort), np.intp)
+        groups, codes = whole if by is None else groups_of(by, cohort)
         by_overlap = isinstance(weights, str)
         by_hand = X, among, by, None if by_overlap else weights
         if by_overlap:
@@ -240,7 +241,7 @@ def _check_weights(given: Any, cohort: Cohort, chosen: NDArray[np.bool_]) -> Flo
     return weights
 
 
-def _by(by: Any, cohort: Cohort) -> tuple[pd.Index, NDArray[np.integer]]:
+def groups_of(by: Any, cohort: Cohort) -> tuple[pd.Index, NDArray[np.integer]]:
     """The groups, and each row's index into them. Missing values form the last."""
     frame = cohort.measured
     if hasattr(by, "__len__") and not isinstance(by, str | bytes | tuple):

@@ -22,8 +22,8 @@ from .._utils.warnings import each_warning_once, warn
 from ..exceptions import RiaftWarning
 from ._estimand import Estimand
 from ._follow_up import Watched
-from ._means import Adjust, Reading
-from ._models import check_convergence
+from ._means import Adjust, Counterfactuals, Reading
+from ._models import OutcomeModel, check_convergence
 from ._overlap import Mask
 from ._population import Population, RowArguments
 from ._study import Study
@@ -106,6 +106,14 @@ class Question:
                 return in_table_order(figures)
             found.append(estimand.contrast(figures[:, arms[0]], figures[:, arms[1]]))
         return in_table_order(np.stack(found, axis=1))
+
+    def through(self, model: OutcomeModel, X: Any = None) -> Question:
+        """The same question of another fit. `X` stands in for the table that is averaged over."""
+        population = self.population
+        cohort = replace(population.cohort, X=population.cohort.X if X is None else X, model=model)
+        same = Counterfactuals.of(cohort).take(population.rows.positions)
+        rows = replace(population.rows, posterior=same.posterior, versions=same.versions)
+        return replace(self, population=replace(population, cohort=cohort, rows=rows))
 
     def table(self) -> pd.DataFrame:
         """The horizon and the group if there are several, and the arm or the pair."""

@@ -31,6 +31,7 @@ from ..probit import MultinomialProbitBART
 from ._checks.balance import check_balance
 from ._checks.fit import check_fit, warn_of_misfit
 from ._checks.methods import check_comparable, compare_methods
+from ._checks.placebo import check_placebo
 from ._curves import mean_curves
 from ._designs import Design, Layout, choose_design, load_design
 from ._effects import arm_outcomes, average_effects, individual_effects
@@ -38,7 +39,7 @@ from ._estimand import Estimand
 from ._models import OutcomeModel, fit_propensity_model, preparation, reach
 from ._models.column_checks import encode_before_fit, refuse_lost_columns
 from ._overview import Overview, Request, write_report
-from ._population import RowArguments, sharing_passes
+from ._population import RowArguments, groups_of, sharing_passes
 from ._question import ask, takes_rows
 from ._sensitivity.adjustment import RefitPlan, adjusted_effects
 from ._sensitivity.benchmarks import check_columns, find_benchmarks
@@ -55,6 +56,7 @@ from .results import (
     MethodComparison,
     Outcomes,
     Overlap,
+    PlaceboCheck,
     Subgroups,
     SurvivalCurves,
     TippingPoint,
@@ -312,7 +314,7 @@ class CausalSurvivalEffect(SavedEstimator):
         if is_own and (dropped := training.dropped_columns(None if chances else layout.target)):
             training = replace(training, unused=(*hidden, *dropped))
             propensity = prepare([treatment, *map(place, dropped)], arms, inherited)
-        warn_of_misfit(training.followed(layout), layout.followed)
+        warn_of_misfit(training.followed(layout), layout)
         return outcome, propensity, training
 
     @property
@@ -584,20 +586,60 @@ class CausalSurvivalEffect(SavedEstimator):
             convergence=chances.convergence,
         )
 
-    def check_fit(self) -> FitCheck:
-        """Set each arm's observed survival beside what the model expects of those same patients.
+    def check_fit(self, *, by: Any = None) -> FitCheck:
+        """Set observed survival beside what the model expects of those same patients.
 
-        The model's curve is built from the patients at risk at each time, as Kaplan–Meier's is, so
-        censoring and late entry affect both alike. With competing causes, each cause's risk is
-        checked. A good fit says nothing about unmeasured confounding.
+        It looks at each arm, and at thirds of predicted risk. The model's curve is built from the
+        patients at risk at each time, as Kaplan–Meier's is, so censoring and late entry affect both
+        alike. With competing causes, each cause's risk is checked. A good fit says nothing about
+        unmeasured confounding.
+
+        Parameters
+        ----------
+        by : str, int or array-like, default=None
+            Check each arm within each of these groups, which are given as in `effect`.
 
         Returns
         -------
         FitCheck
         """
         study = self._study()
-        check = check_fit(study.followed, study.layout.followed)
+        groups = None if by is None else groups_of(by, study.training)
+        check = check_fit(study.followed, study.layout, groups)
         return replace(check, population=study.layout.fit_words)
+
+    @takes_rows
+    def check_placebo(
+        self,
+        estimand: str = "log_time",
+        horizon: ArrayLike | None = None,
+        *,
+        n_repeats: int = 10,
+        reference: Any = None,
+        contrast: str | None = None,
+        cause: Any = None,
+        **rows: Unpack[RowArguments],
+    ) -> PlaceboCheck:
+        """Ask whether the model would find an effect in these patients where there is none.
+
+        Each repeat gives every patient a made-up arm, by the estimated chances of the real ones,
+        and fits the outcome model again. That treatment is confounded as the real one is, but it
+        does nothing. So any effect that it shows is the model's own error.
+
+        Parameters
+        ----------
+        estimand, horizon, reference, contrast, cause, **rows
+            As in `effect`.
+        n_repeats : int, default=10
+            Each costs one fit.
+
+        Returns
+        -------
+        PlaceboCheck
+        """
+        study, n_repeats = self._study(), check_count("n_repeats", n_repeats, minimum=2)
+        wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
+        return ask(check_placebo, study, wanted, study.arms.pairs(reference), rows, n_repeats)
 
     @takes_rows
     def balance(self, **rows: Unpack[RowArguments]) -> Balance:

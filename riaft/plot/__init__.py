@@ -2,7 +2,7 @@
 
 from ..causal import results as _results
 from ..causal.results._base import draw as _draw
-from . import _balance, _curves, _effects, _fit, _methods, _overlap, _tipping
+from . import _balance, _curves, _effects, _fit, _methods, _overlap, _placebo, _tipping
 from ._clusters import cluster_effects
 from ._kaplan_meier import kaplan_meier
 from ._traces import traces
@@ -17,6 +17,7 @@ _draw.register(_results.MethodComparison, _methods.draw_methods)
 _draw.register(_results.Effects, _effects.draw_effects)
 _draw.register(_results.Outcomes, _effects.draw_outcomes)
 _draw.register(_results.Overlap, _overlap.draw_overlap)
+_draw.register(_results.PlaceboCheck, _placebo.draw_placebos)
 _draw.register(_results.Subgroups, _effects.draw_subgroups)
 _draw.register(_results.SurvivalCurves, _curves.draw_curves)
 _draw.register(_results.TippingPoint, _tipping.draw_tipping_point)

@@ -1,4 +1,4 @@
-"""Observed curves over the model's predictive bands, in one panel for each arm and cause."""
+"""Observed curves over the model's predictive bands, for each arm and for thirds of risk."""
 
 from __future__ import annotations
 
@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 
     from ..causal import FitCheck
 
+# The lines of its title, its curve or its three thirds, and a whole arm's observed steps.
+Panel = tuple[list[str], pd.DataFrame, pd.DataFrame | None]
+
 _OBSERVED: dict[str, Any] = {"color": "black", "linewidth": 1.0}
 _MODEL: dict[str, Any] = {"color": BLUE, "linewidth": 1.4, "linestyle": (0, (4, 2))}
 _BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "linewidth": 0}
@@ -34,32 +37,29 @@ _MISFIT: dict[str, Any] = {"color": VERMILION, "marker": "x", "markersize": 5, "
 
 def draw_fit_check(result: FitCheck, ax: Axes | None) -> Axes:
     by_cause = "cause" in result.curves
-    names = ["cause", "treatment"] if by_cause else ["treatment"]
-    causes = result.curves["cause"].unique() if by_cause else [None]
-    arms = result.curves["treatment"].unique()
-    labels = [*arms, *causes] if by_cause else list(arms)
-    titles = dict(zip(map(str, labels), short_names(labels), strict=True))
-    n_columns = -(-len(arms) // -(-len(arms) // most_panels_across(titles.values())))
+    blocks = _panels(result)
+    labels = list(dict.fromkeys(part for block in blocks for title, *_ in block for part in title))
+    titles = dict(zip(labels, short_names(labels), strict=True))
+    most = max(map(len, blocks))
+    n_columns = -(-most // -(-most // most_panels_across(titles.values())))
     width = 0.5 + n_columns * max(2.5, 1.25 * text_width(titles.values()))
-    rows_each = -(-len(arms) // n_columns)
-    n_rows = rows_each * len(causes)
+    first_rows = np.cumsum([0, *(-(-len(block) // n_columns) for block in blocks)])
+    n_rows = first_rows[-1]
     ax = get_axes(ax, max(6.4, width), 0.7 + 2.6 * n_rows)
     ax.set(xticks=[], yticks=[], frame_on=False)
 
-    curves, steps = (
-        dict(list(t.groupby(names, sort=False))) for t in (result.curves, result._steps)
-    )
-    for block, cause in enumerate(causes):
+    for block, first_row in zip(blocks, first_rows, strict=False):
         first = None
-        for index, arm in enumerate(arms):
-            row, column = block * rows_each + index // n_columns, index % n_columns
+        for index, (title, curve, steps) in enumerate(block):
+            row, column = first_row + index // n_columns, index % n_columns
             left, bottom = (column + 0.17) / n_columns, 1 - (row + 0.9) / n_rows
-            box = left, bottom, 0.81 / n_columns, (0.74 if by_cause else 0.79) / n_rows
+            box = left, bottom, 0.81 / n_columns, (0.84 - 0.05 * len(title)) / n_rows
             panel = ax.inset_axes(box, sharex=first, sharey=first)
             first = first or panel
-            key = (cause, arm) if by_cause else (arm,)
-            _draw_panel(panel, curves[key], steps[key], float(not by_cause))
-            set_title(panel, "\n".join(titles[str(part)] for part in key))
+            thirds = [curve] if steps is not None else [c for _, c in curve.groupby("third")]
+            for own in thirds:
+                _draw_curve(panel, own, steps, float(not by_cause))
+            set_title(panel, "\n".join(titles[part] for part in title))
         assert first is not None
         first.set_xlim(left=0)
         low, high = first.get_ylim()
@@ -77,13 +77,35 @@ def draw_fit_check(result: FitCheck, ax: Axes | None) -> Axes:
     return ax
 
 
-def _draw_panel(ax: Axes, curve: pd.DataFrame, steps: pd.DataFrame, start: float) -> None:
+def _panels(result: FitCheck) -> list[list[Panel]]:
+    """Blocks that share their axes: the arms of each cause and group, and then the thirds."""
+    names = list(result.curves.loc[:, :"time"])[:-1]
+    outer = [name for name in names if name != "treatment"]
+    steps = dict(list(result._steps.groupby(names, sort=False)))
+    blocks: dict[Any, list[Panel]] = {}
+    for key, curve in result.curves.groupby(names, sort=False):
+        own = dict(zip(names, key, strict=True))
+        heads = [str(own[name]) if name == "cause" else f"{name} = {own[name]}" for name in outer]
+        panel = [*heads, str(own["treatment"])], curve, steps[key]
+        blocks.setdefault(tuple(heads), []).append(panel)
+    if result.thirds is not None:
+        by = [*result.thirds.filter(["cause"]), "ranking"]
+        for (*cause, ranking), curve in result.thirds.groupby(by, sort=False):
+            title = [*map(str, cause), f"Thirds of {ranking}"]
+            blocks.setdefault((None, *cause), []).append((title, curve, None))
+    return list(blocks.values())
+
+
+def _draw_curve(ax: Axes, curve: pd.DataFrame, steps: pd.DataFrame | None, start: float) -> None:
     times = np.r_[0, curve["time"]]
     model, lower, upper = (np.r_[start, curve[name]] for name in ("model", "lower", "upper"))
     ax.fill_between(times, lower, upper, **_BAND)
     ax.plot(times, model, **_MODEL)
-    steps = steps[steps["time"] <= times[-1]]
-    ax.plot(steps["time"], steps["observed"], drawstyle="steps-post", **_OBSERVED)
+    if steps is None:
+        ax.plot(times, np.r_[start, curve["observed"]], **_OBSERVED)
+    else:
+        steps = steps[steps["time"] <= times[-1]]
+        ax.plot(steps["time"], steps["observed"], drawstyle="steps-post", **_OBSERVED)
     missed = curve[curve["misfit"]]
     ax.plot(missed["time"], missed["observed"], **_MISFIT)
     ax.spines[["top", "right"]].set_visible(False)

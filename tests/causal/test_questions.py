@@ -37,6 +37,7 @@ def ask(study, question, patients=None, horizon=12, **rows):
         "confounding": {},
         "method": "analytic",
         "columns": ["noise"],
+        "n_repeats": 2,
         "X": None if question in AVERAGES else patients,
     }
     own = {name: value for name, value in values.items() if name in SIGNATURES[question]}

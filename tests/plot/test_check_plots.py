@@ -15,13 +15,15 @@ def test_each_arms_panel_holds_its_own_curves(study):
     check = pickle.loads(pickle.dumps(study.check_fit()))
     host = Figure().subplots()
     assert check.plot(ax=host) is host
-    for arm, panel in zip(ARMS, host.child_axes, strict=True):
+    for arm, panel in zip(ARMS, host.child_axes[:-2], strict=True):
         own = check.curves[check.curves["treatment"] == arm]
         model, observed, _ = panel.lines
         assert_allclose(model.get_ydata()[1:], own["model"])
         steps = np.searchsorted(observed.get_xdata(), own["time"])
         assert_allclose(np.asarray(observed.get_ydata())[steps], own["observed"])
     assert all(arm in rendered(host) for arm in ARMS)
+    early = check.thirds.query("ranking == 'early risk' and third == 'high'")
+    assert_allclose(host.child_axes[-1].lines[1].get_ydata()[1:], early["observed"])
 
 
 def test_the_love_plot_ranks_the_differences(study):

@@ -1,23 +1,19 @@
-"""Compare each arm's observed survival with what the model expects of those same patients.
-
-The mean of the patients' fitted curves is the wrong thing to set beside Kaplan–Meier: if the frail
-are lost sooner, or enter later, the two differ even under a perfect model. So the model's curve is
-built as Kaplan–Meier's is. Time is cut into steps, and in each the model's chance of an event is
-averaged over the patients who were at risk in it. Censoring and entry then affect both alike.
-"""
+"""Compare observed survival with what the model expects of those same patients."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ..._inputs import Target
 from ..._inputs.messages import show
 from ..._nonparametric import (
-    FollowUp,
     StepCurve,
     cumulative_risk,
     numbers_at_risk,
@@ -29,186 +25,167 @@ from ..._sampling.rounding import with_wide_heaps_rounded
 from ..._utils.types import Floats
 from ..._utils.warnings import warn
 from ...exceptions import FitWarning
-from .._means import Counterfactuals, Survival
+from .._designs import Layout
+from .._means import Counterfactuals, Positions
 from .._study import Cohort
 from ..results import FitCheck
+from .life_tables import LifeTable, life_table
+from .thirds import THIRDS, by_thirds
 
-_DRAWS = 64
-# The check ends where an arm has this many rows left, or a quarter of a small arm.
-_FEWEST_AT_RISK = 10
+Groups = tuple[pd.Index, NDArray[np.integer]]
+
+_DRAWS, _ROWS_FOR_THIRDS = 64, 15_000
 # A curve misses if at some time it has less than this chance, shared among the curves.
 _SURPRISE = 0.01
 # A gap is trivial below two points, or below a tenth of the arm's risk where events are rare.
 _TRIVIAL, _TRIVIAL_SHARE = 0.02, 0.1
+# A gap in one third moves an average less, so it may be this many times as large.
+_IN_A_THIRD = 1.5
+# The result's columns, which a column of groups must not hide.
+_TAKEN = {
+    *["treatment", "cause", "time", "at_risk", "observed", "model", "lower", "upper", "score"],
+    "misfit",
+}
 
 
-class _LifeTable(NamedTuple):
-    """Sums over an arm's rows for each step of time: (steps, draws, causes or 1)."""
-
-    at_risk: Floats
-    observed: Floats
-    expected: Floats
-
-
-def check_fit(training: Cohort, target: Target) -> FitCheck:
-    labels = training.arms.labels
+def check_fit(training: Cohort, layout: Layout, by: Groups | None = None) -> FitCheck:
+    """`training` holds the rows that were fitted, and `by` the patients' groups."""
+    target = layout.followed
     if training.model.learns_time_scale:
         target = with_wide_heaps_rounded(target)
     rows = Counterfactuals.of(training, as_treated=True).thinned(_DRAWS)
-    causes = target.causes if target.cause is not None else ()
-    limit = -ndtri(_SURPRISE / 2 / len(labels) / max(len(causes), 1))
-    tables, steps = [], []
-    for arm, label in enumerate(labels):
-        own = np.flatnonzero(training.received == arm)
-        for cause, table, curve in _check_arm(rows.take(own), target, limit):
-            names = {"treatment": label} | ({"cause": causes[cause]} if causes else {})
-            tables.append(_labelled(table, names))
+    causes = [{"cause": c} for c in target.causes] if target.cause is not None else [{}]
+    cells, arms, steps = list(_cells(training, layout, by)), [], []
+    for labels, own in cells:
+        times, table = life_table(rows.take(own), target)
+        outcome, chance = target.take(own), _SURPRISE / len(cells) / len(causes)
+        for cause, names in enumerate(causes):
+            curve = observed_curve(outcome, cause=cause)
+            (judged,) = _judge(times, table, cause, curve, outcome, chance)
+            judged["at_risk"], judged["observed"] = (
+                numbers_at_risk(outcome, times),
+                _at(curve, times),
+            )
+            arms.append(_labelled(judged, labels | names))
             seen = pd.DataFrame({"time": curve.times, "observed": curve.values})
-            steps.append(_labelled(seen, names))
-    curves, observed = (pd.concat(parts, ignore_index=True) for parts in (tables, steps))
-    if not causes:
-        flipped = curves.rename(columns={"lower": "upper", "upper": "lower"})
-        values = ["observed", "model", "lower", "upper"]
-        curves[values], observed["observed"] = 1 - flipped[values], 1 - observed["observed"]
-    method = "Aalen–Johansen" if causes else "Kaplan–Meier"
-    return FitCheck(curves, method if target.is_right_censored_only else "Turnbull", observed)
+            steps.append(_labelled(seen, labels | names))
+
+    thirds: list[pd.DataFrame] = []
+    rows = rows.at_most(_ROWS_FOR_THIRDS).thinned(_DRAWS // 2)
+    times, table = life_table(rows, target, by_thirds(rows, layout, training.model.encoder))
+    # Clones repeat their patient's early follow-up, so they count as one.
+    table = LifeTable(*(sums * len(layout.kept) / len(layout.patient) for sums in table))
+    outcome, chance = target.take(rows.positions), _SURPRISE / len(THIRDS) / len(causes)
+    for cause, names in enumerate(causes):
+        each = _judge(times, table, cause, observed_curve(outcome, cause=cause), outcome, chance)
+        thirds += map(_labelled, each, (third | names for third in THIRDS))
+
+    curves, observed, by_risk = (pd.concat(own, ignore_index=True) for own in (arms, steps, thirds))
+    if target.cause is None:
+        observed["observed"], values = 1 - observed["observed"], ["observed", "model"]
+        for own in curves, by_risk:
+            own[[*values, "lower", "upper"]] = 1 - own[[*values, "upper", "lower"]].to_numpy()
+    method = "Kaplan–Meier" if target.cause is None else "Aalen–Johansen"
+    method = method if target.is_right_censored_only else "Turnbull"
+    return FitCheck(curves, method, observed, by_risk)
 
 
-def warn_of_misfit(training: Cohort, target: Target) -> None:
-    missed = check_fit(training, target).summary().query("misfit")
-    if missed.empty:
+def warn_of_misfit(training: Cohort, layout: Layout) -> None:
+    check = check_fit(training, layout)
+    if not check.misfit:
         return
+    missed = check.summary().query("misfit")
+    missed = check.summary(thirds=True).query("misfit") if missed.empty else missed
     worst = missed.iloc[np.argmax(abs(missed["observed"] - missed["model"]))]
     what = f"the risk of {show(worst['cause'])}" if "cause" in missed else "survival"
-    advice = (
-        "Try longer chains, or look for errors in the recorded times."
-        if training.model.learns_time_scale
-        else "The default outcome model learns each arm's shape, and should do better."
-    )
+    advice = "Try longer chains, or look for errors in the recorded times."
+    if "treatment" in missed:
+        where = f"in {missed['treatment'].nunique()} of {len(training.arms)} arms"
+        whom = f"In arm {show(worst['treatment'])}"
+    else:
+        where, whom = "within thirds of risk", f"At {worst['third']} {worst['ranking']}"
+        more = "periods='auto'" if training.model.settings["periods"] is None else "more periods"
+        advice = f"Prognosis seems to change with time, so give the outcome model {more}."
+    if not training.model.learns_time_scale:
+        advice = "The default outcome model learns how curves and prognosis vary with time."
     warn(
-        f"The outcome model clearly misses the observed data in {missed['treatment'].nunique()} "
-        f"of {len(training.arms)} arms. In arm {show(worst['treatment'])}, {what} at time "
+        f"The outcome model clearly misses the observed data {where}. {whom}, {what} at time "
         f"{worst['time']:.4g} is {worst['observed']:.1%}, and the model gives "
         f"{worst['model']:.1%}. Effects may be wrong by as much. See check_fit().plot(). {advice}",
         FitWarning,
     )
 
 
-def _labelled(table: pd.DataFrame, names: dict[str, Any]) -> pd.DataFrame:
+def _cells(
+    training: Cohort, layout: Layout, by: Groups | None
+) -> Iterator[tuple[dict[Any, Any], Positions]]:
+    """The labels and the rows of each arm within each group, where it has any."""
+    groups: list[dict[Any, Any]] = [{}]
+    codes = np.zeros(len(layout.patient), int)
+    if by is not None:
+        name = f"{by[0].name}_group" if by[0].name in _TAKEN else by[0].name
+        groups, codes = [{name: label} for label in by[0]], by[1][layout.patient]
+    for (group, names), (arm, label) in product(enumerate(groups), enumerate(training.arms.labels)):
+        if len(own := np.flatnonzero((training.received == arm) & (codes == group))):
+            yield names | {"treatment": label}, own
+
+
+def _labelled(table: pd.DataFrame, names: dict[Any, Any]) -> pd.DataFrame:
     return pd.concat([pd.DataFrame([names] * len(table)), table], axis=1)
 
 
-def _check_arm(
-    rows: Counterfactuals, target: Target, limit: float
-) -> list[tuple[int, pd.DataFrame, StepCurve]]:
-    """For each cause: its position, its table of risks, and its whole observed curve."""
-    own = target.take(rows.positions)
-    times = _times(own)
-    # One more step holds the events that are only known to come before a later time.
-    edges = np.r_[0, times, max(own.last_seen.max(), times[-1] * 1.01)]
-    blocks = rows.in_blocks(lambda block: _life_table(block, target.take(block.positions), edges))
-    at_risk, observed, expected = (
-        np.sum(parts, axis=0)[:-1] for parts in zip(*blocks, strict=True)
-    )
-    seen, hazard = ratio(observed, at_risk), ratio(expected, at_risk)
-    seen = cumulative_risk(seen, seen.sum(axis=2, keepdims=True)).mean(axis=1)
-    any_cause = hazard.sum(axis=2, keepdims=True)
-    draws = cumulative_risk(hazard, any_cause)
-    noise = risk_errors(hazard, any_cause, at_risk).mean(axis=1)
-
-    checked = []
-    for cause in range(hazard.shape[2]):
-        whole = observed_curve(own, cause=cause)
-        _, values, errors = whole.at(np.minimum(times, whole.times[-1]))
-        model = draws[:, :, cause].mean(axis=1).clip(1e-9, 1 - 1e-9)
-        spread = noise[:, cause]
-        if not own.is_right_censored_only:
-            spread = np.maximum(spread, errors)
+def _judge(
+    times: Floats, table: LifeTable, cause: int, curve: StepCurve, target: Target, chance: float
+) -> Iterator[pd.DataFrame]:
+    """One cause's risks in each part of a life table. `curve` is the observed one of all its rows,
+    and `chance` that with which a true model may be said to miss a part."""
+    is_exact = target.is_right_censored_only
+    # Rounding can move events to a recorded time from just after it.
+    heap = is_exact * (_at(curve, times) - _at(curve, np.nextafter(times, 0)))
+    # There is one part, or the first three are the thirds of one ranking.
+    whole = _risks([sums[:3].sum(axis=0) for sums in table], cause)
+    # Events that are only known to lie in an interval tell less.
+    vagueness = 1 if is_exact else ratio(curve.at(times.clip(0, curve.times[-1]))[2], whole[2])
+    for sums in zip(*table, strict=True):
+        seen, draws, noise = _risks(sums, cause)
+        model = draws.mean(axis=1).clip(1e-9, 1 - 1e-9)
         # On this scale, a share's spread does not depend on its size.
         angle = _angle(model)
-        spread = np.hypot(spread, draws[:, :, cause].std(axis=1)) / np.sin(2 * angle)
-        # Rounding can move events to a recorded time from just after it.
-        heap = values - whole.at(np.minimum(np.nextafter(times, 0), whole.times[-1])).values
-        nearest = model.clip(seen[:, cause] - heap * own.is_right_censored_only, seen[:, cause])
+        spread = np.hypot(noise * np.maximum(vagueness, 1), draws.std(axis=1)) / np.sin(2 * angle)
+        own_heap = heap * ratio(np.diff(seen, prepend=0), np.diff(whole[0], prepend=0))
+        nearest = model.clip(seen - own_heap, seen)
         score = ratio(abs(_angle(nearest) - angle), spread)
-        trivial = min(_TRIVIAL, _TRIVIAL_SHARE * max(model[-1], seen[-1, cause]))
+        trivial = min(_TRIVIAL, _TRIVIAL_SHARE * max(model[-1], seen[-1], whole[0][-1]))
+        trivial *= _IN_A_THIRD if len(table.at_risk) > 1 else 1
         margin = ndtri(0.975) * spread
-        table = {
-            "time": times,
-            "at_risk": numbers_at_risk(own, times),
-            "observed": values,
-            "model": model,
-            "lower": np.sin(np.maximum(angle - margin, 0)) ** 2,
-            "upper": np.sin(np.minimum(angle + margin, np.pi / 2)) ** 2,
-            "score": score,
-            "misfit": (score > limit) & (abs(nearest - model) > trivial),
-        }
-        checked.append((cause, pd.DataFrame(table), whole))
-    return checked
+        yield pd.DataFrame(
+            {
+                "time": times,
+                "at_risk": sums[0].mean(axis=(1, 2)).round().astype(int),
+                "observed": seen,
+                "model": model,
+                "lower": np.sin(np.maximum(angle - margin, 0)) ** 2,
+                "upper": np.sin(np.minimum(angle + margin, np.pi / 2)) ** 2,
+                "score": score,
+                "misfit": (score > -ndtri(chance / 2)) & (abs(nearest - model) > trivial),
+            }
+        )
+
+
+def _risks(sums: Sequence[Floats], cause: int) -> tuple[Floats, Floats, Floats]:
+    """After each step of one part of a life table: the observed risk, each draw's, and the first's
+    error under the model."""
+    at_risk, observed, expected = sums
+    seen, hazard = ratio(observed, at_risk), ratio(expected, at_risk)
+    seen = cumulative_risk(seen, seen.sum(axis=2, keepdims=True))
+    any_cause = hazard.sum(axis=2, keepdims=True)
+    draws, noise = cumulative_risk(hazard, any_cause), risk_errors(hazard, any_cause, at_risk)
+    return seen[..., cause].mean(axis=1), draws[..., cause], noise[..., cause].mean(axis=1)
+
+
+def _at(curve: StepCurve, times: Floats) -> Floats:
+    return curve.at(np.minimum(times, curve.times[-1])).values
 
 
 def _angle(share: Floats) -> Floats:
     return np.arcsin(np.sqrt(share.clip(0, 1)))
-
-
-def _times(target: Target) -> Floats:
-    """About 30 recorded times: close where the events are, and spread over all of follow-up."""
-    seen = np.sort(target.last_seen[target.last_seen > 0])
-    if not len(seen):
-        return np.ones(1)
-    end = seen[-max(min(_FEWEST_AT_RISK, len(seen) // 4), 1)]
-    events = target.upper[target.upper <= end]
-    times = seen[np.searchsorted(seen, np.linspace(0, end, 13)[1:])]
-    if len(events):
-        shares = np.r_[0.01, 0.03, np.linspace(0, 1, 17)[1:]]
-        times = np.r_[times, np.quantile(events, shares, method="inverted_cdf")]
-    if target.is_rounded and len(events):
-        # The observed curve is known only at the ends of the steps.
-        ends = np.unique(events)
-        times = np.maximum(times, ends[np.searchsorted(ends[:-1], times)])
-    return np.unique(times)
-
-
-def _life_table(rows: Counterfactuals, target: Target, edges: Floats) -> _LifeTable:
-    """The steps run between `edges`, which start at 0."""
-    entry, _, status = FollowUp.of(target)
-    n_causes, n_steps = max(len(target.causes), 1), len(edges) - 1
-    of_cause = status[:, None] == np.arange(1, n_causes + 1)
-    vague = np.flatnonzero(target.observed & (target.lower < target.upper))
-    exact = np.flatnonzero(target.lower == target.upper)
-
-    def shares(start: Floats, stop: Floats) -> Floats:
-        """How much of each step lies between each row's two times: (steps, rows)."""
-        inside = np.minimum(stop, edges[1:, None]) - np.maximum(start, edges[:-1, None])
-        return np.maximum(inside, 0) / np.diff(edges)[:, None]
-
-    # A row with an event counts as at risk to the end of that step.
-    step, stop = np.searchsorted(edges[1:], target.lower[exact]), target.lower.copy()
-    stop[exact], stop[vague] = edges[step + 1], 0
-    at_risk = shares(entry, stop).astype(np.float32)
-    window = shares(target.lower[vague], target.upper[vague])
-    entered = shares(entry[vague], np.full(len(vague), np.inf))
-    events = np.zeros((n_steps, n_causes))
-    np.add.at(events, step, of_cause[exact])
-
-    sums = _LifeTable(
-        *(np.zeros((len(rows.posterior), n_steps, k)) for k in (1, n_causes, n_causes))
-    )
-    for draws, (predictive,) in rows.predictives(Survival(edges)):
-        survival = predictive.curves(edges)
-        falls = np.maximum(survival[:, :-1] - survival[:, 1:], 0)
-        weights, sums.observed[draws] = np.broadcast_to(at_risk, falls.shape), events
-        if len(vague):
-            # Each draw says where in its interval an event fell.
-            chances = window * (falls[:, :, vague] + 1e-30)
-            chances /= chances.sum(axis=1, keepdims=True)
-            sums.observed[draws] += chances @ of_cause[vague]
-            weights = weights.copy()
-            weights[:, :, vague] = np.cumsum(chances[:, ::-1], axis=1)[:, ::-1] * entered
-        sums.at_risk[draws, :, 0] = weights.sum(axis=2)
-        by_cause = falls[:, None]
-        if n_causes > 1:
-            by_cause = np.diff(predictive.incidence(edges), axis=2)
-        hazards = (by_cause / np.maximum(survival[:, None, :-1], 1e-30)).clip(0, 1)
-        sums.expected[draws] = np.einsum("dcsr,dsr->dsc", hazards, weights)
-    return _LifeTable(*(part.swapaxes(0, 1) for part in sums))

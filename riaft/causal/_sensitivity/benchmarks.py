@@ -15,7 +15,6 @@ from ..._utils.seeds import seed_sequence
 from ..._utils.types import Floats
 from ..._utils.warnings import silenced
 from ...exceptions import DataWarning
-from .._means import Counterfactuals
 from .._question import Question
 from .._study import Cohort
 from ..results import ConfoundingBenchmarks
@@ -65,12 +64,7 @@ def _without(question: Question, positions: list[int]) -> Floats:
     X = study.training.shuffled(positions, generator.permutation(len(study.training)))
     with silenced(DataWarning):
         model = study.model.fitted_to(*study.layout.to_fit(replace(study.training, X=X)))
-        X = X if population.cohort is study.training else population.cohort.X
-        cohort = replace(population.cohort, X=X, model=model)
-        same = Counterfactuals.of(cohort).take(population.rows.positions)
-        rows = replace(population.rows, posterior=same.posterior, versions=same.versions)
-        reduced = replace(population, cohort=cohort, rows=rows)
-        return replace(question, population=reduced).draws()
+        return question.through(model, X if population.cohort is study.training else None).draws()
 
 
 def _equivalent(surface: Surface, bias: float) -> float:

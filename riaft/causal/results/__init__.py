@@ -8,6 +8,7 @@ from ._checks import Balance, FitCheck, MethodComparison
 from ._curves import CurveDifferences, SurvivalCurves
 from ._effects import Effects, Outcomes, Subgroups
 from ._overlap import Overlap
+from ._placebo import PlaceboCheck
 from ._sensitivity import ConfoundingBenchmarks, TippingPoint
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "MethodComparison",
     "Outcomes",
     "Overlap",
+    "PlaceboCheck",
     "Subgroups",
     "SurvivalCurves",
     "TippingPoint",

@@ -19,39 +19,51 @@ class FitCheck(Result):
     """Each arm's observed survival, beside what the model expects of those same patients.
 
     With competing causes, the values are each cause's risk. `plot` draws the observed curves over
-    the model's bands, in one panel for each arm and cause.
+    the model's bands, in one panel for each arm, cause and group, and then the thirds of risk.
 
     Attributes
     ----------
     curves : DataFrame
-        For each ``treatment``, and ``cause`` if there are several, about 30 rows. At each ``time``
+        For each ``treatment``, and any group and ``cause``, about 30 rows. At each ``time``
         they hold the number ``at_risk``, the ``observed`` value, the ``model``'s, and the
         ``lower`` and ``upper`` ends of the range that would hold the observed value 95% of the
         time if the model were right. ``score`` is the gap in standard deviations, and ``misfit``
         marks a gap that is too large for chance and is not trivial.
     method : str
         The estimator of the observed values: "Kaplan–Meier", "Aalen–Johansen" or "Turnbull".
+    thirds : DataFrame
+        The same for all arms together, in each ``third`` of a ``ranking``. "predicted risk" is the
+        model's own. "early risk" is that of the first quarter of the events, from a Cox model that
+        had not seen the row. A model with too few periods misses there.
     """
 
     curves: pd.DataFrame
     method: str
     _steps: pd.DataFrame
+    thirds: pd.DataFrame | None = None
 
     @property
     def misfit(self) -> bool:
-        """Whether the model clearly misses any curve. If so, ``fit`` has warned."""
-        return bool(self.curves["misfit"].any())
+        """Whether the model clearly misses any curve, or any third. If so, ``fit`` has warned,
+        unless it takes ``by=`` to show it."""
+        return any(own["misfit"].any() for own in (self.curves, self.thirds) if own is not None)
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, thirds: bool = False) -> pd.DataFrame:
         """Tabulate each curve at its clearest gap.
+
+        Parameters
+        ----------
+        thirds : bool, default=False
+            Tabulate each third of predicted risk.
 
         Returns
         -------
         DataFrame
-            One row of `curves` for each arm and cause.
+            One row of `curves`, or of `thirds`, for each curve.
         """
-        ranked = self.curves.sort_values(["misfit", "score"], ascending=False, kind="stable")
-        clearest = ranked.drop_duplicates(list(ranked.filter(["treatment", "cause"])))
+        curves = self.thirds if thirds and self.thirds is not None else self.curves
+        ranked = curves.sort_values(["misfit", "score"], ascending=False, kind="stable")
+        clearest = ranked.drop_duplicates(list(curves.loc[:, :"time"])[:-1])
         return clearest.sort_index().drop(columns="score").reset_index(drop=True)
 
     @property
@@ -63,9 +75,13 @@ class FitCheck(Result):
         )
 
     def _notes(self) -> list[str]:
-        if self.misfit:
+        if self.curves["misfit"].any():
             return ["The model clearly misses the curves marked as a misfit."]
-        return ["No gap is both beyond chance and large enough to matter."]
+        if self.misfit:
+            return ["The model clearly misses within thirds of risk: see summary(thirds=True)."]
+        return [
+            "No gap, here or within thirds of predicted risk, is clear and large enough to matter."
+        ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -120,3 +120,53 @@ def test_an_arm_with_two_rows_and_no_events():
     assert summary["treatment"].tolist() == ["a", "b", "rare"]
     assert summary.iloc[-1]["observed"] == 1
     assert summary.notna().all(axis=None)
+
+
+SHORT = {"n_trees": 30, "n_chains": 1, "n_burn": 200, "n_draws": 64, "thin": 2}
+
+
+def test_one_prognosis_for_all_times_is_caught_within_thirds_of_early_risk():
+    data = make_registry_survival("early_and_late", random_state=1000)
+    model = study("treatment", "cluster", outcome_model=None, outcome_params=SHORT)
+    assert not model.fit(data.X, data.y).check_fit().misfit
+    with pytest.warns(FitWarning, match="early risk.*periods='auto'"):
+        model.set_params(outcome_params__periods=None).fit(data.X, data.y)
+    check = model.check_fit()
+    assert check.misfit
+    assert not check.summary()["misfit"].any()
+    assert "summary(thirds=True)" in repr(check)
+    assert len(check.summary(thirds=True)) == 6
+
+
+def test_thirds_do_not_mistake_a_fit_to_noise_for_a_misfit():
+    """A ranking that had seen the rows' outcomes would put the early events in its top third."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(2400, 60))).add_prefix("x").assign(arm=np.arange(2400) % 2)
+    y = survival_target(rng.lognormal(3, 1, len(X)), np.ones(len(X)))
+    settings = {"baseline": "flexible", "n_trees": 50, "n_chains": 1, "n_draws": 64, "thin": 3}
+    thirds = fitted(X, y, **settings).check_fit().thirds
+    assert thirds["score"].max() < 2.5
+    first = thirds[thirds["time"] == thirds["time"].min()]
+    assert_allclose(first["at_risk"], 800, rtol=0.1)
+
+
+def test_by_finds_a_group_whose_curve_has_another_shape():
+    X, time, rng = lognormal()
+    odd = np.arange(len(X)) < 300
+    time = np.where(odd, np.exp(np.log(time).mean() + rng.normal(0, 0.2, len(X))), time)
+    model = fitted(X, survival_target(time, np.ones(len(X))))
+    summary = model.check_fit(by=pd.Series(odd, name="model")).summary()
+    assert summary["model_group"].tolist() == [False, False, True, True]
+    assert summary["misfit"].tolist() == [False, False, True, True]
+    whole, parts = (model.check_fit(by=by).curves for by in (None, "frail"))
+    assert set(parts) - set(whole) == {"frail"}
+
+
+def test_nobody_entering_at_zero_is_no_misfit():
+    rng = np.random.default_rng(0)
+    X, entry = pd.DataFrame({"arm": rng.choice(["a", "b"], 1500)}), rng.uniform(60, 62, 1500)
+    time = entry + rng.exponential(np.where(X["arm"] == "a", 10, 20))
+    y = survival_target(np.minimum(time, 90), time < 90, entry=entry)
+    curves = fitted(X, y, baseline="flexible", strata="arm", residuals="mixture").check_fit().curves
+    assert curves["time"].min() > 60
+    assert curves["score"].max() < 2.5
