@@ -2,7 +2,7 @@
 
 The default study is fitted to both. A gap is read in each arm, at the grid's points up to five
 years, in posterior standard deviations of the exact fit. A number after the command replaces the
-three seeds.
+six seeds.
 """
 
 import sys
@@ -15,18 +15,24 @@ import pandas as pd
 
 from benchmarks.common import show
 from riaft import CausalSurvivalEffect, survival_target
+from riaft.exceptions import ConvergenceWarning
 
 ROWS, STEPS = 1500, (1, 3, 12)
 CHAINS = {"n_chains": 2, "n_draws": 150, "thin": 3}
 
 
 def cohort(seed: int) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
-    """A confounded registry, with its times of death and of censoring, in months."""
+    """A confounded registry, with its times of death and of censoring, in months.
+
+    Under odd seeds, severity stops mattering after a year, so the model needs periods.
+    """
     rng = np.random.default_rng(seed)
     severity = rng.normal(size=ROWS)
     treated = rng.random(ROWS) < 1 / (1 + np.exp(0.8 * severity))
     X = pd.DataFrame({"arm": treated, "site": rng.integers(12, size=ROWS), "severity": severity})
     time = rng.exponential(40 * np.exp(-0.7 * severity) / np.where(treated, 0.6, 1))
+    if seed % 2:
+        time = np.where(time < 12, time, 12 + (time - 12) * np.exp(0.7 * severity))
     return X, time, rng.uniform(24, 120, ROWS)
 
 
@@ -54,7 +60,8 @@ def curves(X: pd.DataFrame, y: Any, seed: int) -> pd.DataFrame:
 
 
 def main(n_seeds: int) -> None:
-    warnings.filterwarnings("ignore", module="benchmarks|__main__", message=".*chains")
+    # Sixty horizons at once would need longer chains for their intervals, but not for their means.
+    warnings.simplefilter("ignore", ConvergenceWarning)
     tables = []
     for seed in range(100, 100 + n_seeds):
         X, time, end = cohort(seed)
@@ -83,4 +90,4 @@ def main(n_seeds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 3)
+    main(int(sys.argv[1]) if sys.argv[1:] else 6)
