@@ -132,7 +132,8 @@ def survival_target(
     rounding : {"down", "up"}, default=None
         With "down", a time t stands for [t, t + step), as with completed months. With "up", an
         event at t came in (t - step, t], as one that a visit finds, and a censored row counts
-        until its last visit. The step is read from the times of the events.
+        until its last visit. The step is read from the times of the events. If censored times were
+        rounded up too, subtract one step from all times and use "down".
 
     Returns
     -------
