@@ -41,6 +41,7 @@ from ._sampling.outcome_model import Options, outcome_problem
 from ._sampling.problems import AFTProblem
 from ._sampling.propensities import fit_propensity_terms
 from ._sampling.refits import Refitter
+from ._sampling.rounding import before_rounding
 from ._sampling.runner import Stacked
 from ._utils.arguments import MOST_ARMS, check_between, check_choice, check_times
 from ._utils.parallel import Verbose
@@ -314,8 +315,11 @@ class RandomInterceptAFTBART(BaseBART):
         events = "event" if len(target.causes) < 2 else f"event of {target.causes[cause or 0]!r}"
         target = target.for_cause(cause or 0)
         cuts = check_periods(self.periods)
+        as_read = target
+        if cuts is None or len(cuts):
+            as_read = replace(target, lower=before_rounding(target)).hastened(offset)
         if cuts is not None:
-            check_cuts(cuts, target.hastened(offset), events)
+            check_cuts(cuts, as_read, events)
         encoder = Encoder.fit(
             patients.frame,
             cluster=self.cluster,
@@ -331,7 +335,7 @@ class RandomInterceptAFTBART(BaseBART):
         rows = rows if terms is None else terms.added_to(rows, self.n_jobs)
         if cuts is None:
             arms = [options.strata, treatment, self._watched_column(encoder)]
-            cuts = find_cuts(encoder, rows, target.hastened(offset), arms)
+            cuts = find_cuts(encoder, rows, as_read, arms)
         options = replace(options, cuts=cuts)
         problem = outcome_problem(options, encoder, rows, target, offset)
         return encoder, problem, terms, target, is_patient

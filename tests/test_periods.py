@@ -147,6 +147,12 @@ def test_bad_cuts_are_refused(periods, message):
         aft(periods=periods).fit(*trial())
 
 
+def test_a_heap_that_mostly_lies_before_a_cut_leaves_no_event_after_it():
+    X, y = trial()
+    with pytest.raises(ValueError, match="no event between 20 and 24"):
+        aft(periods=[20]).fit(X, survival_target(np.where(y["time"] < 12, 12, 24), y["event"]))
+
+
 def test_an_empty_period_names_its_cause_and_a_cut_before_any_entry_is_refused():
     X, y = trial()
     status = np.where(y["event"], np.where(y["time"] < 5, "surgery", "disease"), "alive")

@@ -10,8 +10,8 @@ from .._utils.types import Floats
 from .target import Target
 
 MOST_PERIODS = 20
-# Cuts that are nearer than this share of their time cannot be told apart.
-_NEAREST = 1e-5
+# A time this near a cut, as a share of it, is at the cut. Two cuts must lie well beyond that apart.
+AT_CUT, NEAREST_CUTS = 1e-6, 1e-5
 
 
 def check_periods(periods: Any) -> Floats | None:
@@ -35,11 +35,16 @@ def check_periods(periods: Any) -> Floats | None:
     if cuts[0] == 0:
         raise ValueError("periods lists only the cuts between periods. Leave out the 0.")
     for earlier, later in pairwise(cuts):
-        if later <= earlier * (1 + _NEAREST):
+        if later <= earlier * (1 + NEAREST_CUTS):
             raise ValueError(
                 f"The cuts in periods must increase, but {earlier:g} is followed by {later:g}."
             )
     return cuts
+
+
+def event_times(target: Target) -> Floats:
+    """Where events count when periods are chosen and checked: an interval's is at its middle."""
+    return target.lower / 2 + target.upper / 2
 
 
 def check_cuts(cuts: Floats, target: Target, event: str) -> None:
@@ -57,10 +62,9 @@ def check_cuts(cuts: Floats, target: Target, event: str) -> None:
             f"periods cuts follow-up at {cuts[0]:g}, but nobody entered before {first:g}. Give "
             "later cuts, on the time scale of y."
         )
-    # An event that lies in an interval counts at its middle.
-    times = ((target.lower + target.upper) / 2)[target.observed]
-    edges = np.r_[first, cuts, last]
-    counts = np.bincount(np.searchsorted(cuts * (1 + _NEAREST), times), minlength=len(cuts) + 1)
+    edges, since = np.r_[first, cuts, last], event_times(target)[target.observed] - first
+    period = np.searchsorted((cuts - first) * (1 + AT_CUT), since)
+    counts = np.bincount(period, minlength=len(cuts) + 1)
     for empty in np.flatnonzero(counts == 0):
         raise ValueError(
             f"periods leaves no {event} between {edges[empty]:g} and {edges[empty + 1]:g}. Remove "

@@ -8,12 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from .._inputs.periods import AT_CUT
 from .._utils.types import Floats
 from .numerics import LOG_TIME_LIMIT
 from .predictive import Amount, Predictive, Starts, Values
-
-# A time this near a cut, as a share of the period, is at the cut.
-_AT_CUT = 1e-6
 
 
 def in_periods(part: Callable[[int], Predictive], cuts: Floats, index: int = 0) -> Predictive:
@@ -59,8 +57,8 @@ class Cut(Predictive):
     def log_likelihood(self, lower: Floats, upper: Floats) -> Floats:
         is_exact, is_known = lower == upper, np.isfinite(upper)
         # The density jumps at the cut, and an event there belongs before it.
-        cut = np.where(is_exact, self.end * (1 - _AT_CUT), self.end)
-        lower, upper = (np.where(abs(t / self.end - 1) < _AT_CUT, cut, t) for t in (lower, upper))
+        cut = np.where(is_exact, self.end * (1 - AT_CUT), self.end)
+        lower, upper = (np.where(abs(t / self.end - 1) < AT_CUT, cut, t) for t in (lower, upper))
         early = np.where(is_known, lower < self.end, lower <= self.end)
         late = ~early | (is_known & (upper > self.end))
         top = np.where(late, self.end, upper)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs import Encoder, Rows, Target
+from .._inputs.periods import NEAREST_CUTS, event_times
 from .._utils.seeds import fixed_sample
 from .._utils.types import Floats
 from .cox import CoxRows
@@ -19,10 +23,16 @@ _FEWEST_EVENTS, _SMALLEST_SHARE = 30, 0.05
 # Once prognosis is known to change, a period with more than this share of the events is halved.
 _LARGEST_SHARE = 0.45
 _MOST_ROWS = 50_000
+# With normal errors, the late hazard ratios are some 40% to 60% of the early ones, on the log scale.
+_FADED = 0.35
+
+Places = NDArray[np.intp]
+# For a run of events and some places in it, the evidence for a cut at each. Above 1 it is clear.
+Test = Callable[[slice, Places], Floats]
 
 
 def find_cuts(encoder: Encoder, rows: Rows, target: Target, arms: list[int | None]) -> Floats:
-    """Times of events, at which the hazard ratios of a Cox model change most.
+    """The times at which the hazard ratios of a Cox model change most.
 
     The binned columns `arms` are no covariates there, but each level has its own baseline.
     """
@@ -32,18 +42,33 @@ def find_cuts(encoder: Encoder, rows: Rows, target: Target, arms: list[int | Non
     if target.observed.sum() < 2 * _FEWEST_EVENTS:
         return np.empty(0)
     arm = 256 ** np.arange(len(treatments)) @ rows.bins[treatments]
-    cox = CoxRows.of(target, arm)
+    times = event_times(target)
+    cox = CoxRows.of(replace(target, upper=times), arm)
     if not (columns := cox.strongest(linear_columns(encoder, rows, treatments))):
         return np.empty(0)
     X = np.column_stack(columns)
     residuals, beta = cox.fit(X)
-    # One period already lets all effects fade or grow together, so that is taken out.
+    # One period already lets all effects fade or grow together, within limits. So the score has a
+    # test of its own, and is taken out of the others.
     score = residuals @ beta
     residuals -= np.outer(score, score @ residuals / (score @ score + 1e-12))
-    # A change in what also steers the treatment biases effects most, so it gets a test of its own.
-    tests = [_whitened(residuals), _whitened(residuals @ _steering(X, arm))]
-    times = target.upper[cox.events]
-    return times[np.array(_split(tests, times), int) - 1]
+    tests: list[Test] = [
+        partial(_fading, score),
+        partial(_change, _whitened(residuals)),
+        # A change in what also steers the treatment biases effects most.
+        partial(_change, _whitened(residuals @ _steering(X, arm))),
+    ]
+    times, ends = times[cox.events], target.upper[cox.events]
+    is_clear = partial(_is_clear, origin=0.0 if target.entry is None else target.entry.min())
+    between = np.flatnonzero(is_clear(times[:-1], times[1:])) + 1
+    after = np.array(_split(tests, len(times), between), int)
+    # Where times lie on a grid, so does the cut.
+    on_grid = is_clear(ends[after - 1], times[after])
+    return np.where(on_grid, ends[after - 1], times[after - 1] / 2 + times[after] / 2)
+
+
+def _is_clear(earlier: Floats, later: Floats, origin: float) -> NDArray[np.bool_]:
+    return later - origin > (earlier - origin) * (1 + NEAREST_CUTS)
 
 
 def _steering(X: Floats, arm: NDArray[np.intp]) -> Floats:
@@ -61,22 +86,20 @@ def _beyond_chance(degrees: int) -> float:
     return float(max(degrees + 3.5 * np.sqrt(2 * degrees) + 3, 10 + 2.5 * min(degrees, 3)))
 
 
-def _split(tests: list[Floats], times: Floats) -> list[int]:
-    """How many of the events, which are in order of time, come before each cut."""
-    n = len(times)
+def _split(tests: list[Test], n: int, between: Places) -> list[int]:
+    """How many of n events, in order of time, come before each cut. It may fall only `between`."""
     fewest, edges = max(_FEWEST_EVENTS, _SMALLEST_SHARE * n), [0, n]
-    between = np.flatnonzero(np.diff(times) > 0) + 1
 
-    def places(first: int, last: int) -> NDArray[np.intp]:
+    def places(first: int, last: int) -> Places:
         return between[(between >= first + fewest) & (between <= last - fewest)]
 
     while len(edges) <= _MOST_FOUND:
-        found = [
-            _largest_change(test, first, last, places(first, last))
-            for first, last in pairwise(edges)
-            for test in tests
-        ]
-        strength, place = max(found)
+        strength, place = 0.0, 0
+        for (first, last), test in product(pairwise(edges), tests):
+            if len(own := places(first, last)):
+                # Rounding hides the last digits, which depend on how many threads BLAS used.
+                found = test(slice(first, last), own - first).round(6)
+                strength, place = max((strength, place), (found.max(), int(own[found.argmax()])))
         if strength <= 1:
             break
         edges = sorted([*edges, place])
@@ -88,19 +111,23 @@ def _split(tests: list[Floats], times: Floats) -> list[int]:
     return edges[1:-1]
 
 
-def _largest_change(
-    residuals: Floats, first: int, last: int, places: NDArray[np.intp]
-) -> tuple[float, int]:
-    """The largest chi-square between the events before and after a place, as a multiple of
-    `_beyond_chance`, and that place."""
-    n, degrees = last - first, residuals.shape[1]
-    if not len(places) or not degrees:
-        return 0.0, 0
-    own, before = residuals[first:last], places - first
+def _change(residuals: Floats, events: slice, before: Places) -> Floats:
+    """The chi-square between the whitened residuals before and after each place."""
+    own = residuals[events]
     sums = np.cumsum(own - own.mean(axis=0), axis=0)[before - 1]
-    # Rounding hides the last digits, which depend on how many threads BLAS used.
-    squares = ((sums**2).sum(axis=1) * n / before / (n - before)).round(6)
-    return squares.max() / _beyond_chance(degrees), int(places[squares.argmax()])
+    squares = (sums**2).sum(axis=1) * len(own) / before / (len(own) - before)
+    return squares / _beyond_chance(own.shape[1])
+
+
+def _fading(residuals: Floats, events: slice, before: Places) -> Floats:
+    """The chi-square for the score's coefficient on one side of each place being less than
+    _FADED of that on the other. Each coefficient is one Newton step from 1."""
+    sums = np.cumsum(residuals[events] ** np.arange(3)[:, None], axis=1)
+    count, total, squares = np.stack([sums[:, before - 1], sums[:, -1:] - sums[:, before - 1]], 1)
+    information = np.maximum(squares - total**2 / count, 1e-12)
+    slope = 1 + total / information
+    z = (_FADED * slope[::-1] - slope) / np.sqrt(_FADED**2 / information[::-1] + 1 / information)
+    return z.max(axis=0).clip(0) ** 2 / _beyond_chance(1)
 
 
 def _whitened(residuals: Floats) -> Floats:

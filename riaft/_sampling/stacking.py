@@ -11,11 +11,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from .._inputs.periods import AT_CUT
 from .._utils.types import Floats
 from .bounds import LogBounds, Stack, to_common_digits
-
-# A time this near a cut, on the log scale, is at the cut.
-_AT_CUT = 1e-6
 
 
 def stacked(bounds: LogBounds, cuts: Floats, centres: Floats) -> LogBounds:
@@ -26,6 +24,12 @@ def stacked(bounds: LogBounds, cuts: Floats, centres: Floats) -> LogBounds:
     edges = np.r_[-np.inf, cuts, np.inf]
     entry = np.full(len(bounds.lower), -np.inf) if bounds.entry is None else bounds.entry
     lower, upper, entry = (_snapped(times, cuts) for times in (bounds.lower, bounds.upper, entry))
+    # An event stays after its row's entry.
+    at_entry = (upper == entry) & np.isin(entry, cuts)
+    lower, upper = (
+        lower + AT_CUT * (at_entry & (bounds.lower == bounds.upper)),
+        upper + AT_CUT * at_entry,
+    )
     first = np.searchsorted(cuts, entry, side="right")
     earliest, last = (np.maximum(period, first) for period in _periods_of(lower, upper, cuts))
     every = np.arange(len(cuts) + 1)[:, None]
@@ -56,7 +60,7 @@ def within_one_period(bounds: LogBounds, cuts: Floats) -> LogBounds:
     and placing knots, and never for the likelihood."""
     lower, upper = _snapped(bounds.lower, cuts), _snapped(bounds.upper, cuts)
     edges, is_vague = np.r_[-np.inf, cuts, np.inf], np.isfinite(upper) & (lower < upper)
-    period = np.searchsorted(cuts, np.logaddexp(lower, upper) - np.log(2))
+    period = np.searchsorted(cuts, np.logaddexp(lower, upper) - np.log(2) - AT_CUT)
     return replace(
         bounds,
         lower=np.where(is_vague, np.maximum(lower, edges[period]), lower),
@@ -74,5 +78,5 @@ def _periods_of(
 
 def _snapped(times: Floats, cuts: Floats) -> Floats:
     for cut in cuts:
-        times = np.where(abs(times - cut) < _AT_CUT, cut, times)
+        times = np.where(abs(times - cut) < AT_CUT, cut, times)
     return times

@@ -27,7 +27,7 @@ KNOTS = np.array([-2.0, -0.7, 0.4, 1.2, 2.6])
 CLASS_CENTRES = np.array([0.6, 0.0, -0.4])
 # The cuts are in log time. Visits, entries and censoring times lie on both sides of them.
 CUTS, PERIOD_CENTRES, PERIOD_SD = np.array([-0.6, 0.7]), np.array([0.3, -0.2, 0.9]), 0.6
-DEPARTURE_TREES, DEPARTURE_SD, LEAST_FADING, PERIOD_TERM_SD = 2, 0.9, 1e-4, 0.5
+DEPARTURE_TREES, DEPARTURE_SD, LEAST_FADING, PERIOD_TERM_SD = 2, 0.55, 1e-4, 0.5
 CONCENTRATION = 2.4
 
 
@@ -422,6 +422,7 @@ MODELS = {
         learned_shares=True,
         periods=True,
     ),
+    "flexible with entry": Model(sizes=(20,), flexible=True, entry=True, shifted=True),
     "mixture with entry": Model(sizes=(12,), entry=True, mixture=True),
     "learned shares": Model(sizes=(12,), learned_shares=True, split_shares=True),
     "periods": Model(sizes=(24,), flexible=True, periods=True, shifted=True),

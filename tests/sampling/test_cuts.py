@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 
-from riaft import RandomInterceptAFTBART, survival_target
+from riaft import RandomInterceptAFTBART, interval_target, survival_target
 from riaft._inputs import check_target
 from riaft._sampling.cox import CoxRows
 
@@ -60,6 +60,35 @@ def test_what_one_period_can_describe_is_seldom_cut(kind):
         n_cut += len(cuts(X, survival_target(time, np.ones(len(X))))) > 0
     # At the true rate of about 4%, five or more have a chance of 0.1%.
     assert n_cut < 5
+
+
+@pytest.mark.parametrize("later", [-0.5, 0])
+def test_the_only_prognostic_factor_may_reverse_or_end(later):
+    for seed in range(5):
+        X, rng = patients(seed)
+        early, late = (rng.exponential(np.exp(3 - size * X["acute"])) for size in (1.5, later))
+        time = np.where(early < 5, early, 5 + late)
+        found = cuts(X[["acute", "arm"]], survival_target(time.clip(0, 60), time < 60))
+        assert abs(found - 5).min() < 0.5
+
+
+@pytest.mark.parametrize("kind", ["one visit", "loose visits", "two heaps", "broken ties"])
+@pytest.mark.filterwarnings("ignore::riaft.exceptions.DataWarning")
+def test_coarse_times_leave_no_period_without_events(kind):
+    for seed in range(3):
+        X, time, rng = changing(seed)
+        visits = np.array([6, 12, 18, 24]) + rng.uniform(-0.5, 0.5, (len(X), 4))
+        visits = rng.uniform(1, 30, (len(X), 1)) if kind == "one visit" else visits
+        passed = visits < time[:, None]
+        y = interval_target((visits * passed).max(1), np.where(passed, np.inf, visits).min(1))
+        if kind in ("two heaps", "broken ties"):
+            is_exact = rng.random(len(X)) < 0.03 * (kind == "two heaps")
+            noted = np.where(is_exact, time, np.ceil(time / 12) * 12).clip(0, 24)
+            noted += rng.uniform(0, 1e-6, len(X)) * (kind == "broken ties")
+            y = survival_target(noted, time < 24)
+        model = RandomInterceptAFTBART(periods="auto", baseline="flexible", strata="arm")
+        scales = model._set_up(X, y, None)[1].prior.scales
+        assert min(scale.event_shares.sum() for scale in scales) >= 0.05
 
 
 def test_few_events_or_no_covariates_give_one_period():
