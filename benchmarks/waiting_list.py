@@ -20,8 +20,8 @@ MONTHS, HORIZONS, N_CLUSTERS = 6, (12, 36), 10
 DESIGNS, ARMS, HAZARD_RATIOS = ("landmark", "grace_period"), (2, 3), (0.65, 1.0)
 CELL = ["method", "arms", "hazard_ratio"]
 FIGURES = ["estimate", "sd", "lower", "upper"]
-# A few thousand fits need short chains.
-SHORT = {"n_chains": 1, "n_burn": 200, "n_draws": 150, "thin": 3}
+# Its 800 fits each get one short chain.
+SHORT = {"n_chains": 1, "n_burn": 200, "n_draws": 200, "thin": 4}
 
 
 def replicate(

@@ -22,7 +22,6 @@ from ._inputs import (
     column_position,
     column_weights,
 )
-from ._inputs.clones import first_rows
 from ._inputs.periods import check_cuts, check_periods
 from ._posterior import per_row
 from ._posterior.blocks import allocate, over_rows
@@ -233,12 +232,7 @@ class RandomInterceptAFTBART(BaseBART):
         return self._fit(*self._set_up(X, y, offset))
 
     def _fit(
-        self,
-        encoder: Encoder,
-        problem: AFTProblem,
-        terms: PropensityTerms | None,
-        target: Target,
-        is_patient: NDArray[np.bool_],
+        self, encoder: Encoder, problem: AFTProblem, terms: PropensityTerms | None, target: Target
     ) -> Self:
         rows, times = problem.design.rows, np.unique([target.lower, target.upper])
         treatment = self._watched_column(encoder)
@@ -248,7 +242,7 @@ class RandomInterceptAFTBART(BaseBART):
             return outcome_averages(so_far, rows, target, treatment)
 
         posterior = problem.description.posterior(*self._sample(problem, watched), terms)
-        patients = rows.take(is_patient[problem.design.order])
+        patients = rows.take(target.is_first[problem.design.order])
         clusters = ClusterSummary.of(posterior, patients, self.n_jobs) if encoder.clusters else None
         self._set_fitted(
             encoder,
@@ -296,7 +290,7 @@ class RandomInterceptAFTBART(BaseBART):
         offset: Any,
         cause: int | None = None,
         terms: PropensityTerms | None = None,
-    ) -> tuple[Encoder, AFTProblem, PropensityTerms | None, Target, NDArray[np.bool_]]:
+    ) -> tuple[Encoder, AFTProblem, PropensityTerms | None, Target]:
         """Check and encode the data, and return the arguments of `_fit`.
 
         For one `cause` of several, the propensity `terms` may come from another cause's model.
@@ -307,8 +301,8 @@ class RandomInterceptAFTBART(BaseBART):
         target = check_target(data.y, len(frame), competing=cause is not None, delayed_entry=True)
         offset = check_offset(data.params["offset"], len(frame))
         shared = self.split_shares if isinstance(self.split_shares, Mapping) else ()
-        # Where patients have clones, one row of each is checked, binned, and gives propensities.
-        is_patient = first_rows(data.y, len(frame))
+        # Where patients have clones, one row of each gives the checks, bins, propensities and cuts.
+        is_patient = target.is_first
         patients = data.take(is_patient)
         named = [self.cluster, self.strata, self.propensity_term, *shared]
         patients.check_columns(named, target.take(is_patient))
@@ -335,10 +329,9 @@ class RandomInterceptAFTBART(BaseBART):
         rows = rows if terms is None else terms.added_to(rows, self.n_jobs)
         if cuts is None:
             arms = [options.strata, treatment, self._watched_column(encoder)]
-            cuts = find_cuts(encoder, rows, as_read, arms)
+            cuts = find_cuts(encoder, rows.take(is_patient), as_read.take(is_patient), arms)
         options = replace(options, cuts=cuts)
-        problem = outcome_problem(options, encoder, rows, target, offset)
-        return encoder, problem, terms, target, is_patient
+        return encoder, outcome_problem(options, encoder, rows, target, offset), terms, target
 
     def _options(self, frame: pd.DataFrame, encoder: Encoder) -> Options:
         n_columns = len(encoder.codings) + (self.cluster_interactions and len(encoder.clusters) > 1)

@@ -22,12 +22,5 @@ def has_clones(y: Any) -> bool:
     return bool(names and len(names) > 2 and names[-1] == _PATIENT)
 
 
-def without_patients(y: NDArray[np.void]) -> NDArray[np.void]:
-    return recfunctions.drop_fields(y, _PATIENT, usemask=False)
-
-
-def first_rows(y: Any, n_rows: int) -> NDArray[np.bool_]:
-    """Mark one row for each patient."""
-    if not has_clones(y):
-        return np.ones(n_rows, bool)
-    return np.isin(np.arange(n_rows), np.unique(y[_PATIENT], return_index=True)[1])
+def split_patients(y: NDArray[np.void]) -> tuple[NDArray[np.void], NDArray[np.intp]]:
+    return recfunctions.drop_fields(y, _PATIENT, usemask=False), y[_PATIENT].astype(np.intp)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .clones import with_patients
 from .messages import refuse_rows
 from .tables import Label
 
@@ -38,6 +39,8 @@ class Target:
     is_rounded : bool
         Whether the bounds are those of times that the user said were rounded. Such data count as
         right-censored, and can have causes and late entry.
+    patient : ndarray of shape (n,) or None
+        Whose each row is, if patients have clones.
     """
 
     lower: NDArray[np.float64]
@@ -48,6 +51,7 @@ class Target:
     causes: tuple[Label, ...] = ()
     by_rival: NDArray[np.bool_] | None = None
     is_rounded: bool = False
+    patient: NDArray[np.intp] | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -56,6 +60,13 @@ class Target:
     def observed(self) -> NDArray[np.bool_]:
         """Whether each row's event is known to have happened."""
         return np.isfinite(self.upper)
+
+    @property
+    def is_first(self) -> NDArray[np.bool_]:
+        """Marks one row for each patient: among clones, the one with the arm that was started."""
+        if self.patient is None:
+            return np.ones(len(self), bool)
+        return np.isin(np.arange(len(self)), np.unique(self.patient, return_index=True)[1])
 
     @property
     def last_seen(self) -> NDArray[np.float64]:
@@ -95,13 +106,15 @@ class Target:
     def take(self, rows: ArrayLike | slice) -> "Target":
         """Select rows by positions, a boolean mask or a slice."""
         index: Any = rows
-        at_zero, entry, cause, by_rival = (
+        at_zero, entry, cause, by_rival, patient = (
             None if field is None else field[index]
-            for field in (self.event_at_zero, self.entry, self.cause, self.by_rival)
+            for field in (self.event_at_zero, self.entry, self.cause, self.by_rival, self.patient)
         )
         entry = entry if entry is not None and entry.any() else None
         bounds = self.lower[index], self.upper[index]
-        return Target(*bounds, at_zero, entry, cause, self.causes, by_rival, self.is_rounded)
+        return Target(
+            *bounds, at_zero, entry, cause, self.causes, by_rival, self.is_rounded, patient
+        )
 
     def hastened(self, amount: NDArray[np.float64]) -> "Target":
         """Take an amount off each row's log time since the earliest entry."""
@@ -128,10 +141,13 @@ class Target:
         if self.is_rounded:
             # As in a life table, a row with a rival cause was at risk for half of its step.
             lower = np.where(by_rival, (lower + self.upper) / 2, lower)
-        return Target(lower, upper, at_zero, self.entry, None, (), by_rival, self.is_rounded)
+        own = lower, upper, at_zero, self.entry, None, (), by_rival
+        return Target(*own, self.is_rounded, self.patient)
 
     def to_y(self) -> NDArray[np.void]:
         """Return a `y` that `check_target` reads as this target."""
+        if self.patient is not None:
+            return with_patients(replace(self, patient=None).to_y(), self.patient)
         if not self.is_right_censored_only:
             return pack_bounds(self.lower, self.upper)
         event, time = self.as_right_censored()

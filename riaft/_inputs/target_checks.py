@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._utils.arguments import check_choice
 from .._utils.warnings import silenced, warn
-from .clones import has_clones, without_patients
+from .clones import has_clones, split_patients
 from .grid import find_grid
 from .messages import count_rows, listing, refuse_rows, show
 from .mistakes import (
@@ -65,8 +65,9 @@ def check_target(
         # What there is to warn of has been said of the patients.
         with silenced():
             kinds = {"competing": competing, "delayed_entry": delayed_entry}
-            own = without_patients(y)
-            return check_target(own, n_rows, for_fit=for_fit, first_time=first_time, **kinds)
+            own, patient = split_patients(y)
+            target = check_target(own, n_rows, for_fit=for_fit, first_time=first_time, **kinds)
+        return replace(target, patient=patient)
     frame = outcome_frame(y)
     if frame.shape[1] > 2 and (isinstance(y, pd.DataFrame) or not _is_packed(frame)):
         raise wrong_shape(frame.shape)

@@ -21,7 +21,10 @@ def before_rounding(target: Target) -> Floats:
         return target.lower
     by_rival = np.zeros(len(target), bool) if target.by_rival is None else target.by_rival
     ended = ((target.lower == target.upper) | by_rival) & (target.lower > 0)
-    _, place, ties = np.unique(target.lower[ended], return_inverse=True, return_counts=True)
+    # A patient's clones share an event, and are no heap.
+    counted = target.take(ended).is_first
+    place = np.unique(target.lower[ended], return_inverse=True)[1]
+    ties = np.bincount(place, counted)
     found = np.zeros(len(target), bool)
     found[ended] = ((ties > 1) & (ties >= np.sqrt(ties.cumsum()) / 4))[place]
     if not found.any():
@@ -30,7 +33,8 @@ def before_rounding(target: Target) -> Floats:
         found = ended
     # Whoever gives intervals has given the last visit of the censored rows too.
     censored = ~target.observed & ~by_rival & target.is_right_censored_only
-    lower = since_last_visit(target.lower, ended, censored, find_grid(target.lower[ended]), found)
+    grid = find_grid(target.lower[ended][counted])
+    lower = since_last_visit(target.lower, ended, censored, grid, found)
     lower = lower if target.entry is None else np.maximum(lower, target.entry)
     rivals = np.flatnonzero(by_rival)
     staying = rivals[np.argsort(target.lower[rivals], kind="stable")[::2]]

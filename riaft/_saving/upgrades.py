@@ -56,7 +56,7 @@ def _from_format_2(state: State) -> State:
         posterior["periods"] = [{"part": "period", "start": 0.0, **clock}]
         state["period_cuts_"] = np.empty(0)
     if "_target" in parts:
-        parts["_target"]["is_rounded"] = False
+        parts["_target"] |= {"is_rounded": False, "patient": None}
     if "tree_alpha" in state and "_treatment" in state:
         state["treatment"] = state.pop("_treatment")
     if "outcome_model_" in state:

@@ -604,6 +604,7 @@ class CausalSurvivalEffect(SavedEstimator):
         FitCheck
         """
         study = self._study()
+        by = study.layout.for_each_patient(by)
         groups = None if by is None else groups_of(by, study.training)
         check = check_fit(study.followed, study.layout, groups)
         return replace(check, population=study.layout.fit_words)

@@ -10,7 +10,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._inputs import Target, take_columns
-from ..._inputs.clones import with_patients
 from ..._inputs.messages import listing, refuse_rows, show
 from ..._inputs.tables import take_rows, with_column, with_labels
 from ..._inputs.training import take_per_row
@@ -198,8 +197,7 @@ class Layout:
         """The outcome model's X and y. An outcome that is unchanged stays the user's own `y`."""
         if y is None or self.followed is not self.given:
             y = self.on_model_clock.to_y()
-        X = self.design.visible(self.rows(patients))
-        return X, with_patients(y, self.patient) if self.has_clones else y
+        return self.design.visible(self.rows(patients)), y
 
 
 def _rearranged(table: Table, rows: Positions, arms: Positions) -> Table:

@@ -45,7 +45,7 @@ class GracePeriod(Waiting):
         # A clone that departs before it comes under observation says nothing.
         is_seen = departs > (0 if target.entry is None else target.entry[:, None])
         patient, arm = np.nonzero(is_seen)[0], arms[is_seen]
-        followed = _censored(target.take(patient), departs[is_seen])
+        followed = _censored(replace(target.take(patient), patient=patient), departs[is_seen])
 
         is_gone = ~has_begun & ~is_alive
         flow: dict[str, Any] = {"All patients, each counted for every strategy": len(table)}

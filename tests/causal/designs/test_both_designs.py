@@ -115,6 +115,22 @@ def test_every_result_says_what_is_compared(fitted, question):
         assert f"Averaged over {np.sum(Y['time'] > (fitted.landmark or 0))} patients" in header
 
 
+def test_the_fit_is_checked_within_groups_of_the_table_as_given(fitted):
+    curves = fitted.check_fit(by=X["x2"] > 0).curves
+    for row in curves.query("treatment == 'none'").itertuples():
+        has_left = (X["treatment_time"] <= 3) & (X["treatment_time"] < row.time)
+        assert row.at_risk == np.sum(
+            ((X["x2"] > 0) == row.x2) & (Y["time"] >= row.time) & ~has_left
+        )
+    assert len(curves) > 60
+
+
+def test_a_placebo_has_no_effect_though_the_real_wait_would_give_one(fitted):
+    table = fitted.check_placebo("risk", 12, reference="none", n_repeats=6).summary()
+    error = fitted.effect("risk", 12, reference="none").summary()["sd"] / np.sqrt(6)
+    assert (abs(table["estimate"]) < 5 * error).all()
+
+
 def test_new_patients_need_no_start_time(fitted):
     own, new = X[:20], X[:20].drop(columns="treatment_time")
     assert fitted.individual_effect(new, "risk", 12).equals(

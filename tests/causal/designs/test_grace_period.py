@@ -7,6 +7,8 @@ from numpy.testing import assert_array_equal
 
 import riaft.aft
 from riaft import interval_target, survival_target
+from riaft._inputs import check_target
+from riaft._sampling.rounding import before_rounding
 from riaft.datasets import make_waiting_list
 from tests.causal.designs.waiting import QUIET_CHAINS, by_hand, lay_out, study, waiting_list
 from tests.causal.studies import assert_recovers
@@ -40,6 +42,20 @@ def test_a_clone_is_censored_when_its_patient_departs_from_its_strategy():
     ]
     assert [next(iter(own)) for own in found] == ["a", "a", "b", *["none"] * 5, "a"]
     assert list(lay_out(*by_hand(), grace_period=6)[0].flow.values()) == [9, 3, 1, 2, 1, 2, 1, 2, 0]
+
+
+def test_an_event_that_clones_share_is_not_read_as_a_rounded_time():
+    layout, table = lay_out(
+        X[["treatment", "treatment_time"]].set_axis(["arm", "start"], axis=1), Y, grace_period=6
+    )
+    for target in layout.followed, check_target(layout.to_fit(layout.patients(table))[1]):
+        assert_array_equal(before_rounding(target), target.lower)
+
+
+def test_events_that_clones_share_are_no_evidence_that_prognosis_changes():
+    """These hazards are proportional. Counted once for each clone, the events would give cuts."""
+    months = X.assign(treatment_time=np.floor(X["treatment_time"]))
+    assert not len(study(grace_period=3).fit(months, Y).outcome_model_.period_cuts_)
 
 
 def test_with_no_untreated_arm_a_late_starter_leaves_every_strategy():
