@@ -21,15 +21,23 @@ class Rows:
         The terms that have random slopes.
     terms : ndarray of shape (r, n)
         The terms of the propensities, which an outcome model may add. Without any it is (0, 0).
+    at_average_cluster : bool
+        Whether to predict them as if their clusters had no effect of their own.
     """
 
     bins: NDArray[np.uint8]
     cluster: NDArray[np.int32]
     slopes: NDArray[np.float32]
     terms: NDArray[np.float32] = field(default_factory=lambda: np.empty((0, 0), np.float32))
+    at_average_cluster: bool = False
 
     def __len__(self) -> int:
         return len(self.cluster)
+
+    @property
+    def in_new_cluster(self) -> NDArray[np.bool_]:
+        """The rows whose cluster has an effect that is not known."""
+        return (self.cluster == 0) & (not self.at_average_cluster)
 
     def take(self, rows: ArrayLike | slice) -> "Rows":
         """Select rows by positions, a boolean mask or a slice."""
@@ -39,4 +47,5 @@ class Rows:
             np.ascontiguousarray(self.cluster[index]),
             np.ascontiguousarray(self.slopes[:, index]),
             np.ascontiguousarray(self.terms[:, index]) if len(self.terms) else self.terms,
+            self.at_average_cluster,
         )

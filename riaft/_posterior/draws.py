@@ -106,18 +106,21 @@ class AFTPosterior(Posterior, TimeDraws):
     def predictive(
         self, versions: Sequence[Rows], draws: Draws, central: bool = False
     ) -> list[Predictive]:
+        if at_average := versions[0].at_average_cluster:
+            versions = [self._without_clusters(rows) for rows in versions]
         overall, *errors = self.centred_errors(draws)
         common = overall.astype(np.float32) + self._linear("coefficients", versions[0], draws)
         if self.has_clusters:
             common = common + self.effects_at(0, versions[0].cluster, draws)
-        shared, unseen = self.forest.evaluate(versions, draws), versions[0].cluster == 0
+        shared = self.forest.evaluate(versions, draws, average_clusters=at_average)
+        unseen = versions[0].in_new_cluster
         if central and self.forest.splits_on_cluster and unseen.any():
             new = [rows.take(unseen) for rows in versions]
             shared[:, :, unseen] = self.forest.evaluate(new, draws, average_clusters=True)
 
         @cache
         def of_each_version(period: int) -> NDArray[np.float32]:
-            trees = self.forests[1 + period].evaluate(versions, draws)
+            trees = self.forests[1 + period].evaluate(versions, draws, average_clusters=at_average)
             linear = self._linear(of_period("coefficients", period), versions[0], draws)
             return trees + linear[:, None]
 
@@ -134,6 +137,10 @@ class AFTPosterior(Posterior, TimeDraws):
             result.append(Retimed(since, self.origin) if self.origin else since)
         return result
 
+    def _without_clusters(self, rows: Rows) -> Rows:
+        rows = rows if self.terms is None else self.terms.without_clusters(rows)
+        return replace(rows, cluster=np.zeros_like(rows.cluster))
+
     def _in_periods(
         self,
         plain: LogNormal,
@@ -144,7 +151,7 @@ class AFTPosterior(Posterior, TimeDraws):
     ) -> Predictive:
         """A new cluster's effect is the same in all periods, so it is integrated over them all.
         Each of its rows becomes an average of several, with effects at Gauss-Hermite nodes."""
-        unseen = (rows.cluster == 0) & self.has_clusters
+        unseen = rows.in_new_cluster & self.has_clusters
         copies: slice | NDArray[np.intp] = slice(None)
         if unseen.any():
             counts = np.where(unseen, len(_NODES), 1)
@@ -196,7 +203,7 @@ class AFTPosterior(Posterior, TimeDraws):
 
     def _new_cluster_variance(self, rows: Rows, draws: Draws) -> Floats:
         """The variance that integrating out a new cluster's intercept and slopes adds."""
-        unseen = rows.cluster == 0
+        unseen = rows.in_new_cluster
         if not (self.has_clusters and unseen.any()):
             return np.zeros((len(draws), 1))
         variance = self.cluster_variance[draws]

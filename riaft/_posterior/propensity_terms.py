@@ -38,6 +38,11 @@ class PropensityTerms:
         terms = np.hstack(list(over_rows(block_terms, len(rows), n_jobs))) - self.centre[:, None]
         return replace(rows, terms=(terms / self.scale).astype(np.float32, order="C"))
 
+    def without_clusters(self, rows: Rows) -> Rows:
+        """Take each cluster's own part out of the terms that were added to its rows."""
+        own = self.by_cluster[:, rows.cluster] / self.scale
+        return replace(rows, terms=(rows.terms - own).astype(np.float32, order="C"))
+
     def cluster_effects(self, coefficients: Floats) -> Floats:
         """(draws, clusters): the part of each cluster's effect that goes through these terms."""
         return np.einsum("da,ak->dk", coefficients, self.by_cluster[:, 1:]) / self.scale

@@ -13,6 +13,7 @@ from .._utils.warnings import each_warning_once, silenced
 from ..causal import (
     Balance,
     CausalSurvivalEffect,
+    ClusterComparison,
     ConfoundingBenchmarks,
     Effects,
     FitCheck,
@@ -49,6 +50,8 @@ class Endpoint:
     methods: MethodComparison | None
     supported: Effects | None
     """Where overlap is poor, the differences among those who could have had either arm."""
+    clusters: ClusterComparison | None
+    """Their risks at the last horizon, if there are several."""
 
 
 def at_last_horizon(result: Outcomes | Effects) -> pd.DataFrame:
@@ -70,7 +73,7 @@ class Analysis:
 
 def count_steps(request: Request) -> int:
     """How often `analyse` advances the progress bar."""
-    return 4 + 4 * len(request.causes)
+    return 4 + 5 * len(request.causes)
 
 
 def analyse(
@@ -102,6 +105,11 @@ def analyse(
                 else estimator.compare_methods("risk", horizons, **pairs)
             ),
             estimator.effect("risk", horizons, support="propensity", **pairs) if is_poor else None,
+            done(
+                estimator.compare_clusters("risk", horizons[-1], cause=cause)
+                if study.clusters is not None and len(study.clusters) > 1
+                else None
+            ),
         )
 
     with each_warning_once() as seen:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import exceptions
-from ..causal import Effects, TippingPoint
+from ..causal import ClusterComparison, Effects, TippingPoint
 from ..probit import MultinomialProbitBART
 from .analysis import Analysis, Endpoint, Request, at_last_horizon
 
@@ -76,6 +76,22 @@ def percent(share: float) -> str:
     """The size of a share, in hundredths, with a digit to spare if it is tiny."""
     size = abs(100 * share)
     return f"{size:.2f}" if 0 < size < 0.1 else f"{size:.1f}"
+
+
+def cluster_spread(request: Request, endpoint: Endpoint, result: ClusterComparison) -> str:
+    estimate, lower, upper = map(percent, result.spread()[["estimate", "lower", "upper"]])
+    words = (
+        f"Beyond case mix, the clusters' risks of {name_endpoint(endpoint)} by "
+        f"{when(request, request.horizons[-1])} differ with a standard deviation of {estimate} "
+        f"percentage points ({lower} to {upper})."
+    )
+    if columns := result.cluster_covariates:
+        words += (
+            f" About {percent(result.taken_up)} points more are taken up by "
+            f"{series(map(name_column, columns))}: what is constant within clusters counts as "
+            "case mix."
+        )
+    return words
 
 
 def introduction(analysis: Analysis) -> str:

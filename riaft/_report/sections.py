@@ -16,7 +16,7 @@ import pandas as pd
 
 from .. import plot
 from .._base import BaseBART
-from ..plot._clusters import draw_clusters
+from ..plot._funnel import draw_funnel
 from ..plot._tipping import matching_benchmarks
 from ..plot._wording import estimates_in_words, name_contrasts, number
 from . import prose
@@ -267,26 +267,27 @@ def _clusters(analysis: Analysis) -> Blocks:
     yield Paragraph(
         f"The patients come from {plural(len(sizes), 'cluster')} ({name}) of "
         f"{sizes.min():,} to {sizes.max():,} patients. {(counts > 0).all(axis=1).sum():,} of them "
-        "gave every treatment. A cluster's effect is how its patients fared, beyond what their "
-        "covariates and treatments explain. It is not a ranking of care: unmeasured differences "
-        "between patients are in it too, and a small cluster's is drawn toward zero."
+        "gave every treatment. Each cluster's risk is set against that expected of the same "
+        "patients, with the same treatments, at an average cluster. It is not a ranking of care: "
+        "unmeasured differences between patients are in it too, and a small cluster's is drawn "
+        "toward zero."
     )
     if small := int((sizes < SMALLEST_CLUSTER).sum()):
         yield Paragraph(
             f"To protect their patients, clusters of under {SMALLEST_CLUSTER} are not shown. That "
             f"leaves out {small:,}."
         )
-    for cause, model in analysis.study.models.items():
-        if cause not in analysis.request.causes:
+    for endpoint in analysis.endpoints:
+        if (result := endpoint.clusters) is None:
             continue
-        table = model.cluster_effects()
-        table = table[table["n"] >= SMALLEST_CLUSTER].rename_axis(name)
+        yield Paragraph(prose.cluster_spread(analysis.request, endpoint, result))
+        table = result.summary().query(f"n >= {SMALLEST_CLUSTER}")
         if len(table):
             yield Figure.of(
-                f"Each cluster's effect on the time to {name_event(cause)}. Above zero, it comes "
-                f"later than elsewhere. The interval is above zero for "
-                f"{np.sum(table['lower'] > 0):,}, and below for {np.sum(table['upper'] < 0):,}.",
-                partial(draw_clusters, table, "Effect on log survival time", 0.95, None),
+                f"Each cluster's risk of {name_endpoint(endpoint)}, less the expected. The "
+                f"interval is above zero for {np.sum(table['lower'] > 0):,}, and below for "
+                f"{np.sum(table['upper'] < 0):,}.",
+                partial(draw_funnel, result, 0.95, None, SMALLEST_CLUSTER, "points"),
             )
 
 

@@ -3,10 +3,12 @@
 from .estimator import CausalSurvivalEffect
 from .results import (
     Balance,
+    ClusterComparison,
     ConfoundingBenchmarks,
     CurveDifferences,
     Effects,
     FitCheck,
+    HeterogeneityCheck,
     MethodComparison,
     Outcomes,
     Overlap,
@@ -19,10 +21,12 @@ from .results import (
 __all__ = [
     "Balance",
     "CausalSurvivalEffect",
+    "ClusterComparison",
     "ConfoundingBenchmarks",
     "CurveDifferences",
     "Effects",
     "FitCheck",
+    "HeterogeneityCheck",
     "MethodComparison",
     "Outcomes",
     "Overlap",

@@ -6,9 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from .._inputs import Target
+from .._inputs.messages import name_rows, show
 from .._posterior.summaries import interval
 from .._utils.types import Floats
+from .._utils.warnings import warn
+from ..exceptions import OverlapWarning
+from ._estimand import Estimand
+from ._overlap import MANY, unlikely_rows
 from ._question import Question, in_table_order
 from .results import Effects, Outcomes
 
@@ -45,17 +52,21 @@ def _sizes(question: Question, comparisons: Sequence[Sequence[int]]) -> pd.DataF
     return pd.DataFrame({name: np.tile(own.ravel(), n_horizons) for name, own in sizes.items()})
 
 
+def had_event(target: Target, estimand: Estimand) -> NDArray[np.bool_]:
+    """(horizons or 1, rows): whether the event that is asked of had come by then."""
+    own = target if estimand.cause_index is None else target.for_cause(estimand.cause_index)
+    horizons = np.array([np.inf]) if estimand.horizon is None else estimand.horizons
+    return own.observed & (target.upper <= horizons[:, None])
+
+
 def _counts(question: Question, arms: list[tuple[int, Sequence[int]]]) -> pd.DataFrame:
     """Those who received each arm, among the rows of its comparison, and their events."""
-    estimand, population = question.estimand, question.population
-    target, index = question.study.target, estimand.cause_index
-    is_event = (target if index is None else target.for_cause(index)).observed
-    horizons = estimand.horizons if estimand.horizon is not None else [np.inf]
+    population, is_event = question.population, had_event(question.study.target, question.estimand)
     size, counts = population.n_groups + 1, []
     for arm, compared in arms:
         own = population.cohort.received == arm
-        groups, times = population.grouping(compared)[own] + 1, target.upper[own]
-        events = [np.bincount(groups[is_event[own] & (times <= t)], None, size) for t in horizons]
+        groups = population.grouping(compared)[own] + 1
+        events = [np.bincount(groups[by_then[own]], None, size) for by_then in is_event]
         counts.append([[np.bincount(groups, None, size)] * len(events), events])
     table = in_table_order(np.transpose(counts, (1, 0, 3, 2))[:, :, 1:])
     return pd.DataFrame(table.T, columns=["patients", "events"])
@@ -88,3 +99,31 @@ def individual_effects(question: Question, level: float) -> pd.DataFrame:
     judged = question.record(overall, found[:, [0, -1]].T)["convergence"]
     table.attrs = {"r_hat": float(judged["r_hat"].max()), "ess": float(judged["ess"].min())}
     return table
+
+
+def chances_of_best(question: Question) -> pd.DataFrame:
+    """Arms that tie in a draw share it."""
+    estimand, rows, cohort = question.estimand, question.population.rows, question.population.cohort
+
+    def summarise(values: Floats) -> tuple[Floats, Floats]:
+        figures = estimand.figures(values)[..., 0] * (-1 if estimand.is_harm else 1)
+        is_best = figures == figures.max(axis=1, keepdims=True)
+        return (is_best / is_best.sum(axis=1, keepdims=True)).mean(axis=0), values.sum(axis=2)
+
+    parts, total = [], np.zeros(1)
+    for part, sums in rows.map_rows(estimand, summarise):
+        parts.append(part)
+        total = total + sums
+    question.record(question.draws([total[:, :, None] / len(rows)] * len(question.pairs)))
+    # Every question warns where such rows are many. Here each row is a decision.
+    unlikely = unlikely_rows(question.study.training, cohort)
+    for label, own in zip(cohort.arms.labels, unlikely, strict=True):
+        if 0 < own.mean() < MANY:
+            warn(
+                f"The arms overlap poorly. There was almost no chance of arm {show(label)} in "
+                f"{name_rows(np.flatnonzero(own))}. Whether it is the best there is an "
+                "extrapolation from other kinds of patient. See overlap().",
+                OverlapWarning,
+            )
+    arms = pd.Index(cohort.arms.labels, name="treatment")
+    return pd.DataFrame(np.hstack(parts).T, cohort.index, arms)

@@ -170,6 +170,11 @@ class Estimand:
         return float(self.is_ratio)
 
     @property
+    def is_harm(self) -> bool:
+        """Whether less of it is better."""
+        return self.name in ("risk", "time_lost", "average_hazard")
+
+    @property
     def is_mean_log_time(self) -> bool:
         return self.name in ("log_time", "time_ratio")
 

@@ -142,6 +142,10 @@ class Counterfactuals:
     def under(self, *arms: int) -> Counterfactuals:
         return replace(self, versions=[self.versions[arm] for arm in arms])
 
+    def at_average_cluster(self) -> Counterfactuals:
+        moved = [replace(version, at_average_cluster=True) for version in self.versions]
+        return replace(self, versions=moved)
+
     def at_most(self, n_rows: int) -> Counterfactuals:
         """A fixed random few of the rows, for a rough answer."""
         return self.take(fixed_sample(len(self), n_rows))

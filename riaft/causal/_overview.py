@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.arguments import check_times
-from ._checks.methods import why_incomparable
+from ._checks.scores import why_unscorable
 from ._estimand import Estimand, cause_index
 from ._models import HOPELESS_R_HAT, WORST_R_HAT, fitted_model
 from ._population import choose_bootstrap
@@ -133,7 +133,7 @@ class Overview:
             study.model.has_steps,
             not target.is_right_censored_only,
             target.rounding_step,
-            why_incomparable(target),
+            why_unscorable(target),
             dict(zip(causes, study.model.models, strict=True)),
             lambda: fitted_model(study.propensity_model()),
             study.seed,

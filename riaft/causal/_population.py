@@ -43,7 +43,7 @@ _TAKEN = {
     *["ess", "prob_positive", "n", "n_dropped", "patients", "events", "method", "column", "rule"],
     *["nnt", "nnt_lower", "nnt_upper", "e_value", "e_value_interval", "share", "strength"],
     *["difference", "difference_lower", "difference_upper", "estimate_without", "tipping_point"],
-    *["c_treatment", "c_reference"],
+    *["c_treatment", "c_reference", "p_value", "slope", "fifth", "predicted", "expected"],
 }
 _passes: ContextVar[dict[Any, list[Floats]] | None] = ContextVar("passes", default=None)
 
@@ -131,7 +131,7 @@ class Population:
         whom = _describe(study, rows, X is None, among, by_overlap, groups, support)
         if groups is not None:
             present = np.unique(codes[chosen])
-            name = f"{groups.name}_group" if groups.name in _TAKEN else groups.name
+            name = group_column(groups.name)
             groups, codes = groups[present].rename(name), pd.Index(present).get_indexer(codes)
         supported = None if support is None else _overlap.supported_rows(support, study, cohort)
         is_balanced = by_overlap or support == "propensity"
@@ -218,6 +218,11 @@ class Population:
                 "support='propensity' or weights='overlap' to leave them out.",
                 OverlapWarning,
             )
+
+
+def group_column(name: Any) -> Any:
+    """What a result calls its column of groups."""
+    return f"{name}_group" if name in _TAKEN else name
 
 
 def choose_bootstrap(population: str, cohort: Cohort, seed: int) -> Bootstrap | None:

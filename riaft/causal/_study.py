@@ -146,6 +146,8 @@ class Study:
     verbose: Verbose
     propensity_model: Callable[[], Any]
     """Returns the fitted propensity model. The first call fits it."""
+    given_propensity_model: Any
+    """To be cloned. It may not have been fitted."""
 
     @property
     def target(self) -> Target:

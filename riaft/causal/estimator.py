@@ -26,15 +26,19 @@ from .._utils.arguments import check_between, check_count, check_run_settings, c
 from .._utils.parallel import Verbose
 from .._utils.seeds import draw_seed
 from .._utils.types import Floats
-from .._utils.warnings import each_warning_once
+from .._utils.warnings import each_warning_once, silenced
+from ..exceptions import OverlapWarning
 from ..probit import MultinomialProbitBART
 from ._checks.balance import check_balance
 from ._checks.fit import check_fit, warn_of_misfit
-from ._checks.methods import check_comparable, compare_methods
+from ._checks.heterogeneity import check_heterogeneity
+from ._checks.methods import compare_methods
 from ._checks.placebo import check_placebo
+from ._checks.scores import check_scorable
+from ._clusters import check_clustered, compare_clusters
 from ._curves import mean_curves
 from ._designs import Design, Layout, choose_design, load_design
-from ._effects import arm_outcomes, average_effects, individual_effects
+from ._effects import arm_outcomes, average_effects, chances_of_best, individual_effects
 from ._estimand import Estimand
 from ._models import OutcomeModel, fit_propensity_model, preparation, reach
 from ._models.column_checks import encode_before_fit, refuse_lost_columns
@@ -50,9 +54,11 @@ from ._subgroups import find_subgroups
 from ._table import Arms, Table, check_arms
 from .results import (
     Balance,
+    ClusterComparison,
     ConfoundingBenchmarks,
     Effects,
     FitCheck,
+    HeterogeneityCheck,
     MethodComparison,
     Outcomes,
     Overlap,
@@ -506,6 +512,63 @@ class CausalSurvivalEffect(SavedEstimator):
         pairs, level = study.arms.pairs(reference), check_between("level", level, 0, 1)
         return ask(individual_effects, study, wanted, pairs, {"X": X}, level)
 
+    def best_treatment(
+        self, X: Any, estimand: str = "log_time", horizon: float | None = None, *, cause: Any = None
+    ) -> pd.DataFrame:
+        """Estimate each arm's posterior chance of being the best for each row.
+
+        The best has the longest time or the least risk, by however little. The chances rest on the
+        individual effects, which `check_heterogeneity` tests.
+
+        Parameters
+        ----------
+        X, estimand, horizon, cause
+            As in `individual_effect`, with one horizon.
+
+        Returns
+        -------
+        DataFrame
+            Under the index of `X`, a column for each arm. Each row adds up to 1.
+        """
+        study = self._study()
+        wanted = Estimand.check(study.target, estimand, horizon, cause=cause)
+        wanted.require_one_horizon("best_treatment")
+        wanted.require_row_values("best_treatment")
+        return ask(chances_of_best, study, wanted, study.arms.pairs(None), {"X": X})
+
+    @takes_rows
+    def compare_clusters(
+        self,
+        estimand: str,
+        horizon: float | None = None,
+        *,
+        contrast: str | None = None,
+        cause: Any = None,
+        **rows: Unpack[RowArguments],
+    ) -> ClusterComparison:
+        """Compare how each cluster's patients fare with how they would at an average cluster.
+
+        The patients keep their covariates and the treatments that they had, so neither case mix nor
+        the choice of treatment counts for or against a cluster.
+
+        Parameters
+        ----------
+        estimand, horizon, contrast, cause, **rows
+            As in `outcomes` and `effect`, with one horizon, and no `X` or `by`.
+
+        Returns
+        -------
+        ClusterComparison
+        """
+        study = self._study()
+        check_clustered(study, rows)
+        wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
+        wanted.require_one_horizon("compare_clusters")
+        wanted.require_row_values("compare_clusters")
+        # No one is given another arm than the one received.
+        with silenced(OverlapWarning):
+            return ask(compare_clusters, study, wanted, None, rows)
+
     @takes_rows
     def subgroups(
         self,
@@ -521,9 +584,10 @@ class CausalSurvivalEffect(SavedEstimator):
     ) -> Subgroups:
         """Describe who benefits more or less, with a shallow tree on the individual effects.
 
-        The rules are exploratory: the same data choose them and estimate their effects, and a tree
-        splits even where the effect hardly varies. See whether the interval of ``difference``
-        excludes zero, and confirm a rule on other data.
+        A tree splits even where the effect hardly varies. So the search is repeated on the folds
+        of `check_heterogeneity`, whose fits it shares, and tested on patients that it has not seen.
+        That gives the ``p_value``. It is NaN where that check cannot be made, as for a ratio or an
+        estimand with no horizon, and the printed result says why.
 
         Parameters
         ----------
@@ -643,6 +707,43 @@ class CausalSurvivalEffect(SavedEstimator):
         return ask(check_placebo, study, wanted, study.arms.pairs(reference), rows, n_repeats)
 
     @takes_rows
+    def check_heterogeneity(
+        self,
+        estimand: str,
+        horizon: ArrayLike,
+        *,
+        reference: Any = None,
+        cause: Any = None,
+        **rows: Unpack[RowArguments],
+    ) -> HeterogeneityCheck:
+        """Ask whether the individual effects rank patients better than chance, out of sample.
+
+        The patients are dealt into five folds. Each but the first gets predicted effects from a fit
+        to the folds before it, and they are set against its doubly robust scores. The first call
+        makes those fits, which cost about two of the study's own.
+
+        Parameters
+        ----------
+        estimand : {"survival", "risk", "rmst", "time_lost"}
+        horizon, reference, cause, **rows
+            As in `effect`, but with no `X`. Errors are taken as independent between patients, or
+            between clusters if `population` says so.
+
+        Returns
+        -------
+        HeterogeneityCheck
+
+        Raises
+        ------
+        ValueError
+            If an arm has under ten events by the horizon, or `compare_methods` would refuse.
+        """
+        study = self._study()
+        check_scorable(study.target, estimand, "check_heterogeneity", rows.get("X"))
+        wanted = Estimand.check(study.target, estimand, horizon, cause=cause)
+        return ask(check_heterogeneity, study, wanted, study.arms.pairs(reference), rows)
+
+    @takes_rows
     def balance(self, **rows: Unpack[RowArguments]) -> Balance:
         """Describe each arm's covariates, and their differences before and after weighting.
 
@@ -697,7 +798,7 @@ class CausalSurvivalEffect(SavedEstimator):
             If the study has delayed entry, or left- or interval-censored times.
         """
         study = self._study()
-        check_comparable(study.target, estimand, rows.get("X"))
+        check_scorable(study.target, estimand, "compare_methods", rows.get("X"))
         wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
         return ask(compare_methods, study, wanted, study.arms.pairs(reference), rows)
 
@@ -906,7 +1007,7 @@ class CausalSurvivalEffect(SavedEstimator):
                 fit = partial(self._fit_chances, given, training)
                 return given if is_fitted else training.keep("propensity model", fit)
 
-            return Study(training, layout, self._seed, self.verbose, propensity_model)
+            return Study(training, layout, self._seed, self.verbose, propensity_model, given)
 
     def _fit_chances(self, given: Any, rows: Cohort) -> Any:
         with each_warning_once() as seen:
@@ -934,17 +1035,26 @@ class CausalSurvivalEffect(SavedEstimator):
     def _rows_to_score(self, X: Any, y: Any, weights: Any) -> tuple[Any, Any, Any]:
         """Held-out patients, as the outcome model would be given them."""
         check_is_fitted(self)
-        if (design := load_design(self._design)) == Design():
+        if load_design(self._design) == Design():
             return X, y, weights
         data = inputs.check_training(X, y, {"weights": weights})
+        layout, patients = self._lay_out(data)
+        return *layout.to_fit(patients, data.y), layout.for_each_row(data.params)["weights"]
+
+    def _held_out(self, X: Any, y: Any) -> Study:
+        """The present fit, with other patients and their outcomes in the place of its own."""
+        study = self._study()
+        layout, patients = self._lay_out(inputs.check_training(X, y, {}))
+        return replace(study, training=study.training.other(patients.X), layout=layout)
+
+    def _lay_out(self, data: inputs.Training) -> tuple[Layout, Table]:
         check_same_columns(data.frame, list(self._table(self._X).frame), type(self).__name__)
         given = self._table(data.X)
         target = inputs.check_target(
             data.y, len(given), for_fit=False, competing=True, delayed_entry=True
         )
-        layout = design.lay_out(given, target)
-        rows = layout.to_fit(layout.patients(given), data.y)
-        return *rows, layout.for_each_row(data.params)["weights"]
+        layout = load_design(self._design).lay_out(given, target)
+        return layout, layout.patients(given)
 
 
 def _as_text(warnings: list[Any]) -> list[tuple[str, str]]:

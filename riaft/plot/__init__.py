@@ -2,7 +2,18 @@
 
 from ..causal import results as _results
 from ..causal.results._base import draw as _draw
-from . import _balance, _curves, _effects, _fit, _methods, _overlap, _placebo, _tipping
+from . import (
+    _balance,
+    _curves,
+    _effects,
+    _fit,
+    _funnel,
+    _heterogeneity,
+    _methods,
+    _overlap,
+    _placebo,
+    _tipping,
+)
 from ._clusters import cluster_effects
 from ._kaplan_meier import kaplan_meier
 from ._traces import traces
@@ -12,6 +23,8 @@ __all__ = ["cluster_effects", "kaplan_meier", "traces"]
 _draw.register(_results.ConfoundingBenchmarks, _tipping.draw_benchmarks)
 _draw.register(_results.CurveDifferences, _curves.draw_differences)
 _draw.register(_results.Balance, _balance.draw_balance)
+_draw.register(_results.ClusterComparison, _funnel.draw_funnel)
+_draw.register(_results.HeterogeneityCheck, _heterogeneity.draw_fifths)
 _draw.register(_results.FitCheck, _fit.draw_fit_check)
 _draw.register(_results.MethodComparison, _methods.draw_methods)
 _draw.register(_results.Effects, _effects.draw_effects)

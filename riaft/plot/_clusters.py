@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from ..aft import RandomInterceptAFTBART
 from ._canvas import write
 from ._forest_plot import MOST_NAMED, draw_forest, draw_ranked
@@ -58,10 +56,7 @@ def cluster_effects(
     quantity = "Effect on log survival time"
     if slope is not None:
         quantity = f"Slope of {short_name(slope)}, less the mean slope"
-    return draw_clusters(final.cluster_effects(level, slope=slope), quantity, level, ax)
-
-
-def draw_clusters(table: pd.DataFrame, quantity: str, level: float, ax: Axes | None) -> Axes:
+    table = final.cluster_effects(level, slope=slope)
     table = table.sort_values("estimate", ascending=False, kind="stable")
     labels, subject = short_names(table.index), table.index.name
     subject = short_name(subject) if isinstance(subject, str) else "Cluster"

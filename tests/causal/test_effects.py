@@ -196,3 +196,21 @@ def test_containers_give_the_same_results(X, y, container):
     expected = results(make_study().fit(X, y), X)
     for one, other in zip(results(make_study(1, 3).fit(table, y), table), expected, strict=True):
         np.testing.assert_array_equal(one, other)
+
+
+@pytest.mark.parametrize(
+    ("estimand", "horizon", "like"),
+    [("log_time", None, "log_time"), ("risk", 2.0, "survival"), ("time_lost", 2.0, "rmst")],
+)
+def test_the_chances_of_being_best_equal_brute_force(study, X, estimand, horizon, like):
+    table = study.best_treatment(X, estimand, horizon)
+    best = np.argmax([counterfactual(study, X, arm, like, horizon) for arm in ARMS], axis=0)
+    assert table.index.equals(X.index)
+    assert table.columns.tolist() == ARMS
+    # Rounding can tie two arms in a draw.
+    expected = np.mean(best[..., None] == np.arange(3), axis=0)
+    np.testing.assert_allclose(table, expected, atol=1 / len(best))
+
+
+def test_arms_that_tie_share_the_chance_of_being_best(study, X):
+    assert_close(study.best_treatment(X[:2], "risk", 0), np.full((2, 3), 1 / 3))

@@ -22,8 +22,10 @@ SIGNATURES = {
     name: inspect.signature(method).parameters
     for name, method in inspect.getmembers(CausalSurvivalEffect, inspect.isfunction)
 }
-AVERAGES = [name for name, own in SIGNATURES.items() if "among" in own and name != "balance"]
-QUESTIONS = [*AVERAGES, "individual_effect"]
+# These describe the arms as they were received, and compare none.
+AS_TREATED = ["balance", "compare_clusters"]
+AVERAGES = [name for name, own in SIGNATURES.items() if "among" in own and name not in AS_TREATED]
+QUESTIONS = [*AVERAGES, "individual_effect", "best_treatment"]
 
 
 def ask(study, question, patients=None, horizon=12, **rows):
@@ -92,7 +94,7 @@ def studies():
 
 def test_the_questions_are_found_and_take_all_the_row_arguments():
     assert {"effect", "survival_curves", "tipping_point", "compare_methods"} < set(AVERAGES)
-    assert all(set(SIGNATURES[name]) >= ROW_ARGUMENTS for name in [*AVERAGES, "balance"])
+    assert all(set(SIGNATURES[name]) >= ROW_ARGUMENTS for name in [*AVERAGES, *AS_TREATED])
 
 
 @pytest.mark.parametrize("flaw", FLAWS)
@@ -112,6 +114,15 @@ def test_overlap_is_judged_for_the_rows_that_are_asked_about(studies, question):
         assert not warnings_of(study, question, **rows)
     ((_, message),) = warnings_of(study, question, weights=1 + 8 * X.north)
     assert "About 7" in message or "About 8" in message
+
+
+def test_best_treatment_warns_even_of_one_row(studies):
+    study, X = studies["overlap"]
+    rows = pd.concat([X[~X.north][:99], X[X.north][:1]])
+    ((kind, message),) = warnings_of(study, "best_treatment", rows)
+    assert kind is OverlapWarning
+    assert "no chance of arm 'b' in 1 row (position 99)" in message
+    assert not warnings_of(study, "best_treatment", rows[:99])
 
 
 @pytest.mark.parametrize("question", QUESTIONS)
@@ -171,6 +182,7 @@ def test_refits_take_the_row_arguments_too(studies):
     ("question", "rows", "message"),
     [
         ("compare_methods", {"X": cohort()[0]}, "need the rows' outcomes"),
+        ("check_heterogeneity", {"X": cohort()[0]}, "need the rows' outcomes"),
         ("balance", {"by": "north"}, "one table of the study's own arms"),
         ("balance", {"population": "patients"}, "gives no intervals"),
     ],

@@ -123,7 +123,7 @@ def test_subgroup_effects_equal_brute_force(study, X, estimand, horizon):
         assert (row["n"], row["share"]) == (len(rows), len(rows) / 200)
         assert_close(result.draws[:, index], own)
         expected = [np.mean(own - overall), *np.quantile(own - overall, [0.1, 0.9])]
-        assert_close(row.iloc[-3:].astype(float), expected)
+        assert_close(row["difference":"difference_upper"].astype(float), expected)
 
 
 def fit_trial(effect_of):

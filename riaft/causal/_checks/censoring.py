@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,16 +75,17 @@ def fit_censoring(
 
 def corrected_outcomes(
     follow_up: FollowUp,
-    censoring: Censoring,
+    inverse_chance: Callable[[Floats], Floats],
     weights: Floats,
     times: Floats,
     outcome: Floats,
     expected: Floats,
 ) -> Floats:
-    """Stand-ins for the rows' outcomes, with the right mean if `censoring` or `expected` is right.
+    """Stand-ins for the rows' outcomes, with the right mean if the chances or `expected` are right.
 
     `times` rise from 0 to the horizon. `outcome` is what a row's event amounts to, if it has one by
     then. `expected` is (times, rows): the outcome expected of a row with no event by each time.
+    `inverse_chance` gives one over each row's chance of being followed until a time of its own.
 
     A row starts at its expected outcome, and adds each change in that expectation, over its chance
     of being followed long enough to show it. That is augmented inverse weighting, step by step.
@@ -99,7 +100,7 @@ def corrected_outcomes(
         middle = (expected[step] + expected[step + 1]) / 2
         result += present * scale * inverse * (middle - expected[step])
         weight_before = weights @ (present * inverse)
-        inverse = 1 / np.maximum(censoring.followed(np.minimum(exit, end)), LEAST_FOLLOWED)
+        inverse = inverse_chance(np.minimum(exit, end))
         # Those who stay take over all the weight of those who leave. Where follow-up ends on a
         # fixed date, no one stays who is like those who leave, and the chances alone would lose it.
         scale *= float(ratio(np.array(weight_before), np.array(weights @ (is_seen * inverse))))

@@ -2,7 +2,7 @@
 
 from .convergence import HOPELESS_R_HAT, WORST_R_HAT, chain_traces, check_convergence
 from .outcome import OutcomeModel, Refits
-from .propensity import Propensities, fit_propensity_model
+from .propensity import Propensities, fit_propensity_model, held_out_chances
 from .wrappers import fitted_model, reach, rows_to_score
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "check_convergence",
     "fit_propensity_model",
     "fitted_model",
+    "held_out_chances",
     "reach",
     "rows_to_score",
 ]

@@ -16,12 +16,15 @@ from ..._posterior.competing import CompetingPosterior
 from ..._posterior.delayed import delayed
 from ..._posterior.draw_sets import Picked, TimeDraws
 from ..._posterior.state import State
+from ..._sampling.auto_length import FIRST_THIN
 from ..._sampling.refits import Refitter
 from ..._sampling.runner import Schedule
 from ..._utils.parallel import Monitor
 from ...aft import RandomInterceptAFTBART
 from .._designs import Design
 from .wrappers import unwrap
+
+_ROUGH_DRAWS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,13 +120,19 @@ class OutcomeModel:
     def has_steps(self) -> bool:
         return bool(self._route.steps)
 
-    def fitted_to(self, X: Any, y: Any) -> OutcomeModel:
-        """The same steps and settings on other rows to fit. A search is not run again."""
-        again = clone(make_pipeline(*self._route.steps, self.final))
+    def fitted_to(self, X: Any, y: Any, roughly: bool = False) -> OutcomeModel:
+        """The same steps and settings on other rows to fit. A search is not run again.
+
+        With `roughly`, the chains are only as long as posterior means need.
+        """
+        again, own = clone(make_pipeline(*self._route.steps, self.final)), self.settings
         # Whoever asks for several fits shows their progress.
-        again[-1].set_params(
-            **{"estimator__verbose" if self.models[0] is not self.final else "verbose": False}
-        )
+        settings: dict[str, Any] = {"verbose": False}
+        if roughly:
+            thin = FIRST_THIN if own["thin"] == "auto" else own["thin"]
+            settings |= {"n_draws": min(own["n_draws"], _ROUGH_DRAWS), "thin": thin}
+        prefix = "estimator__" * (self.models[0] is not self.final)
+        again[-1].set_params(**{prefix + name: value for name, value in settings.items()})
         return OutcomeModel(again.fit(X, y), self.design)
 
     def refits(

@@ -16,6 +16,7 @@ from sklearn.utils.multiclass import type_of_target
 from ..._inputs import as_frame
 from ..._inputs.covariates import dates_as_years
 from ..._inputs.messages import listing
+from ..._inputs.tables import take_rows
 from ..._posterior.blocks import Draws
 from ..._posterior.summaries import convergence
 from ..._utils.types import Floats
@@ -26,6 +27,9 @@ from .convergence import warn_of_disagreement
 from .wrappers import unwrap
 
 _JUDGED_ROWS = 200
+# Enough for each row's mean chances.
+_ROUGH_TREES = 50
+_ROUGH_CHAINS = {"n_chains": 1, "n_burn": 150, "n_draws": 50, "thin": 4, "verbose": False}
 
 
 def class_labels(arms: Sequence[Any]) -> NDArray[Any]:
@@ -52,6 +56,22 @@ def fit_propensity_model(
     # A bare model can only repeat what the outcome model has said of the same columns.
     with nullcontext() if unwrap(model, fitted=False).steps else silenced(DataWarning):
         return clone(model).fit(_readable(model, covariates), class_labels(arms)[received])
+
+
+def held_out_chances(
+    model: Any,
+    covariates: Any,
+    arms: Sequence[Any],
+    received: NDArray[np.intp],
+    held: NDArray[np.intp],
+) -> Floats:
+    """(held rows, arms), from a fit to all the other rows."""
+    model, others = clone(model), np.delete(np.arange(len(received)), held)
+    route = unwrap(model, fitted=False)
+    if isinstance(route.final, MultinomialProbitBART) and not route.is_frozen:
+        route.final.set_params(n_trees=min(route.final.n_trees, _ROUGH_TREES), **_ROUGH_CHAINS)
+    fitted = fit_propensity_model(model, take_rows(covariates, others), arms, received[others])
+    return Propensities(fitted, take_rows(covariates, held), arms).mean
 
 
 def _readable(model: Any, covariates: Any) -> Any:

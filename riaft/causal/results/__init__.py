@@ -5,18 +5,22 @@ is added needs a default, which older pickles then fall back on.
 """
 
 from ._checks import Balance, FitCheck, MethodComparison
+from ._clusters import ClusterComparison
 from ._curves import CurveDifferences, SurvivalCurves
 from ._effects import Effects, Outcomes, Subgroups
+from ._heterogeneity import HeterogeneityCheck
 from ._overlap import Overlap
 from ._placebo import PlaceboCheck
 from ._sensitivity import ConfoundingBenchmarks, TippingPoint
 
 __all__ = [
     "Balance",
+    "ClusterComparison",
     "ConfoundingBenchmarks",
     "CurveDifferences",
     "Effects",
     "FitCheck",
+    "HeterogeneityCheck",
     "MethodComparison",
     "Outcomes",
     "Overlap",

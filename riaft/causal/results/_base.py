@@ -126,7 +126,7 @@ class Estimates(Answer):
     """An answer that holds its draws, and so has intervals of any level."""
 
     def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
-        """Draw a forest plot: each estimate with its interval.
+        """Draw the estimates: as a forest plot, unless this result's description names another.
 
         Parameters
         ----------

@@ -12,6 +12,7 @@ from ..._inputs.messages import listing, show
 from ..._posterior.summaries import interval, summarise
 from ..._utils.types import Floats
 from ._base import Answer, Estimates, draw
+from ._heterogeneity import count_clear
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -239,6 +240,8 @@ class Subgroups(Estimates):
     draws: Floats
     overall: Floats
     contrasts: pd.DataFrame
+    _p_values: Floats | float = np.nan
+    _why_untested: str = "The search was not tested."
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the subgroups.
@@ -253,12 +256,40 @@ class Subgroups(Estimates):
         DataFrame
             The columns of `contrasts`, then the effect as ``estimate, sd, lower, upper,
             prob_positive``. ``difference`` is that effect minus the overall one, with the interval
-            from ``difference_lower`` to ``difference_upper``.
+            from ``difference_lower`` to ``difference_upper``. The ``p_value`` belongs to the whole
+            tree, and allows for its search: it is small if subgroups that were found in this way
+            also differ among patients whom the search had not seen.
         """
         effect = _summarise_effects(self.draws, self._is_ratio, level)
         difference = summarise(self.draws - self.overall, level)[["estimate", "lower", "upper"]]
         difference.columns = ["difference", "difference_lower", "difference_upper"]
-        return pd.concat([self.contrasts, effect, difference], axis=1)
+        return pd.concat([self.contrasts, effect, difference], axis=1).assign(
+            p_value=self._p_values
+        )
 
     def _notes(self) -> list[str]:
-        return ["The subgroups are exploratory: the same data chose them.", *super()._notes()]
+        notes = ["The subgroups are exploratory: the same data chose them.", *super()._notes()]
+        return [*notes, self._verdict]
+
+    @property
+    def _p_value_of_trees(self) -> pd.Series:
+        names = self.contrasts.loc[:, :"reference"]
+        return pd.Series(self._p_values, names.index)[~names.duplicated()]
+
+    @property
+    def _verdict(self) -> str:
+        p_values = self._p_value_of_trees
+        if not p_values.count():
+            reason = self._why_untested or "There is no split to test, or too few patients."
+            return f"There is no p_value, so these subgroups may be chance. {reason}"
+        n_clear, limit = count_clear(p_values)
+        if not n_clear:
+            return (
+                f"No subgroup stands out: no p_value is under {limit}. Rely on the overall effect, "
+                "whatever the intervals say."
+            )
+        where = f" for {n_clear} of {len(p_values)} trees" * (len(p_values) > 1)
+        return (
+            f"The search finds differences that hold in other patients{where} (p_value under "
+            f"{limit}). It does not vouch for each rule: see the intervals of difference."
+        )
