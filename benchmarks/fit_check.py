@@ -42,12 +42,13 @@ CASES = [
     *(("paper", design, "exact") for design in ("surgery", "delayed", "cure")),
     *(("paper", "lognormal", kind) for kind in KINDS if kind != "two causes"),
     *(("default", "surgery", kind) for kind in KINDS),
-    *(("default", design, "exact") for design in ("delayed", "cure")),
+    *(("default", design, "exact") for design in ("delayed", "cure", "early_and_late")),
+    ("one period", "early_and_late", "exact"),
 ]
 
 
 def fit(model: str, data: Bunch, seed: int, settings: dict[str, int]) -> CausalSurvivalEffect:
-    given = {"outcome_params": settings}
+    given = {"outcome_params": settings | ({"periods": None} if model == "one period" else {})}
     if model == "paper":
         given = {"outcome_model": RandomInterceptAFTBART(**settings)}
     study = CausalSurvivalEffect("treatment", "cluster", random_state=seed, verbose=False, **given)
@@ -65,7 +66,9 @@ def rate(model: str, design: str, kind: str, seeds: range) -> dict[str, object]:
         "data": kind,
         "fits": len(checks),
         "warned": sum(check.misfit for check in checks),
-        "median largest gap, sd": np.median([check.curves["score"].max() for check in checks]),
+        "median largest gap, sd": np.median(
+            [max(check.curves["score"].max(), check.thirds["score"].max()) for check in checks]
+        ),
     }
 
 

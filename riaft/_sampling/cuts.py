@@ -23,7 +23,7 @@ _FEWEST_EVENTS, _SMALLEST_SHARE = 30, 0.05
 # Once prognosis is known to change, a period with more than this share of the events is halved.
 _LARGEST_SHARE = 0.45
 _MOST_ROWS = 50_000
-# With normal errors, the late hazard ratios are some 40% to 60% of the early ones, on the log scale.
+# With normal errors, late log hazard ratios are some 40% to 60% of the early ones.
 _FADED = 0.35
 
 Places = NDArray[np.intp]

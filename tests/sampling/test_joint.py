@@ -32,6 +32,8 @@ from tests.sampling.models import (
 
 # Some moves run in rotation. With these counts, every replicate ends its turns at every phase.
 N_REPLICATES, N_TURNS, N_ITERATIONS = 351, 20, 9
+# With periods every turn needs a new chain, which costs more than its iterations.
+TURNS_WITH_PERIODS, ITERATIONS_WITH_PERIODS = 7, 40
 
 
 def describe(model, states):
@@ -63,12 +65,12 @@ def simulate(model, rng):
     chain, turns = None if model.periods else model.chain(rng), []
     states = [model.draw_state(rng) for _ in range(N_REPLICATES)]
     found = describe(model, states)
-    for _ in range(N_TURNS):
+    for _ in range(TURNS_WITH_PERIODS if model.periods else N_TURNS):
         responses = found["fit"] + model.draw_errors(found, len(states), rng)
         completed = np.full(responses.shape, np.nan)
         for index in range(N_REPLICATES):
             chain, held = model.place(chain, states[index], responses[index], rng)
-            chain.run(N_ITERATIONS)
+            chain.run(ITERATIONS_WITH_PERIODS if model.periods else N_ITERATIONS)
             states[index], completed[index][held] = chain.save(), chain.latent()[0]
         found = describe(model, states)
         # The data say nothing of the periods that a patient did not reach.
@@ -237,7 +239,7 @@ def centred_statistics(model, record):
 def test_iterations_keep_the_joint_distribution(name):
     record = simulate(MODELS[name], np.random.default_rng(0))
     statistics = {
-        key: values.reshape(N_TURNS, N_REPLICATES)
+        key: values.reshape(-1, N_REPLICATES)
         for key, values in centred_statistics(MODELS[name], record).items()
     }
     assert_zero_means({key: turns.mean(axis=0) for key, turns in statistics.items()})
