@@ -73,6 +73,8 @@ class Model:
     flexible: bool = False
     shifted: bool = False
     entry: bool = False
+    delay: float = 0.0
+    """How much later the entries are, in log time."""
     learned_shares: bool = False
     periods: bool = False
 
@@ -114,7 +116,7 @@ class Model:
         terms = [np.cos(row) + self.cluster - 1, (row % 2) - 0.4 * self.cluster]
         self.term_values = np.array(terms if self.terms else [], np.float32).reshape(-1, n)
         self.shift = np.sin(3.0 * row) * self.shifted
-        self.entries = np.where(self.entry & (row % 5 > 0), np.cos(row) - 0.8, -np.inf)
+        self.entries = np.where(self.entry & (row % 5 > 0), np.cos(row) - 0.8 + self.delay, -np.inf)
         self.cuts = CUTS if self.periods else CUTS[:0]
         self.n_periods, self.starts = len(self.cuts) + 1, np.exp(np.r_[-np.inf, self.cuts])[:, None]
         self.centres = PERIOD_CENTRES[:, None] if self.periods else 0
@@ -352,6 +354,8 @@ class Model:
             (-1.5, 1.0, False),  # censored in any of the three ways
         ]
         plan = [plans[row % 4] for row in range(self.n_rows)]
+        if self.periods:
+            plan[1::2] = [(-1.5, 2.0, False)] * (self.n_rows // 2)  # across both cuts
         if self.censored_clusters:
             # The first cluster has one event, and the second none. Most bounds leave room to slide.
             plan[0] = plans[1]
@@ -423,9 +427,9 @@ MODELS = {
         periods=True,
     ),
     "flexible with entry": Model(sizes=(20,), flexible=True, entry=True, shifted=True),
-    "mixture with entry": Model(sizes=(12,), entry=True, mixture=True),
+    "mixture with entry": Model(sizes=(60,), entry=True, delay=1.3, mixture=True, flexible=True),
     "learned shares": Model(sizes=(12,), learned_shares=True, split_shares=True),
-    "periods": Model(sizes=(24,), flexible=True, periods=True, shifted=True),
+    "periods": Model(sizes=(40,), flexible=True, periods=True, shifted=True),
     "numeric slope": Model(numeric_slope=True),
     "categorical slope": Model(categorical_slope=True),
     # Large clusters leave the cluster-level trees to the move that trades them with intercepts.

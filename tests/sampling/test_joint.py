@@ -98,8 +98,9 @@ def error_blocks(model, record):
     if not model.probit:
         share, mean, variance = (record[f"error_{part}"] for part in ("share", "mean", "variance"))
         cdf = stats.invgamma(prior.variance_shape, scale=prior.variance_scale).cdf
+        contrast = {"contrast": [2, -1, -1]} if model.mixture else {}
         top = cdf(prior.largest_variance) if model.mixture else 1
-        blocks["error variance"] = normal_block(ndtri(cdf(variance) / top))
+        blocks["error variance"] = normal_block(ndtri(cdf(variance) / top), **contrast)
 
         def area_below(errors):
             own = [part.T[..., None, None] for part in (share, mean, np.sqrt(variance))]
