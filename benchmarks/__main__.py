@@ -17,6 +17,8 @@ NAMES = (
     "kaplan_meier",
     "rounding",
     "shuffled_clusters",
+    "hospitals",
+    "question_costs",
     "report",
     "real_data",
     "mixing",
