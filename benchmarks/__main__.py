@@ -1,7 +1,8 @@
 """Run the named benchmarks, or all of them, each in a process of its own.
 
-Four take much longer, resume where they stopped, and have commands of their own:
-python -m benchmarks.study, and the same for placebo, individual and waiting_list.
+Some take much longer, resume where they stopped, and have commands of their own:
+python -m benchmarks.study, and the same for placebo, individual, heterogeneity, tuning and
+waiting_list.
 """
 
 import subprocess

@@ -93,7 +93,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = stored.parser("heterogeneity", __doc__, replicates=100)
     add = parser.add_argument
     add("--cases", nargs="+", default=CASES, help="coin:COHORT, placebo:COHORT, cui1 or cui2")
-    add("--power-replicates", type=int, default=40, help="the most seeds for Cui's designs")
+    add("--power-replicates", type=int, default=20, help="the most seeds for Cui's designs")
     add("--rscript", default="Rscript", help="the path of R's Rscript")
     args = parser.parse_args(argv)
     seeds, failures = stored.seeds(args), 0

@@ -39,7 +39,9 @@ def costs(question: str) -> dict[str, Any]:
 
 
 def memory(n_rows: int) -> dict[str, Any]:
-    data = make_registry_survival("small_hospitals", n_rows=n_rows, n_clusters=50, random_state=1000)
+    data = make_registry_survival(
+        "small_hospitals", n_rows=n_rows, n_clusters=50, random_state=1000
+    )
     study = CausalSurvivalEffect("treatment", "cluster", outcome_params=MANY_DRAWS, random_state=0)
     study.fit(data.X, data.y)
     row = {"rows": n_rows, "rows x draws, MB": 8 * n_rows * MANY_DRAWS["n_draws"] / 1e6}

@@ -53,7 +53,9 @@ def replicate(design: str, seed: int, params: str, methods: Sequence[str]) -> pd
     with stored.watched():
         results = search.set_params(refit=False).fit(X, y).cv_results_
         fits = (study.set_params(outcome_params=own).fit(X, y) for own in settings)
-        errors = [pehe(truth, fit.individual_effect(X, "rmst", horizon)["estimate"]) for fit in fits]
+        errors = [
+            pehe(truth, fit.individual_effect(X, "rmst", horizon)["estimate"]) for fit in fits
+        ]
     scores = {name: results[f"mean_test_{name}"] for name in SCORERS}
     return pd.DataFrame({"method": methods, "rmse": errors, **scores})
 
@@ -74,7 +76,7 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    args = stored.parser("tuning", __doc__, replicates=5).parse_args(argv)
+    args = stored.parser("tuning", __doc__, replicates=4).parse_args(argv)
     seeds, failures = stored.seeds(args), 0
     if args.command == "run":
         jobs = [

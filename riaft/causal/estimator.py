@@ -720,7 +720,7 @@ class CausalSurvivalEffect(SavedEstimator):
 
         The patients are dealt into five folds. Each but the first gets predicted effects from a fit
         to the folds before it, and they are set against its doubly robust scores. The first call
-        makes those fits, which cost about two of the study's own.
+        makes those four fits, with shorter chains than the default ones.
 
         Parameters
         ----------

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._posterior.summaries import summarise
+from ..causal.results._heterogeneity import count_clear
 from ._canvas import set_title
 from ._forest_plot import MOST_NAMED, draw_forest, draw_ranked
 from ._long_labels import short_name, short_names, wrapped
@@ -143,5 +144,7 @@ def draw_subgroups(result: Subgroups, level: float, ax: Axes | None) -> Axes:
         is_ratio=result._is_ratio,
         totals=table["is_overall"].to_numpy(),
     )
-    set_title(ax, "Exploratory subgroups")
+    p_values = result._p_value_of_trees
+    is_chance = bool(p_values.count()) and not count_clear(p_values)[0]
+    set_title(ax, "Exploratory subgroups" + ": none stands out" * is_chance)
     return ax

@@ -7,13 +7,14 @@ direction, and a test would reject too often.
 
 from __future__ import annotations
 
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._inputs.messages import show
 from ..._inputs.tables import take_rows
-from ..._utils.parallel import Monitor, run_jobs
+from ..._utils.progress import Progress
 from ..._utils.seeds import seed_sequence
 from ..._utils.types import Floats
 from ..._utils.warnings import silenced
@@ -56,8 +57,8 @@ def hold_out(study: Study, estimand: Estimand) -> HeldOut:
 
 
 def check_events(study: Study, estimand: Estimand, n_folds: int) -> None:
-    is_event = had_event(study.layout.followed, estimand).all(axis=0)
-    events = np.bincount(study.layout.arm[is_event], minlength=len(study.arms))
+    is_event = had_event(study.target, estimand).all(axis=0)
+    events = np.bincount(study.training.received[is_event], minlength=len(study.arms))
     if events.min() < (needed := n_folds * _FEWEST_EVENTS):
         folds = f"for {n_folds} folds" if n_folds > 1 else "in the held-out fold"
         raise ValueError(
@@ -73,22 +74,15 @@ def _fit_folds(study: Study) -> tuple[Positions, list[tuple[Counterfactuals, Flo
     shuffled = np.random.default_rng(seed_sequence(study.seed, "folds")).permutation(n_patients)
     status = target.observed if target.cause is None else target.cause
     fold = np.argsort(np.lexsort([shuffled, status, study.training.received])) % N_FOLDS
-    # Each fit runs its chains in parallel itself.
-    return fold, run_jobs(
-        _fit_fold,
-        (study, fold),
-        range(1, N_FOLDS),
-        steps_per_job=1,
-        n_jobs=1,
-        verbose=study.verbose,
-        label="Folds",
-    )
+    fits = []
+    with closing(Progress(N_FOLDS - 1, "Folds", study.verbose)) as progress:
+        for index in range(1, N_FOLDS):
+            fits.append(_fit_fold(study, fold, index))
+            progress.advance(1)
+    return fold, fits
 
 
-def _fit_fold(
-    shared: tuple[Study, Positions], index: int, monitor: Monitor
-) -> tuple[Counterfactuals, Floats]:
-    study, fold = shared
+def _fit_fold(study: Study, fold: Positions, index: int) -> tuple[Counterfactuals, Floats]:
     training, layout, held = study.training, study.layout, np.flatnonzero(fold == index)
     earlier = np.flatnonzero(fold[layout.patient] < index)
     X, y = layout.to_fit(training)

@@ -69,6 +69,7 @@ def test_models_that_learn_noise_by_heart_find_nothing():
     assert row.lower < 0 < row.upper
     assert "Rely on the average effect" in " ".join(repr(check).split())
     assert "No subgroup stands out" in repr(found)
+    assert "none stands out" in found.plot(ax=Figure().subplots()).get_title("left")
 
 
 @pytest.mark.parametrize("size", [1, 20], ids=["patients", "clusters"])
