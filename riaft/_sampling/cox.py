@@ -41,7 +41,7 @@ class CoxRows:
         """The standardised columns that go most with the hazard, each on its own, and no more than
         the events can bear. `rows` picks the model's rows from each."""
         observed = np.bincount(self.events, minlength=len(self.exit))
-        martingales = observed - self._exposure(self._at_risk(np.ones(len(self.exit))))
+        martingales = observed - self.baseline(np.ones(len(self.exit)))
         count = min(_MOST_COLUMNS, len(self.events) // _EVENTS_PER_COLUMN)
         return heapq.nlargest(count, columns, lambda own: round(abs(own[rows] @ martingales), 6))
 
@@ -62,6 +62,10 @@ class CoxRows:
                 break
             beta += step / max(size, 1)
         return residuals, beta
+
+    def baseline(self, hazard: Floats) -> Floats:
+        """Breslow's hazard over each row's time at risk, given the rows' relative hazards."""
+        return self._exposure(self._at_risk(hazard))
 
     def _at_risk(self, values: Floats) -> Floats:
         """For each event, the sum over the rows at risk."""

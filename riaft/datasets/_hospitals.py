@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 N_COVARIATES = 8
 
@@ -79,9 +81,47 @@ class UnevenFollowUp(Hospitals):
         return Rows(rows.x, rows.cluster, 1.2 * x0 + self.risk[rows.cluster], log_odds, follow_up)
 
 
+class PatchyRecords(Hospitals):
+    """Two arms, steered by a marker and a type of tumour that the registry often lacks."""
+
+    def __init__(self, count: int, rng: np.random.Generator) -> None:
+        super().__init__(count, rng)
+        self.neglect = rng.normal(0, 0.8, count)
+
+    def admit(self, n_rows: int, rng: np.random.Generator) -> Rows:
+        rows = super().admit(n_rows, rng)
+        x = rows.x.copy()
+        x[:, 2] = np.digitize(0.8 * x[:, 2] + 0.6 * x[:, 1], [-0.7, 0, 0.7])
+        x[:, 1], prognosis = self._marker_and_prognosis(x[:, 0], x[:, 1])
+        prognosis += np.take([0.1, -0.6, 0.7, -0.2], x[:, 2].astype(int))
+        log_odds = np.column_stack([np.zeros(n_rows), self.liking[rows.cluster] - prognosis])
+        return Rows(x, rows.cluster, prognosis + self.risk[rows.cluster], log_odds, rows.follow_up)
+
+    def _marker_and_prognosis(self, age: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, ...]:
+        marker = 0.4 * age + 0.9 * own
+        return marker, 0.3 * age + 0.7 * marker
+
+    def record(self, X: pd.DataFrame, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+        """The table as the registry has it, and as the doctors knew it."""
+        known = X.assign(x2=pd.Categorical.from_codes(X["x2"].astype(int), list("ABCD")))
+        chance = special.expit(0.8 * X["x0"] + self.neglect[X["cluster"]] - 0.78)
+        gaps = {name: known[name].mask(rng.random(len(X)) < chance) for name in ("x1", "x2")}
+        return {"X": known.assign(**gaps), "X_complete": known}
+
+
+class PatchyAndCurved(PatchyRecords):
+    """The marker bends with age. It harms when high or low, and the old more when it is high."""
+
+    def _marker_and_prognosis(self, age: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, ...]:
+        marker = 0.6 * (abs(age) - 0.8) + 0.9 * own
+        return marker, 0.4 * np.tanh(2 * age) + abs(marker) - 0.8 + 0.4 * marker * (age > 0)
+
+
 # The designs that are not listed have the plain `Hospitals`.
 HOSPITALS: dict[str, type[Hospitals | SmallHospitals]] = {
     "small_hospitals": SmallHospitals,
     "early_and_late": TwoPrognoses,
     "heavy_censoring": UnevenFollowUp,
+    "missing_confounders": PatchyRecords,
+    "missing_nonlinear": PatchyAndCurved,
 }

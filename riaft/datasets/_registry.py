@@ -12,7 +12,7 @@ from riaft._inputs import survival_target
 from riaft.datasets._causes import Race
 from riaft.datasets._checks import Seed, as_generator, check_counts, is_number
 from riaft.datasets._distributions import Curves, Weibull
-from riaft.datasets._hospitals import HOSPITALS, N_COVARIATES, Hospitals, Rows
+from riaft.datasets._hospitals import HOSPITALS, N_COVARIATES, Hospitals, PatchyRecords, Rows
 from riaft.datasets._mechanisms import assign
 from riaft.datasets._shapes import CORNERS, SHAPES, Patients
 from riaft.datasets._truth import Truth, bundle
@@ -56,6 +56,10 @@ def make_registry_survival(
           dies later, and both steer the treatment.
         - "heavy_censoring": two arms with proportional hazards. Arm a loses most of its fitter
           patients within a year. With `delayed_entry`, most of arm b enters late as well.
+        - "missing_confounders": two arms with proportional hazards. The number ``x1`` and the
+          category ``x2`` confound, and each is missing in about 35% of rows: more often where age,
+          ``x0``, is high, and in some hospitals.
+        - "missing_nonlinear": the same, but both a high and a low ``x1`` do harm.
     n_rows : int, default=3000
         The number of patients.
     n_clusters : int, optional
@@ -82,6 +86,8 @@ def make_registry_survival(
         X : pandas.DataFrame
             ``x0`` to ``x7`` (standard normal), ``treatment`` ("a", "b" or "c") and ``cluster``
             (from 0).
+        X_complete : pandas.DataFrame
+            Only in the designs with missing values: `X` without its gaps.
         y : structured array
             As from :func:`riaft.survival_target`.
         true_effect, true_outcome, true_individual_effect, true_individual_outcome : callable
@@ -109,6 +115,10 @@ def make_registry_survival(
     In "heavy_censoring", the risk score is ``1.2 x0 + b_k`` and the log odds of arm b are
     ``-0.4 x0 + u_k``. In its first year of follow-up, arm a also loses patients at the monthly
     rate ``exp(-x0) / 12``.
+
+    In "missing_confounders", the prognosis is ``0.3 x0 + 0.7 x1``, plus 0.1, -0.6, 0.7 or -0.2 by
+    the level of ``x2``. The risk score adds b_k to it, and the log odds of arm b are u_k less it.
+    In "missing_nonlinear", its first part is ``0.4 tanh(2 x0) + |x1| - 0.8 + 0.4 x1 [x0 > 0]``.
 
     Examples
     --------
@@ -151,7 +161,10 @@ def make_registry_survival(
     censored = "alive" if (seen.status == 0).any() else []
     y = survival_target(seen.exit, status, censored=censored, entry=seen.entry)
     intercepts = pd.Series(-hospitals.risk).rename_axis("cluster").loc[np.unique(rows.cluster)]
-    return bundle(X, y, truth, course.propensity_on_entry(rows), intercepts)
+    data = bundle(X, y, truth, course.propensity_on_entry(rows), intercepts)
+    if isinstance(hospitals, PatchyRecords):
+        data.update(hospitals.record(X, rng))
+    return data
 
 
 class _Seen(NamedTuple):

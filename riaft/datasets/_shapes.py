@@ -109,6 +109,6 @@ SHAPES: dict[str, Shape] = {
         early_and_late,
         heavy_censoring,
     )
-}
+} | dict.fromkeys(["missing_confounders", "missing_nonlinear"], heavy_censoring)
 # The times at which a shape has a corner, where numerical integrals must break.
 CORNERS = (9.0,)
