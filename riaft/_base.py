@@ -172,8 +172,11 @@ class BaseBART(SavedEstimator):
 def concordance_score(model: Any, X: Any, y: Any, weight: Any, competing: bool = False) -> float:
     """The concordance of the risk scores that a survival model predicts."""
     data = check_training(X, y, {"weight": weight})
-    risk = model.predict(data.X)
-    target = check_target(data.y, len(risk), for_fit=False, competing=competing, delayed_entry=True)
+    return concordance_of(model.predict(data.X), data.y, data.params["weight"], competing)
+
+
+def concordance_of(risk: Floats, y: Any, weight: Any, competing: bool) -> float:
+    target = check_target(y, len(risk), for_fit=False, competing=competing, delayed_entry=True)
     if weight is not None:
-        weight = check_weights(data.params["weight"], len(risk), "sample_weight")
+        weight = check_weights(weight, len(risk), "sample_weight")
     return concordance(target, risk, weight)

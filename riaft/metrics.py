@@ -54,16 +54,19 @@ def log_likelihood_scorer(
     >>> cross_val_score(model, data.X, data.y, cv=2, scoring=log_likelihood_scorer).shape
     (2,)
     """
-    estimator, X, y, sample_weight = rows_to_score(estimator, X, y, sample_weight)
-    data = check_training(X, y, {"sample_weight": sample_weight})
-    model, arrived = reach(estimator, data.X)
-    if not isinstance(model, RandomInterceptAFTBART | CompetingRisksAFTBART):
-        raise TypeError(
-            "log_likelihood_scorer needs a RandomInterceptAFTBART, a CompetingRisksAFTBART or a "
-            "CausalSurvivalEffect, or a Pipeline or search that ends in one; got "
-            f"{type(model).__name__}."
-        )
-    densities = OutcomeModel(model).log_likelihood(arrived, data.y)
+    fits, y, sample_weight = rows_to_score(estimator, X, y, sample_weight)
+    each = []
+    for fitted, rows in fits:
+        data = check_training(rows, y, {"sample_weight": sample_weight})
+        model, arrived = reach(fitted, data.X)
+        if not isinstance(model, RandomInterceptAFTBART | CompetingRisksAFTBART):
+            raise TypeError(
+                "log_likelihood_scorer needs a RandomInterceptAFTBART, a CompetingRisksAFTBART or "
+                "a CausalSurvivalEffect, or a Pipeline or search that ends in one; got "
+                f"{type(model).__name__}."
+            )
+        each.append(OutcomeModel(model).log_likelihood(arrived, data.y))
+    densities = np.logaddexp.reduce(each) - np.log(len(each))
     return _mean(densities, data.params["sample_weight"])
 
 
@@ -93,7 +96,8 @@ def make_effect_scorer(estimand: str, horizon: float, *, cause: Any = None) -> C
     pairs of arms. Higher is better.
 
     The scores come from riaft's default models, which are fitted once for each split with a fixed
-    seed. So every candidate of a search meets the same scores, whatever its own settings.
+    seed. So every candidate of a search meets the same scores, whatever its own settings. The
+    one exception is `missing`, which says what the gaps mean, and cannot be tuned.
 
     Parameters
     ----------

@@ -53,7 +53,7 @@ class TimeDraws(DrawSet):
         for draws in chunks(self.all_draws, len(versions[0]) * width):
             yield draws, self.predictive(versions, draws, central)
 
-    def spaced(self, count: int) -> Picked:
+    def spaced(self, count: int) -> TimeDraws:
         return Picked(self, self.spaced_draws(count))
 
 

@@ -25,13 +25,16 @@ def summarise(draws: NDArray[Any], level: float) -> pd.DataFrame:
     return pd.DataFrame({"estimate": mean, "sd": sd, "lower": lower, "upper": upper})
 
 
-def convergence(draws: NDArray[Any], n_chains: int) -> pd.DataFrame:
+def convergence(draws: NDArray[Any], n_chains: int, n_fits: int = 1) -> pd.DataFrame:
     """Rank-normalised split R-hat and bulk effective sample size (Vehtari et al. 2021).
 
-    They are NaN for a column that never varies, and for chains too short to judge.
+    They are NaN for a column that never varies, and for chains too short to judge. Fits to
+    different completed tables differ by design, so their chains are judged about each fit's own mean.
     """
     from arviz_stats.base import array_stats
 
+    if n_fits > 1:
+        return _within_fits(draws, n_chains, n_fits)
     values = draws.T.reshape(draws.shape[1], n_chains, -1).astype(np.float64)
     figures = np.full((len(values), 2), np.nan)
     judged = np.isfinite(values).all(axis=(1, 2)) & (values != values[:, :1, :1]).any(axis=(1, 2))
@@ -42,3 +45,21 @@ def convergence(draws: NDArray[Any], n_chains: int) -> pd.DataFrame:
         with np.errstate(divide="ignore", invalid="ignore"):
             figures[judged] = np.column_stack([array_stats.rhat(halves), array_stats.ess(values)])
     return pd.DataFrame(figures, columns=["r_hat", "ess"])
+
+
+def _within_fits(draws: NDArray[Any], n_chains: int, n_fits: int) -> pd.DataFrame:
+    """With the share of the variance that lies between the fits, beyond their chains' noise."""
+    values = draws.reshape(n_fits, n_chains // n_fits, -1, draws.shape[1]).astype(np.float64)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        means = values.mean(axis=(1, 2), keepdims=True)
+        centred = (values - means).reshape(draws.shape)
+        varies = (draws != draws[0]).any(axis=0)
+        figures = convergence(np.where(varies, centred, 0), n_chains)
+        # Centring takes away one of each fit's half-chains' degrees of freedom.
+        n_halves = 2 * n_chains
+        excess = (figures["r_hat"] ** 2 - 1) * (n_halves - 1) / (n_halves - n_fits)
+        within = centred.var(axis=0)
+        noise = np.nan_to_num(within * n_fits / figures["ess"].to_numpy())
+        between = np.maximum(means.var(axis=0, ddof=1).ravel() - noise, 0)
+        share = np.where(varies, between / (between + within), np.nan)
+    return figures.assign(r_hat=np.sqrt(1 + excess.clip(0)), missing_share=share)

@@ -61,6 +61,7 @@ def _from_format_2(state: State) -> State:
         state["treatment"] = state.pop("_treatment")
     if "outcome_model_" in state:
         state["_design"] = {"kind": "Design"}
+        state |= {"_imputer": None, "_other_outcome_models": [], "_other_propensity_models": []}
     return state
 
 

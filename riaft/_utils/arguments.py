@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 LIMITS = {
     "n_trees": 100_000,
     "n_chains": 1_000,
+    "n_imputations": 1_000,
     "n_draws": 1_000_000,
     "n_permutations": 100_000,
     "n_propensity_draws": 100_000,

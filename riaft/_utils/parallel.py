@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, parallel_config
 from joblib.parallel import get_active_backend
 
 from ..exceptions import RiaftWarning
@@ -17,7 +17,7 @@ from . import dask
 from .progress import Progress, Verbose
 from .warnings import held_back, warn
 
-__all__ = ["Monitor", "Verbose", "checkpoint", "map_in_threads", "run_jobs"]
+__all__ = ["Monitor", "Verbose", "checkpoint", "map_in_threads", "run_fits", "run_jobs"]
 
 Shared = TypeVar("Shared")
 Job = TypeVar("Job")
@@ -123,6 +123,40 @@ def run_jobs(
             results[index] = result
             progress.advance(steps_per_job - monitors[index].steps)
     return results
+
+
+def run_fits(
+    function: Callable[[Shared, Job], Result],
+    shared: Shared,
+    jobs: Sequence[Job],
+    n_jobs: int | None,
+    verbose: Verbose,
+    label: str,
+) -> list[Result]:
+    """Like `run_jobs`, for whole fits to tables that are much alike. Each runs its own chains in
+    turn. Their warnings would differ only in figures, so each class comes from one fit."""
+    own = run_jobs(
+        _run_fit,
+        (function, shared),
+        jobs,
+        steps_per_job=1,
+        n_jobs=n_jobs,
+        verbose=verbose,
+        label=label,
+    )
+    said: set[type[RiaftWarning]] = set()
+    for _, warnings in own:
+        for warning in (warning for warning in warnings if type(warning) not in said):
+            warn(str(warning), type(warning))
+        said |= set(map(type, warnings))
+    return [result for result, _ in own]
+
+
+def _run_fit(
+    shared: tuple[Callable[[Any, Job], Result], Any], job: Job, monitor: Monitor
+) -> tuple[Result, list[RiaftWarning]]:
+    with held_back() as warnings, parallel_config(backend="sequential"):
+        return shared[0](shared[1], job), warnings
 
 
 def map_in_threads(

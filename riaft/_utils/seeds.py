@@ -37,3 +37,20 @@ def fixed_sample(n_rows: int, most: int) -> NDArray[np.intp]:
     """The same few positions every time, in order. Even steps could fall in with the rows' order,
     and pick one member of each pair or each cluster's earliest time."""
     return np.sort(np.random.default_rng(0).permutation(n_rows)[:most])
+
+
+def hashed_uniforms(
+    seed: int, draws: NDArray[np.integer], units: NDArray[np.integer]
+) -> NDArray[np.float64]:
+    """(draws, units). Each depends on its own draw and unit, and not on those beside them."""
+    of_draw = _scramble(_scramble(np.array([seed], np.uint64)) + draws.astype(np.uint64))
+    bits = _scramble(of_draw[:, None] + _scramble(units.astype(np.uint64)))
+    return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def _scramble(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    bits = keys + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return bits ^ (bits >> np.uint64(31))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from threading import Lock
 from typing import Any
 
@@ -11,19 +11,24 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from .._inputs import with_column
+from .._inputs import check_target, column_position, column_positions, with_column
 from .._inputs.covariates import dates_as_years, unreadable_columns
+from .._inputs.labels import factorize
 from .._utils.types import Floats
 from .._utils.warnings import silenced
 from ._checks.folds import check_events
 from ._checks.scores import Scoring, check_scorable, expected_figures
+from ._designs import Design
 from ._estimand import Estimand
+from ._imputation import Gaps
 from ._means import Counterfactuals
 from ._models import held_out_chances
 from ._study import Study
+from ._table import Arms, Table
 from .estimator import CausalSurvivalEffect
 
 _JUDGE = {"n_chains": 2, "n_draws": 50, "thin": 4}
+_IMPUTATIONS = 3
 # A search meets each split once for every candidate. The scores depend on the split alone, so
 # keeping them changes no result, and each process can keep its own.
 _MOST_SPLITS = 64
@@ -56,6 +61,7 @@ class _Split:
     training: tuple[pd.DataFrame, Any]
     held_out: tuple[pd.DataFrame, Any]
     estimand: Estimand
+    imputes: bool
 
     @classmethod
     def of(cls, estimator: CausalSurvivalEffect, held: Study, X: Any, estimand: Estimand) -> _Split:
@@ -71,7 +77,7 @@ class _Split:
         roles["cluster"] = None if own.cluster is None else tables[0].columns[own.cluster]
         outcomes = estimator._target.to_y(), held.layout.given.to_y()
         training, held_out = zip(tables, outcomes, strict=True)
-        return cls(roles, training, held_out, estimand)
+        return cls(roles, training, held_out, estimand, estimator.missing == "impute")
 
     def scores(self) -> Floats:
         key = joblib.hash(self)
@@ -79,12 +85,36 @@ class _Split:
             scores = _kept.get(key)
         if scores is None:
             with silenced():
-                scores = self._work_out()
+                scores = np.mean([own._work_out() for own in self._completed()], axis=0)
             with _KEEPING:
                 _kept[key] = scores
                 if len(_kept) > _MOST_SPLITS:
                     _kept.popitem(last=False)
         return scores
+
+    def _completed(self) -> list[_Split]:
+        """Routed gaps would leave the scores confounded. So they are imputed in both parts at once,
+        from every row's own arm and outcome."""
+        if not self.imputes:
+            return [self]
+        (X, y), (held, outcomes), roles = self.training, self.held_out, self.roles
+        whole = pd.concat([X, held.set_axis(X.columns, axis=1)], ignore_index=True)
+        treatment, cluster, start = (
+            None if roles[name] is None else column_position(whole, roles[name], name)
+            for name in ("treatment", "cluster", "treatment_time")
+        )
+        assert treatment is not None
+        table = Table(whole, treatment, cluster, Arms.of(factorize(whole.iloc[:, treatment])[0]))
+        target = check_target(np.concatenate([y, outcomes]), competing=True)
+        declared = column_positions(whole, roles["categorical_features"], "categorical_features")
+        imputer = Gaps(table, Design(start).lay_out(table, target), declared, 0).to_impute()
+        if imputer is None:
+            return [self]
+        tables = (imputer.completed(table, imputer.draw(fit)) for fit in range(_IMPUTATIONS))
+        return [
+            replace(self, training=(own[: len(X)], y), held_out=(own[len(X) :], outcomes))
+            for own in tables
+        ]
 
     def _work_out(self) -> Floats:
         judge = CausalSurvivalEffect(

@@ -98,6 +98,8 @@ def individual_effects(question: Question, level: float) -> pd.DataFrame:
     overall = question.draws([total[:, :, None] / len(rows)] * len(pairs))
     judged = question.record(overall, found[:, [0, -1]].T)["convergence"]
     table.attrs = {"r_hat": float(judged["r_hat"].max()), "ess": float(judged["ess"].min())}
+    if "missing_share" in judged:
+        table.attrs["missing_share"] = float(judged["missing_share"].max())
     return table
 
 

@@ -14,7 +14,7 @@ from .._inputs import Rows
 from .._posterior.blocks import Draws, over_rows
 from .._posterior.draw_sets import TimeDraws
 from .._posterior.predictive import Predictive
-from .._utils.seeds import fixed_sample, seed_sequence
+from .._utils.seeds import fixed_sample, hashed_uniforms, seed_sequence
 from .._utils.types import Floats
 from ._study import Cohort
 
@@ -74,6 +74,8 @@ class Bootstrap:
     units: NDArray[np.integer]
     """Each row's patient or cluster, by the row's position."""
     seed: int
+    first: int = 0
+    """The number of the first draw, where these are one fit's among several."""
 
     @classmethod
     def of(cls, units: NDArray[np.integer], study_seed: int) -> Bootstrap:
@@ -82,17 +84,7 @@ class Bootstrap:
 
     def weights(self, draws: Draws, positions: Positions) -> Floats:
         """(draws, rows)"""
-        of_draw = _scramble(_scramble(np.array([self.seed], np.uint64)) + draws.astype(np.uint64))
-        bits = _scramble(of_draw[:, None] + _scramble(self.units[positions].astype(np.uint64)))
-        return -np.log(((bits >> np.uint64(12)) + 0.5) * 2.0**-52)
-
-
-def _scramble(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
-    bits = keys + np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return bits ^ (bits >> np.uint64(31))
+        return -np.log(hashed_uniforms(self.seed, self.first + draws, self.units[positions]))
 
 
 def _read_sums(
@@ -130,7 +122,7 @@ class Counterfactuals:
     def of(cls, cohort: Cohort, as_treated: bool = False) -> Counterfactuals:
         """With `as_treated` there is one version, in which each row has its own arm."""
         versions = [cohort.as_treated] if as_treated else cohort.versions
-        return cls(cohort.model.posterior, versions, np.arange(len(cohort)), cohort.n_jobs)
+        return cls(cohort.posterior, versions, np.arange(len(cohort)), cohort.n_jobs)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -138,6 +130,11 @@ class Counterfactuals:
     def take(self, rows: NDArray[Any] | slice) -> Counterfactuals:
         versions = [version.take(rows) for version in self.versions]
         return replace(self, versions=versions, positions=self.positions[rows])
+
+    def through(self, cohort: Cohort) -> Counterfactuals:
+        """The same positions and weights, in another cohort of the same patients."""
+        same = Counterfactuals.of(cohort).take(self.positions)
+        return replace(self, posterior=same.posterior, versions=same.versions)
 
     def under(self, *arms: int) -> Counterfactuals:
         return replace(self, versions=[self.versions[arm] for arm in arms])

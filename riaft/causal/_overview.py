@@ -135,7 +135,7 @@ class Overview:
             target.rounding_step,
             why_unscorable(target),
             dict(zip(causes, study.model.models, strict=True)),
-            lambda: fitted_model(study.propensity_model()),
+            lambda: fitted_model(study.propensity_models()[0]),
             study.seed,
             list(warnings),
         )

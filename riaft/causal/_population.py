@@ -141,6 +141,22 @@ class Population:
         )
 
     @property
+    def fits(self) -> list[Population]:
+        """The same rows, groups and weights in each fit."""
+        fits, bootstrap = self.cohort.fits, self.rows.bootstrap
+        each = list(map(self.through, fits)) if fits[1:] else [self]
+        if bootstrap is None:
+            return each
+        starts = (replace(bootstrap, first=j * len(fits[0].posterior)) for j in range(len(fits)))
+        return [
+            replace(own, rows=replace(own.rows, bootstrap=start))
+            for own, start in zip(each, starts, strict=True)
+        ]
+
+    def through(self, cohort: Cohort) -> Population:
+        return replace(self, cohort=cohort, rows=self.rows.through(cohort))
+
+    @property
     def words(self) -> str:
         return f"Averaged over {self.whom}. {_INTERVALS[self.sampled]}"
 

@@ -2,7 +2,8 @@
 
 To add a question, write a function from a `Question` to its result, and a method in `estimator.py`
 that hands it to `ask`. It then has the row arguments, the warnings and the header of all the
-others, and tests/causal/test_questions.py finds it.
+others, and tests/causal/test_questions.py finds it. Averages pool the fits of an imputed study by
+themselves. A question that refits, or weights by the propensities, goes through `Question.fits`.
 """
 
 from __future__ import annotations
@@ -22,11 +23,11 @@ from .._utils.warnings import each_warning_once, warn
 from ..exceptions import RiaftWarning
 from ._estimand import Estimand
 from ._follow_up import Watched
-from ._means import Adjust, Counterfactuals, Reading
-from ._models import OutcomeModel, check_convergence
+from ._means import Adjust, Reading
+from ._models import check_convergence
 from ._overlap import Mask
 from ._population import Population, RowArguments
-from ._study import Study
+from ._study import Cohort, Study
 from ._table import Pairs
 
 Answer = TypeVar("Answer")
@@ -107,13 +108,17 @@ class Question:
             found.append(estimand.contrast(figures[:, arms[0]], figures[:, arms[1]]))
         return in_table_order(np.stack(found, axis=1))
 
-    def through(self, model: OutcomeModel, X: Any = None) -> Question:
-        """The same question of another fit. `X` stands in for the table that is averaged over."""
-        population = self.population
-        cohort = replace(population.cohort, X=population.cohort.X if X is None else X, model=model)
-        same = Counterfactuals.of(cohort).take(population.rows.positions)
-        rows = replace(population.rows, posterior=same.posterior, versions=same.versions)
-        return replace(self, population=replace(population, cohort=cohort, rows=rows))
+    @property
+    def fits(self) -> list[Question]:
+        """The same question of each fit. Their draws, in turn, are those of this one."""
+        each = zip(self.study.fits, self.population.fits, strict=True)
+        return [replace(self, study=study, population=population) for study, population in each]
+
+    def through(self, training: Cohort) -> Question:
+        """The same question, of the study's patients with other fitted models."""
+        own = self.population.cohort
+        cohort = training if own is self.study.training else training.other(own.X)
+        return replace(self, population=self.population.through(cohort))
 
     def table(self) -> pd.DataFrame:
         """The horizon and the group if there are several, and the arm or the pair."""
@@ -142,8 +147,8 @@ class Question:
         if self.pairs and estimand.is_ratio:
             _warn_of_skew(*np.hstack([centres(draws), *others]))
         n_chains, words = self.population.rows.posterior.n_chains, self.population.words
-        layout = self.study.layout
-        words += f" {layout.words}" * bool(layout.words)
+        layout, cohort = self.study.layout, self.population.cohort
+        words = " ".join(filter(None, [words, layout.words, cohort.gap_words]))
         if estimand.name == "average_hazard" and estimand.origin:
             words += f" Time at risk counts from time {estimand.origin:g}."
         if estimand.is_mean_log_time and layout.design.origin:
@@ -154,7 +159,7 @@ class Question:
             "contrast": estimand.contrast_name if self.pairs else None,
             "cause": estimand.cause,
             "population": words,
-            "convergence": check_convergence(draws, n_chains),
+            "convergence": check_convergence(draws, n_chains, len(cohort.fits)),
         }
 
 

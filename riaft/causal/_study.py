@@ -16,10 +16,11 @@ from .._inputs import Rows, Target, as_measured, take_columns
 from .._inputs.columns import check_same_columns
 from .._inputs.covariates import unreadable_columns
 from .._inputs.mistakes import find_leaks
+from .._posterior.draw_sets import TimeDraws
 from .._utils.parallel import Verbose
 from .._utils.warnings import each_warning_once, silenced
 from ._designs import Layout
-from ._models import OutcomeModel, Propensities
+from ._models import OutcomeModel, PooledPropensities, Propensities
 from ._table import Arms, Table
 
 Kept = TypeVar("Kept")
@@ -46,6 +47,29 @@ class Cohort(Table):
     @cached_property
     def received(self) -> NDArray[np.intp]:
         return self.model.design.started(self)
+
+    @property
+    def fits(self) -> list[Cohort]:
+        """The same patients as each fit has them: one for each completed table, usually one."""
+        return [self]
+
+    @property
+    def posterior(self) -> TimeDraws:
+        """The draws of all the fits."""
+        return self.model.posterior
+
+    @property
+    def imputed(self) -> dict[Any, int]:
+        """How many of the study's values were imputed, in each column that had any."""
+        return {}
+
+    @property
+    def gap_words(self) -> str:
+        return ""
+
+    def fitted_again(self, layout: Layout) -> Cohort:
+        """These patients, with the same models fitted to them in another layout."""
+        return replace(self, model=self.model.fitted_to(*layout.to_fit(self)))
 
     def is_for(self, fitted: Any, n_jobs: int | None) -> bool:
         return self.n_jobs == n_jobs and self.model.is_view_of(fitted)
@@ -144,10 +168,31 @@ class Study:
     layout: Layout
     seed: int
     verbose: Verbose
-    propensity_model: Callable[[], Any]
-    """Returns the fitted propensity model. The first call fits it."""
+    propensity_models: Callable[[], list[Any]]
+    """Returns each fit's propensity model. The first call fits them."""
     given_propensity_model: Any
     """To be cloned. It may not have been fitted."""
+    is_part: bool = field(default=False, kw_only=True)
+    """Whether it is one fit of several, whose short chains are judged only together."""
+
+    @property
+    def fits(self) -> list[Study]:
+        """The study of each completed table. Work that refits, or that sets a row's propensity
+        beside its covariates or its prediction, must be done for each."""
+
+        def one(index: int, fit: Cohort) -> Study:
+            def models() -> list[Any]:
+                return [self.propensity_models()[index]]
+
+            return replace(self, training=fit, propensity_models=models, is_part=True)
+
+        fits = self.training.fits
+        return [one(*each) for each in enumerate(fits)] if fits[1:] else [self]
+
+    @property
+    def words(self) -> str:
+        """Sentences on the design and on missing values."""
+        return f"{self.layout.words} {self.training.gap_words}".strip()
 
     @property
     def target(self) -> Target:
@@ -176,7 +221,17 @@ class Study:
     def propensities(self, cohort: Cohort | None = None) -> Propensities:
         """By default, those of the training rows. It warns if their chains disagree."""
         cohort = self.training if cohort is None else cohort
-        model, arms = self.propensity_model(), self.arms.labels
-        chances = cohort.keep("propensities", lambda: Propensities(model, cohort.covariates, arms))
-        chances.check_convergence()
+        models, arms = self.propensity_models(), self.arms.labels
+
+        def of_fit(fit: Cohort, model: Any) -> Propensities:
+            return fit.keep("propensities", lambda: Propensities(model, fit.covariates, arms))
+
+        chances, *others = each = list(map(of_fit, cohort.fits, models))
+        if others:
+            chances = cohort.keep("propensities", lambda: PooledPropensities(each))
+        if not self.is_part:
+            chances.check_convergence()
         return chances
+
+    def sigma(self, cause: int | None) -> float:
+        return float(np.mean([fit.model.sigma(cause) for fit in self.training.fits]))

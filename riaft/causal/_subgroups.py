@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.types import Floats
-from ._checks.heterogeneity import held_out_cells
+from ._checks.heterogeneity import Cell, Cells, held_out_cells
 from ._checks.scores import why_no_score, why_unscorable
 from ._covariate_rules import describe_rows
 from ._means import Positions
@@ -73,14 +73,15 @@ def _test_search(
     if estimand.is_ratio:
         return missing, "A ratio has no doubly robust score. Ask for the difference."
     try:
-        cells = list(held_out_cells(question))
+        cells = held_out_cells(question)
     except ValueError as error:
         return missing, str(error)
-    p_values = []
-    for cell in cells:
+
+    def by_leaf(cell: Cell) -> Cell:
         in_leaf = np.empty(len(cell.patients))
         for own in cell.folds():
             for _, members in search(cell.patients[own], cell.predicted[own]):
                 in_leaf[own[members]] = cell.predicted[own[members]].mean()
-        p_values.append(replace(cell, predicted=in_leaf).p_value())
-    return np.array(p_values), ""
+        return replace(cell, predicted=in_leaf)
+
+    return np.array([Cells(list(map(by_leaf, own.each))).p_value() for own in cells]), ""

@@ -6,31 +6,39 @@ Saved studies name this module, so it must not move.
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from itertools import starmap
+from operator import iadd
 from pathlib import Path
 from threading import Lock
 from typing import Any, Self, Unpack
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _inputs as inputs
-from .._base import SavedEstimator
+from .._base import SavedEstimator, concordance_of
 from .._inputs.columns import check_same_columns, feature_names
-from .._utils.arguments import check_between, check_count, check_run_settings, check_times
+from .._utils.arguments import (
+    check_between,
+    check_choice,
+    check_count,
+    check_run_settings,
+    check_times,
+)
 from .._utils.parallel import Verbose
 from .._utils.seeds import draw_seed
 from .._utils.types import Floats
 from .._utils.warnings import each_warning_once, silenced
 from ..exceptions import OverlapWarning
-from ..probit import MultinomialProbitBART
 from ._checks.balance import check_balance
-from ._checks.fit import check_fit, warn_of_misfit
+from ._checks.fit import check_fit
 from ._checks.heterogeneity import check_heterogeneity
 from ._checks.methods import compare_methods
 from ._checks.placebo import check_placebo
@@ -40,9 +48,11 @@ from ._curves import mean_curves
 from ._designs import Design, Layout, choose_design, load_design
 from ._effects import arm_outcomes, average_effects, chances_of_best, individual_effects
 from ._estimand import Estimand
-from ._models import OutcomeModel, fit_propensity_model, preparation, reach
-from ._models.column_checks import encode_before_fit, refuse_lost_columns
+from ._fitting import Fitting, fit_propensity_models
+from ._imputation import Imputer
+from ._models import OutcomeModel, preparation, reach
 from ._overview import Overview, Request, write_report
+from ._pooling import ImputedCohort
 from ._population import RowArguments, groups_of, sharing_passes
 from ._question import ask, takes_rows
 from ._sensitivity.adjustment import RefitPlan, adjusted_effects
@@ -97,6 +107,13 @@ class CausalSurvivalEffect(SavedEstimator):
     grace_period : float, default=None
         Compare the strategies "start this treatment within so long" and "start none within it",
         among everyone at time zero. The model is fitted to a clone of each patient for each.
+    missing : {"route", "impute"}, default="route"
+        With "route", the trees learn a side for missing covariates. That is right if whoever chose
+        the treatment did not know them either. If only the records lack them, use "impute". It
+        fills the gaps several times, fits both models to each table, and pools the draws.
+    n_imputations : int, default=10
+        The number of completed tables. The default models share their draws out between them, in
+        shorter chains. `outcome_params`, or a model that you pass, sets the chains of each table.
     outcome_model : estimator, default=None
         A `RandomInterceptAFTBART` or a `CompetingRisksAFTBART`, or a Pipeline or search that ends
         in one, to use in place of the default. The default learns the shape of each arm's curve
@@ -112,7 +129,8 @@ class CausalSurvivalEffect(SavedEstimator):
     categorical_features : list of str or int, or boolean mask, default=None
         Columns of numbers to treat as unordered levels. It reaches both models.
     n_jobs : int, default=None
-        For refits, and for a model that leaves its own as None. It never changes the result.
+        For refits, imputations, and a model that leaves its own as None. It never changes the
+        result.
     random_state : int, Generator, RandomState or None, default=None
         For sensitivity analyses and bootstraps. A model that leaves its own as None gets a
         separate stream from it.
@@ -124,8 +142,11 @@ class CausalSurvivalEffect(SavedEstimator):
     outcome_model_ : estimator
         The fitted clone of `outcome_model`. If `y` has several causes, a `CompetingRisksAFTBART`
         stands in the place of the `RandomInterceptAFTBART`, with a copy of it for each.
+    outcome_models_ : list of estimators
+        One for each completed table. ``outcome_model_`` is the first, and usually the only one.
     propensity_model_ : classifier
-        The fitted clone of `propensity_model`. Reading it fits it, if nothing has yet.
+        The fitted clone of `propensity_model`, or that of the first completed table. Reading it
+        fits it, if nothing has yet.
     treatments_ : ndarray
         The arms: in a categorical column's own order, or else sorted.
     n_features_in_ : int
@@ -156,6 +177,9 @@ class CausalSurvivalEffect(SavedEstimator):
     _unused: tuple[int, ...]
     _seed: int
     _propensity_model: Any
+    _other_outcome_models: list[Any]
+    _other_propensity_models: list[Any]
+    _imputer: dict[str, Any] | None
     _propensity_is_fitted: bool
     _fit_warnings: list[tuple[str, str]]
 
@@ -167,6 +191,8 @@ class CausalSurvivalEffect(SavedEstimator):
         treatment_time: Any = None,
         landmark: float | None = None,
         grace_period: float | None = None,
+        missing: str = "route",
+        n_imputations: int = 10,
         outcome_model: Any = None,
         outcome_params: Mapping[str, Any] | None = None,
         propensity_model: Any = None,
@@ -180,6 +206,8 @@ class CausalSurvivalEffect(SavedEstimator):
         self.treatment_time = treatment_time
         self.landmark = landmark
         self.grace_period = grace_period
+        self.missing = missing
+        self.n_imputations = n_imputations
         self.outcome_model = outcome_model
         self.outcome_params = outcome_params
         self.propensity_model = propensity_model
@@ -240,6 +268,8 @@ class CausalSurvivalEffect(SavedEstimator):
         self
         """
         check_run_settings(self.n_jobs, self.verbose)
+        check_choice("missing", self.missing, ["route", "impute"])
+        check_count("n_imputations", self.n_imputations, minimum=2)
         inherited = preparation.Inherited(self.n_jobs, draw_seed(self.random_state), self.verbose)
         design = choose_design(self.treatment_time, self.landmark, self.grace_period)
         with each_warning_once() as seen:
@@ -260,11 +290,14 @@ class CausalSurvivalEffect(SavedEstimator):
             patients = layout.patients(given)
             patients.warn_of_tiny_arms()
             columns = replace(columns, frame=patients.frame)
-            outcome, propensity, training = self._fit_to(patients, layout, data, columns, inherited)
+            fitting = Fitting(self, patients, layout, data, columns, inherited)
+            (outcome, *others), propensity, training = fitting.run()
 
         names = feature_names(list(frame.columns))
         fitted = {
             "outcome_model_": outcome,
+            "_other_outcome_models": others,
+            "_imputer": training.imputer.saved() if isinstance(training, ImputedCohort) else None,
             "treatments_": labels.to_numpy(),
             "n_features_in_": frame.shape[1],
             **({} if names is None else {"feature_names_in_": names}),
@@ -276,6 +309,7 @@ class CausalSurvivalEffect(SavedEstimator):
             "_unused": training.unused,
             "_seed": inherited.random_state,
             "_propensity_model": propensity,
+            "_other_propensity_models": [],
             "_propensity_is_fitted": False,
             "_fit_warnings": _as_text(seen),
         }
@@ -285,47 +319,13 @@ class CausalSurvivalEffect(SavedEstimator):
             _TRAINING[self] = training, layout
         return self
 
-    def _fit_to(
-        self,
-        patients: Table,
-        layout: Layout,
-        data: inputs.Training,
-        columns: preparation.Columns,
-        inherited: preparation.Inherited,
-    ) -> tuple[Any, Any, Cohort]:
-        """Return the fitted outcome model, the unfitted propensity model, and the encoded rows."""
-        design, arms, chances = layout.design, patients.arms.labels, self.propensity_model
-        X, y = layout.to_fit(patients, data.y)
-        params = layout.for_each_row(data.params)
-        hidden = () if design.start_column is None else (design.start_column,)
-        place = [j for j in range(columns.frame.shape[1]) if j not in hidden].index
-        columns, treatment = columns.without(hidden), place(patients.treatment)
-        given = self.outcome_model, self.outcome_params
-        outcome = preparation.prepare_outcome_model(
-            *given, columns, treatment, layout.target, inherited
-        )
-        preparation.refuse_offset(outcome, params)
-        if layout.followed is not layout.given:
-            preparation.refuse_frozen(outcome)
-        prepare = partial(preparation.prepare_propensity_model, chances, outcome, columns)
-        propensity = prepare([treatment], arms, inherited)
-        tables = map(design.visible, patients.under_each_arm())
-        if not params and (versions := encode_before_fit(outcome, X, y, tables)):
-            refuse_lost_columns(versions, arms, patients.clusters)
-        outcome.fit(X, y, **params)
-        training = Cohort.of(patients, OutcomeModel(outcome, design), self.n_jobs, hidden)
-        refuse_lost_columns(training.versions, arms, training.clusters)
-        # Any other propensity model than riaft's own chooses its columns itself.
-        is_own = isinstance(chances, MultinomialProbitBART | None)
-        if is_own and (dropped := training.dropped_columns(None if chances else layout.target)):
-            training = replace(training, unused=(*hidden, *dropped))
-            propensity = prepare([treatment, *map(place, dropped)], arms, inherited)
-        warn_of_misfit(training.followed(layout), layout)
-        return outcome, propensity, training
-
     @property
     def propensity_model_(self) -> Any:
-        return self._study().propensity_model()
+        return self._study().propensity_models()[0]
+
+    @property
+    def outcome_models_(self) -> list[Any]:
+        return [self.outcome_model_, *self._other_outcome_models]
 
     def predict(self, X: Any) -> Floats:
         """Predict risk scores under the arms in `X`: higher means an earlier event.
@@ -338,8 +338,7 @@ class CausalSurvivalEffect(SavedEstimator):
         -------
         ndarray of shape (n_samples,)
         """
-        model, arrived = self._reach(X)
-        return model.predict(arrived)
+        return self._mean(X, lambda model, rows: model.predict(rows))
 
     def predict_survival(self, X: Any, times: ArrayLike) -> Floats:
         """Predict the chance of surviving past each time, under the arms in `X`.
@@ -353,8 +352,9 @@ class CausalSurvivalEffect(SavedEstimator):
         -------
         ndarray of shape (n_samples, n_times)
         """
-        model, arrived = self._reach(X)
-        return model.predict_survival(arrived, self._on_model_clock(times))
+        return self._mean(
+            X, lambda model, rows: model.predict_survival(rows, self._on_model_clock(times))
+        )
 
     def predict_cumulative_incidence(self, X: Any, times: ArrayLike) -> Floats:
         """Predict the chance of each competing cause by each time, under the arms in `X`.
@@ -370,11 +370,13 @@ class CausalSurvivalEffect(SavedEstimator):
             The causes are in the order of the outcome model's ``causes_``. With one kind of event
             there is one cause.
         """
-        model, arrived = self._reach(X)
-        times = self._on_model_clock(times)
-        if hasattr(model, "predict_cumulative_incidence"):
-            return model.predict_cumulative_incidence(arrived, times)
-        return 1 - model.predict_survival(arrived, times)[:, None]
+
+        def risks(model: Any, rows: Any) -> Floats:
+            if hasattr(model, "predict_cumulative_incidence"):
+                return model.predict_cumulative_incidence(rows, self._on_model_clock(times))
+            return 1 - model.predict_survival(rows, self._on_model_clock(times))[:, None]
+
+        return self._mean(X, risks)
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """Return the outcome model's concordance, on the rows that the study would fit.
@@ -389,8 +391,11 @@ class CausalSurvivalEffect(SavedEstimator):
         -------
         float
         """
-        X, y, sample_weight = self._rows_to_score(X, y, sample_weight)
-        model, arrived = reach(self.outcome_model_, X)
+        fits, y, sample_weight = self._rows_to_score(X, y, sample_weight)
+        if fits[1:]:
+            risks = np.mean([model.predict(rows) for model, rows in starmap(reach, fits)], axis=0)
+            return concordance_of(risks, y, sample_weight, competing=True)
+        model, arrived = reach(*fits[0])
         return model.score(arrived, y, sample_weight)
 
     @takes_rows
@@ -646,7 +651,7 @@ class CausalSurvivalEffect(SavedEstimator):
         return Overlap(
             pd.DataFrame(chances.mean, training.index, study.arms.labels, copy=True),
             pd.Series(self.treatments_[training.received], training.index, name="received"),
-            population=study.layout.words,
+            population=study.words,
             convergence=chances.convergence,
         )
 
@@ -671,7 +676,9 @@ class CausalSurvivalEffect(SavedEstimator):
         by = study.layout.for_each_patient(by)
         groups = None if by is None else groups_of(by, study.training)
         check = check_fit(study.followed, study.layout, groups)
-        return replace(check, population=study.layout.fit_words)
+        return replace(
+            check, population=f"{study.layout.fit_words} {study.training.gap_words}".strip()
+        )
 
     @takes_rows
     def check_placebo(
@@ -998,48 +1005,72 @@ class CausalSurvivalEffect(SavedEstimator):
             (training, layout), fitted = _TRAINING.get(self, (None, None)), self.outcome_model_
             if not (training and layout and training.is_for(fitted, self.n_jobs)):
                 design, table = load_design(self._design), self._table(self._X)
-                layout, model = design.lay_out(table, self._target), OutcomeModel(fitted, design)
-                training = Cohort.of(layout.patients(table), model, self.n_jobs, self._unused)
+                layout = design.lay_out(table, self._target)
+                models = [OutcomeModel(own, design) for own in self.outcome_models_]
+                patients, rest = layout.patients(table), (self.n_jobs, self._unused)
+                if self._imputer is None:
+                    training = Cohort.of(patients, models[0], *rest)
+                else:
+                    imputer = Imputer(patients, layout, **self._imputer)
+                    training = ImputedCohort.pool(imputer, models, *rest)
                 _TRAINING[self] = training, layout
-            given, is_fitted = self._propensity_model, self._propensity_is_fitted
+            given = [self._propensity_model, *self._other_propensity_models]
+            is_fitted = self._propensity_is_fitted
 
-            def propensity_model() -> Any:
-                fit = partial(self._fit_chances, given, training)
-                return given if is_fitted else training.keep("propensity model", fit)
+            def propensity_models() -> list[Any]:
+                fit = partial(self._fit_chances, given[0], training)
+                return given if is_fitted else training.keep("propensity models", fit)
 
-            return Study(training, layout, self._seed, self.verbose, propensity_model, given)
+            return Study(training, layout, self._seed, self.verbose, propensity_models, given[0])
 
-    def _fit_chances(self, given: Any, rows: Cohort) -> Any:
+    def _fit_chances(self, given: Any, rows: Cohort) -> list[Any]:
         with each_warning_once() as seen:
-            model = fit_propensity_model(given, rows.covariates, rows.arms.labels, rows.received)
+            models = fit_propensity_models(given, rows, self.verbose)
         with _PUBLISHING:
             # Meanwhile another thread may have fitted the study to other data.
             if self._propensity_model is given:
-                self._propensity_model, self._propensity_is_fitted = model, True
+                self._propensity_model, *self._other_propensity_models = models
+                self._propensity_is_fitted = True
                 self._fit_warnings = self._fit_warnings + _as_text(seen)
-        return model
+        return models
 
     def _table(self, X: Any) -> Table:
         return Table(X, self._treatment, self._cluster, Arms.of(self.treatments_))
 
-    def _reach(self, X: Any) -> tuple[Any, Any]:
+    def _mean(self, X: Any, predict: Callable[[Any, Any], Floats]) -> Floats:
+        """Over the fits, of a prediction from the final model and `X` as it arrives there."""
         check_is_fitted(self)
-        design = load_design(self._design)
-        if design.start_column is not None and inputs.as_frame(X).shape[1] == self.n_features_in_:
-            X = design.visible(X)
-        return reach(self.outcome_model_, X)
+        design, models = load_design(self._design), self.outcome_models_
+        with each_warning_once():
+            tables = self._completed(X)
+            has_start = design.start_column is not None
+            if has_start and inputs.as_frame(tables[0]).shape[1] == self.n_features_in_:
+                tables = list(map(design.visible, tables))
+            each = starmap(predict, map(reach, models, tables))
+            return reduce(iadd, each) / len(models) if models[1:] else next(each)
+
+    def _completed(self, X: Any) -> list[Any]:
+        """Other rows, as each fit takes them."""
+        if self._imputer is None:
+            return [X]
+        if X is None:
+            inputs.as_frame(X)
+        return [fit.X for fit in self._study().training.other(X).fits]
 
     def _on_model_clock(self, times: ArrayLike) -> Floats:
         return (check_times(times) - load_design(self._design).origin).clip(0)
 
-    def _rows_to_score(self, X: Any, y: Any, weights: Any) -> tuple[Any, Any, Any]:
-        """Held-out patients, as the outcome model would be given them."""
+    def _rows_to_score(self, X: Any, y: Any, weights: Any) -> tuple[list[Any], Any, Any]:
+        """Held-out patients: each outcome model with the X that it would be given, then y and the
+        weights."""
         check_is_fitted(self)
-        if load_design(self._design) == Design():
-            return X, y, weights
+        if load_design(self._design) == Design() and self._imputer is None:
+            return [(self.outcome_model_, X)], y, weights
         data = inputs.check_training(X, y, {"weights": weights})
         layout, patients = self._lay_out(data)
-        return *layout.to_fit(patients, data.y), layout.for_each_row(data.params)["weights"]
+        rows = [layout.to_fit(replace(patients, X=X), data.y) for X in self._completed(patients.X)]
+        fits = [(model, X) for model, (X, _) in zip(self.outcome_models_, rows, strict=True)]
+        return fits, rows[0][1], layout.for_each_row(data.params)["weights"]
 
     def _held_out(self, X: Any, y: Any) -> Study:
         """The present fit, with other patients and their outcomes in the place of its own."""

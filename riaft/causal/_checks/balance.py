@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -117,16 +119,54 @@ def check_balance(study: Study, chosen: RowArguments) -> Balance:
     if chosen.get("population", "sample") != "sample":
         raise ValueError("balance gives no intervals, so population has none to widen.")
     population = Population.choose(study, **chosen)
-    training, labels = study.training, study.arms.labels
-    is_in = population.grouping(range(len(labels))) >= 0
+    is_in = population.grouping(range(len(study.arms))) >= 0
     if not is_in.any():
         raise ValueError(
             "No row has support for every arm, so there is no population to weight to."
         )
+    study.propensities()
+    recorded = covariate_terms(study) if study.fits[1:] else None
+    each = [_compare(fit, population, is_in, recorded) for fit in study.fits]
+    by_arm, differences, effective, is_capped = zip(*each, strict=True)
+    arms = pd.Index(study.arms.labels, name="treatment")
+    return Balance(
+        _mean(by_arm, ["mean", "sd", "weighted_mean"]),
+        _mean(differences, ["before", "after"]),
+        pd.Series(np.mean(effective, axis=0), arms, name="effective_patients"),
+        population=f"Each arm is weighted to stand for {population.whom}. {study.words}".strip(),
+        **shares_floored(study, np.mean(is_capped, axis=0)),
+    )
+
+
+def _mean(tables: Sequence[pd.DataFrame], figures: list[str]) -> pd.DataFrame:
+    means = np.mean([table[figures].to_numpy(float) for table in tables], axis=0)
+    return tables[0].assign(**dict(zip(figures, means.T, strict=True)))
+
+
+def _completed(study: Study, recorded: list[Term]) -> Iterator[Term]:
+    """The recorded table's terms with one fit's values, so that all fits have the same lines."""
+    frame = dates_as_years(study.training.measured)
+    for name, group in groupby(recorded, lambda term: term.covariate):
+        column, terms = frame[name], list(group)
+        if column.isna().any() or not terms[0].missing.any():
+            yield from terms
+            continue
+        # The last line is that of the gaps. Any value stands in the line of a row that recorded it.
+        codes, known = factorize(column)[1], np.flatnonzero(~terms[0].missing)
+        example = np.empty(codes.max() + 1, np.intp)
+        example[codes[known]] = known
+        yield from (term._replace(values=term.values[example[codes]]) for term in terms[:-1])
+
+
+def _compare(
+    study: Study, population: Population, is_in: NDArray[np.bool_], recorded: list[Term] | None
+) -> tuple[pd.DataFrame, pd.DataFrame, list[float], Floats]:
+    """Of one fit: the arms, their differences, their effective sizes, and the capped weights."""
+    training, labels = study.training, study.arms.labels
     weights, is_capped = arm_weights(study, population, is_in)
     members = [np.flatnonzero(training.received == arm) for arm in range(len(labels))]
     described, differences = [], []
-    for term in covariate_terms(study):
+    for term in covariate_terms(study) if recorded is None else _completed(study, recorded):
         before, sd, after = np.transpose(
             [_moments(term.values[rows], weights[rows]) for rows in members]
         )
@@ -144,14 +184,7 @@ def check_balance(study: Study, chosen: RowArguments) -> Balance:
     effective = [
         weights[rows].sum() ** 2 / max((weights[rows] ** 2).sum(), 1e-300) for rows in members
     ]
-    words = f"Each arm is weighted to stand for {population.whom}. {study.layout.words}"
-    return Balance(
-        by_arm,
-        _frame(differences, ["reference", "before", "after"]),
-        pd.Series(effective, pd.Index(labels, name="treatment"), name="effective_patients"),
-        population=words.strip(),
-        **shares_floored(study, is_capped),
-    )
+    return by_arm, _frame(differences, ["reference", "before", "after"]), effective, is_capped
 
 
 def _frame(rows: list[tuple[Any, ...]], columns: list[str]) -> pd.DataFrame:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -52,10 +54,6 @@ class Cell:
         slope = float(lever @ y)
         return slope, *self._error(lever * (y - slope * x), slice(None))
 
-    def p_value(self) -> float:
-        slope, error, freedom = self.slope()
-        return float(stats.t.sf(slope / error, freedom)) if error > 0 else np.nan
-
     def fifths(self) -> Iterator[tuple[int, int, float, float, float, int]]:
         """Each fifth's number, size and mean prediction, then its mean score as in `slope`."""
         ranks = pd.Series(self.predicted).groupby(self.fold).rank(pct=True).to_numpy()
@@ -73,8 +71,44 @@ class Cell:
         return (math.sqrt(sums @ sums * len(sums) / freedom) if freedom else np.nan), freedom
 
 
-def held_out_cells(question: Question) -> Iterator[Cell]:
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One row's cell in each fit. Their figures are pooled by Rubin's rules."""
+
+    each: Sequence[Cell]
+
+    def slope(self) -> tuple[float, float, float]:
+        return _pooled([cell.slope() for cell in self.each])
+
+    def p_value(self) -> float:
+        slope, error, freedom = self.slope()
+        return float(stats.t.sf(slope / error, freedom)) if error > 0 else np.nan
+
+    def fifths(self) -> Iterator[tuple[int, int, float, float, float, float]]:
+        every = sorted(fifth for cell in self.each for fifth in cell.fifths())
+        for fifth, group in groupby(every, itemgetter(0)):
+            own = list(group)
+            size, predicted = np.mean([row[1:3] for row in own], axis=0)
+            yield fifth, round(size), predicted, *_pooled([row[3:] for row in own])
+
+
+def _pooled(figures: Sequence[tuple[float, float, float]]) -> tuple[float, float, float]:
+    """Each is an estimate, its error and its degrees of freedom."""
+    if len(figures) == 1:
+        return figures[0]
+    estimates, errors, freedoms = np.transpose(figures)
+    within, between = np.mean(errors**2), estimates.var(ddof=1) * (1 + 1 / len(figures))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        vagueness = within**2 / freedoms.mean() + between**2 / (len(figures) - 1)
+        return estimates.mean(), np.sqrt(within + between), (within + between) ** 2 / vagueness
+
+
+def held_out_cells(question: Question) -> list[Cells]:
     """In the order of the question's table."""
+    return list(map(Cells, zip(*map(_cells, question.fits), strict=True)))
+
+
+def _cells(question: Question) -> Iterator[Cell]:
     population, held = question.population, hold_out(question.study, question.estimand)
     clusters = population.cohort.clusters if population.sampled == "clusters" else None
     units = np.arange(len(held.fold)) if clusters is None else clusters.astype(np.intp)
@@ -93,10 +127,10 @@ def held_out_cells(question: Question) -> Iterator[Cell]:
 
 
 def check_heterogeneity(question: Question) -> HeterogeneityCheck:
-    cells, table = list(held_out_cells(question)), question.table()
+    cells, table = held_out_cells(question), question.table()
     errors = ["se", "freedom"]
     slopes = pd.DataFrame(
-        [(len(cell.patients), *cell.slope(), cell.p_value()) for cell in cells],
+        [(len(cell.each[0].patients), *cell.slope(), cell.p_value()) for cell in cells],
         columns=["n", "slope", *errors, "p_value"],
     )
     fifths = pd.DataFrame(

@@ -25,8 +25,30 @@ _FEWEST_WITHOUT_EVENTS = 100
 
 
 def compare_methods(question: Question) -> MethodComparison:
+    fits = question.fits
+    if not question.study.layout.has_clones:
+        question.study.propensities()
+    # The fits share the resamples out between them.
+    size = -(-_DRAWS // len(fits))
+    each = [_by_others(_OtherMethods(fit, size, j * size), fit) for j, fit in enumerate(fits)]
+    by_fit, unfollowed, is_capped = zip(*each, strict=True)
+    draws = {method: np.vstack([own[method] for own in by_fit]) for method in by_fit[0]}
+    model = question.draws()
+    return MethodComparison(
+        draws | {"model": model},
+        question.table(),
+        float(np.mean(unfollowed)),
+        **shares_floored(question.study, np.mean(is_capped, axis=0)),
+        **question.record(model, *map(centres, draws.values())),
+    )
+
+
+def _by_others(
+    others: _OtherMethods, question: Question
+) -> tuple[dict[str, Floats], float, Floats]:
+    """For one fit: each method's draws, the share who are hardly followed, and who was capped."""
     study, estimand, population = question.study, question.estimand, question.population
-    others, effects = _OtherMethods(question), []
+    effects = []
     adjust = others.by_clones if study.layout.has_clones else others.by_propensities
     is_capped = np.full(len(study.training), np.nan)
     for group, (a, b), is_in in question.cells():
@@ -42,14 +64,10 @@ def compare_methods(question: Question) -> MethodComparison:
             # With no event in an arm, or a correction that passes zero, a ratio has no interval.
             figures = np.where((figures <= 0).any(axis=1, keepdims=True), np.nan, figures)
         effects.append(estimand.contrast(figures[:, :, a], figures[:, :, b]))
-    draws, model = np.stack(effects, axis=3).reshape(len(figures), _DRAWS, -1), question.draws()
-    return MethodComparison(
-        dict(zip(["crude", *adjusted, "model"], [*draws, model], strict=True)),
-        question.table(),
-        others.share_unfollowed(population.counted(question.comparisons).sum(axis=0) > 0),
-        **shares_floored(study, is_capped),
-        **question.record(model, *map(centres, draws)),
-    )
+    draws = np.stack(effects, axis=3).reshape(len(figures), others.n_draws, -1)
+    is_counted = population.counted(question.comparisons).sum(axis=0) > 0
+    by_method = dict(zip(["crude", *adjusted], draws, strict=True))
+    return by_method, others.share_unfollowed(is_counted), is_capped
 
 
 class _OtherMethods:
@@ -59,13 +77,16 @@ class _OtherMethods:
     patients, or of their clusters. They are NaN for an arm that gives too little to resample.
     """
 
-    def __init__(self, question: Question) -> None:
+    def __init__(self, question: Question, n_draws: int, first_draw: int) -> None:
         study, estimand, training = question.study, question.estimand, question.study.training
         self.study, self.estimand, self.horizons = study, estimand, estimand.horizons
         self.members = [np.flatnonzero(training.received == a) for a in range(len(study.arms))]
         self.follow_up = FollowUp.of(study.target)
         of_patients = Bootstrap.of(np.arange(len(training)), study.seed)
-        self.bootstrap = question.population.rows.bootstrap or of_patients
+        self.bootstrap = replace(
+            question.population.rows.bootstrap or of_patients, first=first_draw
+        )
+        self.n_draws = n_draws
         self.population, self.scoring = question.population, Scoring(study, estimand)
 
     def by_propensities(self, is_in: NDArray[np.bool_]) -> tuple[dict[str, Floats], Floats]:
@@ -102,7 +123,7 @@ class _OtherMethods:
         return self._from_spells(arms, weights)
 
     def _from_spells(self, arms: list[Spells], wanted: Floats) -> Floats:
-        losses = np.full((_DRAWS, len(arms), len(self.horizons)), np.nan)
+        losses = np.full((self.n_draws, len(arms), len(self.horizons)), np.nan)
         for arm, spells in enumerate(arms):
             size, is_used = np.count_nonzero(wanted[self.members[arm]]), spells.weights > 0
             if size < FEWEST_PATIENTS:
@@ -111,7 +132,7 @@ class _OtherMethods:
             rows, place = np.unique(spells.patient[is_used], return_inverse=True)
             sets = RiskSets(own)
             worth = self.scoring.worth(sets.times[:, None], self.horizons)
-            for draws in chunks(np.arange(_DRAWS), len(place)):
+            for draws in chunks(np.arange(self.n_draws), len(place)):
                 resampled = self.bootstrap.weights(draws, rows).T[place] * weights
                 risk = sets.risk(resampled, self.estimand.cause_index)
                 losses[draws, arm] = np.diff(risk, axis=0, prepend=0).T @ worth
@@ -131,7 +152,9 @@ class _OtherMethods:
             return weighted * np.nan
         whole = Counterfactuals.of(self.study.training)
         # Posterior draws repeat if there are too few.
-        rows = replace(whole, posterior=whole.posterior.spaced(_DRAWS), bootstrap=self.bootstrap)
+        rows = replace(
+            whole, posterior=whole.posterior.spaced(self.n_draws), bootstrap=self.bootstrap
+        )
         figures = replace(rows, weights=wanted).take(wanted > 0).means(self.estimand)
         figures = self.estimand.figures(figures)
         for arm, members in enumerate(self.members):
@@ -141,7 +164,7 @@ class _OtherMethods:
             corrected = self.scoring.corrected(arm, whole.take(members), weights[members])
             own = replace(rows, weights=weights).under(arm).take(members)
             fitted = self.estimand.figures(own.means(self.estimand))[:, 0]
-            for draws in chunks(np.arange(_DRAWS), len(members)):
+            for draws in chunks(np.arange(self.n_draws), len(members)):
                 resampled = self.bootstrap.weights(draws, members) * weights[members]
                 seen = resampled @ corrected / resampled.sum(axis=1, keepdims=True)
                 figures[draws, arm] += seen - fitted[draws]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -22,9 +23,11 @@ _MOST_TRIES = 100
 
 def check_placebo(question: Question, n_repeats: int) -> PlaceboCheck:
     study, table = question.study, question.table()
-    chances = study.propensities().mean
+    study.propensities()
+    # Averaged over completed tables, the chances would know the outcome. One table's do not.
+    chances = cycle(fit.propensities().mean for fit in study.fits)
     seeds = seed_sequence(study.seed, "placebo").spawn(n_repeats)
-    jobs = [_assign(chances, np.random.default_rng(seed)) for seed in seeds]
+    jobs = [_assign(next(chances), np.random.default_rng(seed)) for seed in seeds]
     # Each fit runs its chains in parallel itself.
     each = run_jobs(
         _effects, question, jobs, steps_per_job=1, n_jobs=1, verbose=study.verbose, label="Placebos"
@@ -53,9 +56,9 @@ def _assign(chances: Floats, generator: np.random.Generator) -> Positions:
 def _effects(question: Question, arms: Positions, monitor: Monitor) -> Floats:
     """A made-up treatment starts when the comparison does, so nobody needs a clone."""
     study, layout = question.study, question.study.layout
+    everyone, target = np.arange(len(arms)), layout.target
     made_up = replace(
-        layout, patient=np.arange(len(arms)), arm=arms, followed=layout.target, starts=None
+        layout, started=arms, patient=everyone, arm=arms, followed=target, starts=None
     )
     with silenced(DataWarning):
-        model = study.model.fitted_to(*made_up.to_fit(study.training))
-        return question.through(model).draws()
+        return question.through(study.training.fitted_again(made_up)).draws()

@@ -56,7 +56,10 @@ class Patients:
         """Those of each cause, by arm. With many events, prognosis may change between periods."""
         causes = map(self.target.for_cause, range(max(len(self.target.causes), 1)))
         periods = (period for cause in causes for period in _periods(cause))
-        return [Hazard(CoxRows.of(period, self.arms)) for period in periods]
+        return list(map(self.hazard, periods))
+
+    def hazard(self, target: Target) -> Hazard:
+        return Hazard(CoxRows.of(target, self.arms))
 
     @cached_property
     def ranked(self) -> list[int]:

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ..._inputs import Encoder
-from ..._inputs.covariates import dates_as_years
 from ..._utils.types import Floats
 
 Levels = NDArray[np.int8]
@@ -21,7 +20,7 @@ Levels = NDArray[np.int8]
 _STEP, _FURTHEST = 0.2, 2.9
 _MOST_LEVELS = 12
 # Where a number's effect may bend, and the prior sd of its slope and of each bend.
-_KNOTS, _SCALES = (0.0, -0.9, 0.9), np.array([1.0, 0.3, 0.15, 0.15])
+_KNOTS, _SCALES = (0.0, -0.9, 0.9), np.array([1.0, 0.6, 0.2, 0.2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,5 +100,5 @@ class Coding:
 
 
 def _readable(frame: pd.DataFrame, positions: list[int]) -> pd.DataFrame:
-    own = dates_as_years(frame.iloc[:, positions])
+    own = frame.iloc[:, positions]
     return own.set_axis([str(label) for label in own.columns], axis=1)

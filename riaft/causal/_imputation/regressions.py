@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.special import expit, log_expit, ndtr, ndtri
 
 from ..._sampling.cox import CoxRows
@@ -22,6 +21,7 @@ from .coding import Column, Levels
 # From the rows' linear predictors, the slope and the curvature of their log likelihoods.
 Family = Callable[[Floats], tuple[Floats, Floats]]
 
+ARD = 0
 _MOST_STEPS, _SMALL_STEP = 12, 0.2
 # An ordered column with more levels than this is taken as a rounded normal score.
 _FEW_LEVELS = 6
@@ -35,28 +35,38 @@ class Regression:
         self.generator, self.coefficients = generator, np.zeros(0)
         self.intercepts = np.zeros(n_clusters + 1)
         self._mode, self._intercept_modes = np.zeros(0), np.zeros(n_clusters + 1)
+        self._moved = np.inf
 
     def predict(self, terms: Floats, cluster: NDArray[np.int32]) -> Floats:
         return terms @ self.coefficients + self.intercepts[cluster]
 
     def draw(self, terms: Floats, cluster: NDArray[np.int32], family: Family) -> None:
-        mode = self._mode if len(self._mode) else np.zeros(terms.shape[1])
-        fitted = terms @ mode
+        if not len(self._mode):
+            self._mode, self._precision = np.zeros(terms.shape[1]), np.ones(terms.shape[1])
+        mode, fitted = self._mode, terms @ self._mode
         for _ in range(_MOST_STEPS):
             slope, curvature = family(fitted + self._intercept_modes[cluster])
-            weighted = terms * np.sqrt(curvature)[:, None]
-            factor = cholesky(weighted.T @ weighted + np.eye(len(mode)), check_finite=False)
-            step = cho_solve((factor, False), slope @ terms - mode, check_finite=False)
+            total = max(curvature.sum(), 1e-9)
+            if self._moved > _SMALL_STEP:
+                weighted = terms * np.sqrt(curvature)[:, None]
+                self._information, self._moved = weighted.T @ weighted / total, 0.0
+            information = self._information * total + np.diag(self._precision)
+            root = np.linalg.inv(np.linalg.cholesky(information))
+            step = root.T @ (root @ (slope @ terms - self._precision * mode))
             change = terms @ step
             size = max(np.sqrt(np.mean(change**2)), abs(change).max() / 5)
             mode, fitted = mode + step / max(size, 1), fitted + change / max(size, 1)
+            self._moved += size**2 / _SMALL_STEP
             if len(self.intercepts) > 1:
-                self._draw_intercepts(cluster, *family(fitted + self._intercept_modes[cluster]))
+                slope = slope - curvature * change / max(size, 1)
+                self._draw_intercepts(cluster, slope, curvature)
             if size < _SMALL_STEP:
                 break
-        noise = solve_triangular(factor, self.generator.normal(size=len(mode)), check_finite=False)
         # Rounding hides the last digits, which depend on how many threads BLAS used.
-        self._mode, self.coefficients = mode.round(6), (mode + noise).round(6)
+        self._mode = mode.round(6)
+        self.coefficients = (mode + self.generator.normal(size=len(mode)) @ root).round(6)
+        if ARD:
+            self._precision = (2 / (ARD + mode**2 + np.sum(root**2, axis=0))).round(6)
 
     def _draw_intercepts(
         self, cluster: NDArray[np.int32], slope: Floats, curvature: Floats

@@ -15,9 +15,9 @@ WORST_R_HAT = 1.05
 HOPELESS_R_HAT = 1.2
 
 
-def check_convergence(draws: Floats, n_chains: int) -> pd.DataFrame:
+def check_convergence(draws: Floats, n_chains: int, n_fits: int = 1) -> pd.DataFrame:
     """Return R-hat and the effective sample size of each column of the outcome model's draws."""
-    figures = convergence(draws, n_chains)
+    figures = convergence(draws, n_chains, n_fits)
     model = "outcome model (outcome_params sets them on the default)"
     warn_of_disagreement(figures["r_hat"], len(draws) / n_chains, "figures", model)
     return figures

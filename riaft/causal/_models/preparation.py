@@ -42,6 +42,24 @@ def default_outcome_model(treatment: Any, n_rows: int, has_cluster: bool) -> Ran
     )
 
 
+def chains_for(n_fits: int) -> dict[str, Any]:
+    """The default outcome model's, where several fits share a study's thousand draws."""
+    return {"n_chains": 2, "n_draws": max(-(-500 // n_fits), 25)}
+
+
+def for_each_fit(model: Any, n_fits: int) -> list[Any]:
+    """Copies that draw their own random numbers, and leave the progress bar to the caller."""
+    if n_fits == 1:
+        return [model]
+    copies = [clone(model) for _ in range(n_fits)]
+    for fit, copy in enumerate(copies):
+        for route in routes(copy):
+            if isinstance(route.final, BaseBART) and not route.is_frozen:
+                (seed,) = seed_sequence(route.final.random_state, f"fit {fit}").generate_state(1)
+                route.final.set_params(random_state=int(seed), verbose=False)
+    return copies
+
+
 @dataclass(frozen=True, eq=False)
 class Columns:
     """The columns of a table that have a role, by position."""
@@ -66,6 +84,19 @@ class Columns:
 
     def declared_on(self, model: Any) -> list[int]:
         return column_positions(self.frame, model.categorical_features, "categorical_features")
+
+    def unordered(self, outcome_model: Any) -> list[int]:
+        """Those that the study declares, and those that its unfitted outcome model does."""
+        route = unwrap(outcome_model, fitted=False)
+        if not isinstance(route.final, BaseBART):
+            return self.categorical
+        if not route.steps:
+            return self.categorical + self.declared_on(route.final)
+        # Steps may move columns, so only names still point into X.
+        names = [
+            own for own in np.atleast_1d(route.final.categorical_features) if isinstance(own, str)
+        ]
+        return self.categorical + np.flatnonzero(self.frame.columns.isin(names)).tolist()
 
 
 @dataclass(frozen=True)
@@ -201,10 +232,13 @@ def prepare_propensity_model(
     hidden: Sequence[int],
     arms: Sequence[Any],
     inherited: Inherited,
+    n_fits: int = 1,
 ) -> Any:
     """`hidden` are the positions of the columns that it does not see, such as the treatment."""
     if given is None:
         given, outcome = MultinomialProbitBART(), unwrap(outcome_model, fitted=False)
+        if n_fits > 1:
+            given.set_params(n_chains=1, n_burn=500, n_draws=2 * chains_for(n_fits)["n_draws"])
         if isinstance(outcome.final, BaseBART) and not outcome.steps:
             declared = columns.declared_on(outcome.final)
             columns = replace(columns, categorical=columns.categorical + declared)
@@ -235,11 +269,11 @@ def refuse_offset(outcome_model: Any, params: Collection[str]) -> None:
         raise TypeError("CausalSurvivalEffect takes no offset: `sensitivity` builds its own.")
 
 
-def refuse_frozen(outcome_model: Any) -> None:
+def refuse_frozen(outcome_model: Any, subject: str) -> None:
     if any(route.is_frozen for route in routes(outcome_model)):
         raise ValueError(
-            "A landmark or a grace period makes its own rows to fit, so the outcome_model cannot "
-            "be frozen. Pass the model itself."
+            f"{subject} makes its own rows to fit, so the outcome_model cannot be frozen. Pass the "
+            "model itself."
         )
 
 

@@ -18,6 +18,7 @@ from ..._inputs.covariates import dates_as_years
 from ..._inputs.messages import listing
 from ..._inputs.tables import take_rows
 from ..._posterior.blocks import Draws
+from ..._posterior.pooled import fit_of
 from ..._posterior.summaries import convergence
 from ..._utils.types import Floats
 from ..._utils.warnings import silenced
@@ -116,10 +117,18 @@ class Propensities:
         """That of the mean and of the spread over rows of each arm's chance."""
         if self._posterior is None:
             return None
+        traces, n_fits = np.vstack([own._traces() for own in self._fits]), len(self._fits)
+        return convergence(traces, self._posterior.n_chains * n_fits, n_fits)[["r_hat", "ess"]]
+
+    @property
+    def _fits(self) -> Sequence[Propensities]:
+        return [self]
+
+    def _traces(self) -> Floats:
+        assert self._posterior is not None
         n_rows, draws = len(self._rows), self._posterior.all_draws
         chances = self.draws(np.arange(0, n_rows, -(-n_rows // _JUDGED_ROWS)), draws, len(draws))
-        traces = [chances.mean(axis=2, dtype=float), chances.std(axis=2, dtype=float)]
-        return convergence(np.hstack(traces), self._posterior.n_chains)
+        return np.hstack([chances.mean(axis=2, dtype=float), chances.std(axis=2, dtype=float)])
 
     def check_convergence(self) -> None:
         if self.convergence is not None:
@@ -127,3 +136,27 @@ class Propensities:
             # they are judged as leniently as short chains are.
             r_hat = self.convergence["r_hat"]
             warn_of_disagreement(r_hat, 1, "summaries of the chances", "propensity model")
+
+
+class PooledPropensities(Propensities):
+    """Those of the same patients in several completed tables. Draws run table after table."""
+
+    def __init__(self, each: Sequence[Propensities]) -> None:
+        self._each, self._posterior = each, each[0]._posterior
+
+    @cached_property
+    def mean(self) -> Floats:
+        return np.mean([own.mean for own in self._each], axis=0)
+
+    def draws(self, positions: NDArray[np.intp], which: Draws, out_of: int) -> NDArray[np.float32]:
+        """`which` must rise."""
+        fits, parts = fit_of(np.arange(out_of), out_of, len(self._each)), []
+        for fit in np.unique(fits[which]):
+            own = np.flatnonzero(fits == fit)
+            among = which[fits[which] == fit] - own[0]
+            parts.append(self._each[fit].draws(positions, among, len(own)))
+        return np.concatenate(parts)
+
+    @property
+    def _fits(self) -> Sequence[Propensities]:
+        return self._each

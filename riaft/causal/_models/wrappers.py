@@ -94,12 +94,13 @@ def reach(model: Any, X: Any) -> tuple[Any, Any]:
     return route.final, route.send(X)
 
 
-def rows_to_score(model: Any, X: Any, y: Any, weights: Any) -> tuple[Any, Any, Any, Any]:
-    """Of a study, its outcome model and the rows that its design makes. Else, all as they were."""
+def rows_to_score(model: Any, X: Any, y: Any, weights: Any) -> tuple[list[Any], Any, Any]:
+    """Each model with its X, then y and the weights. Of a study, these are its outcome models and
+    the rows that its design makes. Else, all are as they were."""
     route = _fitted_route(model)
     if not hasattr(route.final, "outcome_model_"):
-        return model, X, y, weights
-    return route.final.outcome_model_, *route.final._rows_to_score(route.send(X), y, weights)
+        return [(model, X)], y, weights
+    return route.final._rows_to_score(route.send(X), y, weights)
 
 
 def fitted_model(model: Any) -> Any:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ..._posterior.blocks import Draws
@@ -46,47 +47,76 @@ def adjusted_effects(
     question: Question, given: Any, shift: Shift, plan: RefitPlan | None
 ) -> Effects:
     """With no plan of refits, the method is the analytic one."""
-    study, population, cohort = question.study, question.population, question.population.cohort
-    for_values, for_refits = seed_sequence(study.seed, "sensitivity").spawn(2)
-    n_values = len(population.rows.posterior) if plan is None else plan.n_runs * plan.n_refits
-    confounding = Confounding.draw(given, cohort, shift.size, n_values, for_values)
-    chances, estimand = shift.propensities(question), question.estimand
-    rows = replace(population.rows, received=cohort.received)
-    groupings, n_groups = population.groupings(question.comparisons), population.n_groups
+    fits, n_pairs = question.fits, len(question.pairs)
+    streams = seed_sequence(question.study.seed, "sensitivity").spawn(2 * len(fits))
+    each = zip(fits, streams[::2], streams[1::2], strict=True)
+    shift.propensities(question)
     if plan is None:
-
-        def adjust(positions: Positions, draws: Draws, arms: list[Predictive]) -> Shifted:
-            mix = None if chances is None else chances.draws(positions, draws, n_values)
-            return map(shift.apply, arms, confounding.correction(positions, draws, mix))
-
-        means = list(rows.group_means(estimand, groupings, n_groups, adjust))
+        drawn, means = zip(*(_shifted(fit, given, shift, own) for fit, own, _ in each), strict=True)
     else:
-        in_fit = confounding
-        if cohort is not study.training:
-            in_fit = Confounding.draw(given, study.training, shift.size, n_values, for_values)
-        fitted = study.followed.as_treated, study.layout.on_model_clock
-        sizes = plan.n_runs, plan.n_refits, plan.n_reburn
-        refits, starts = study.model.refits(*fitted, *sizes, shift.cause)
-        bare = replace(rows, posterior=None, n_jobs=1)  # type: ignore[arg-type]
-        asked = None if chances else confounding
-        mixes = _offset_chances(study.training, chances, plan.n_runs)
-        seeds = for_refits.spawn(plan.n_runs)
-        whose = study.layout.arm, study.layout.patient
-        runs = run_jobs(
-            _run,
-            _Shared(refits, whose, in_fit, shift, bare, groupings, n_groups, estimand, asked),
-            list(zip(range(plan.n_runs), mixes, starts, seeds, strict=True)),
-            steps_per_job=refits.n_iterations,
-            n_jobs=rows.n_jobs,
-            verbose=study.verbose,
-            label="Refitting",
+        # The fits share the runs out between them.
+        plan = replace(plan, n_runs=-(-plan.n_runs // len(fits)))
+        drawn, shared, jobs = zip(*(_plan(*own, given, shift, plan) for own in each), strict=True)
+        means = tuple(
+            run_jobs(
+                _run,
+                shared,
+                [(fit, *job) for fit, own in enumerate(jobs) for job in own],
+                steps_per_job=shared[0].refits.n_iterations,
+                n_jobs=question.population.rows.n_jobs,
+                verbose=question.study.verbose,
+                label="Refitting",
+            )
         )
-        means = [np.concatenate(own) for own in zip(*runs, strict=True)]
-    draws = question.draws(means * (len(question.pairs) // len(means)))
-    values = confounding.table(study.arms)
-    values = values.take(values.index.repeat(len(draws) // n_values)).reset_index(drop=True)
+    pooled = [np.concatenate(own) for own in zip(*means, strict=True)]
+    draws = question.draws(pooled * (n_pairs // len(pooled)))
+    values = pd.concat([own.table(question.study.arms) for own in drawn], ignore_index=True)
+    values = values.take(values.index.repeat(len(draws) // len(values))).reset_index(drop=True)
     unadjusted = average_effects(question, centres(draws))
     return replace(unadjusted, draws=draws, confounding=values, unadjusted=unadjusted)
+
+
+def _shifted(
+    question: Question, given: Any, shift: Shift, seed: np.random.SeedSequence
+) -> tuple[Confounding, list[Floats]]:
+    """For one fit, the confounding of each draw, and each grouping's means under it."""
+    population, n_values = question.population, len(question.population.rows.posterior)
+    confounding = Confounding.draw(given, population.cohort, shift.size, n_values, seed)
+    chances = shift.propensities(question)
+
+    def adjust(positions: Positions, draws: Draws, arms: list[Predictive]) -> Shifted:
+        mix = None if chances is None else chances.draws(positions, draws, n_values)
+        return map(shift.apply, arms, confounding.correction(positions, draws, mix))
+
+    rows = replace(population.rows, received=population.cohort.received)
+    groups = population.groupings(question.comparisons), population.n_groups
+    return confounding, list(rows.group_means(question.estimand, *groups, adjust))
+
+
+def _plan(
+    question: Question,
+    for_values: np.random.SeedSequence,
+    for_refits: np.random.SeedSequence,
+    given: Any,
+    shift: Shift,
+    plan: RefitPlan,
+) -> tuple[Confounding, _Shared, list[Any]]:
+    """For one fit, the confounding of each refit, and what its runs need."""
+    study, population, cohort = question.study, question.population, question.population.cohort
+    drawing = shift.size, plan.n_runs * plan.n_refits, for_values
+    in_fit = confounding = Confounding.draw(given, cohort, *drawing)
+    if cohort is not study.training:
+        in_fit = Confounding.draw(given, study.training, *drawing)
+    fitted = study.followed.as_treated, study.layout.on_model_clock
+    refits, starts = study.model.refits(*fitted, *astuple(plan), shift.cause)
+    bare = replace(population.rows, received=cohort.received, posterior=None, n_jobs=1)  # type: ignore[arg-type]
+    chances = shift.propensities(question)
+    whose, asked = (study.layout.arm, study.layout.patient), None if chances else confounding
+    groups = population.groupings(question.comparisons), population.n_groups
+    shared = _Shared(refits, whose, in_fit, shift, bare, *groups, question.estimand, asked)
+    mixes = _offset_chances(study.training, chances, plan.n_runs)
+    jobs = zip(range(plan.n_runs), mixes, starts, for_refits.spawn(plan.n_runs), strict=True)
+    return confounding, shared, list(jobs)
 
 
 def _offset_chances(training: Cohort, chances: Propensities | None, n_runs: int) -> NDArray[Any]:
@@ -103,7 +133,7 @@ def _offset_chances(training: Cohort, chances: Propensities | None, n_runs: int)
 
 @dataclass(frozen=True, eq=False)
 class _Shared:
-    """What all runs of refits share. It goes once to each worker."""
+    """What all runs of refits of one fit share. It goes once to each worker."""
 
     refits: Refits
     whose: tuple[Positions, Positions]
@@ -121,12 +151,13 @@ class _Shared:
 
 
 def _run(
-    shared: _Shared,
-    job: tuple[int, NDArray[np.float32], Any, np.random.SeedSequence],
+    of_each_fit: tuple[_Shared, ...],
+    job: tuple[int, int, NDArray[np.float32], Any, np.random.SeedSequence],
     monitor: Monitor,
 ) -> list[Floats]:
     """Steps 4 and 5 of Algorithm 2, for one draw of the propensities: each grouping's means."""
-    run, chances, start, seed = job
+    fit, run, chances, start, seed = job
+    shared = of_each_fit[fit]
     in_fit, asked, shift = shared.in_fit, shared.asked, shared.shift
     (arm, patient), everyone = shared.whose, np.arange(len(in_fit.received))
     n_refits = len(shared.refits.schedules)

@@ -28,7 +28,7 @@ def find_benchmarks(
     full, rows, tables = question.draws(), question.population.rows, []
     if np.isnan(full).any(axis=0).all():
         raise ValueError("The effect has no estimate, so nothing can move it.")
-    without = [_without(question, positions) for positions in sets]
+    without = [np.vstack([_without(fit, positions) for fit in question.fits]) for positions in sets]
     estimate, moved = full.mean(axis=0), np.mean(without, axis=1)
     values = np.full(moved.shape, np.nan)
     for cell, (_, pair, is_in) in enumerate(question.cells()):
@@ -58,13 +58,12 @@ def check_columns(columns: Any, training: Cohort, argument: str = "columns") -> 
 def _without(question: Question, positions: list[int]) -> Floats:
     """The effects from a fit in which some columns are shuffled. That hides them from the model as
     dropping them would, and every step and setting that names them still works."""
-    study, population = question.study, question.population
+    study = question.study
     # One order for all, so that a column's figure does not depend on which others are listed.
     generator = np.random.default_rng(seed_sequence(study.seed, "benchmarks"))
     X = study.training.shuffled(positions, generator.permutation(len(study.training)))
     with silenced(DataWarning):
-        model = study.model.fitted_to(*study.layout.to_fit(replace(study.training, X=X)))
-        return question.through(model, X if population.cohort is study.training else None).draws()
+        return question.through(replace(study.training, X=X).fitted_again(study.layout)).draws()
 
 
 def _equivalent(surface: Surface, bias: float) -> float:

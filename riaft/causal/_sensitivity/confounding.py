@@ -53,7 +53,7 @@ class Shift:
             )
         model, by_sigma = study.model, unit == "sigma"
         is_linear = estimand.is_mean_log_time and not (by_sigma and model.learns_time_scale)
-        return cls(unit, model.sigma(cause) if by_sigma else 1.0, cause, is_linear)
+        return cls(unit, study.sigma(cause) if by_sigma else 1.0, cause, is_linear)
 
     @property
     def on_log_time(self) -> bool:

@@ -66,6 +66,11 @@ class Result:
                 f"Chains{whose}: R-hat at most {figures['r_hat'].max():.2f}, effective sample size "
                 f"at least {figures['ess'].min():,.0f}."
             )
+        if figures is not None and "missing_share" in figures:
+            shares = figures["missing_share"].dropna()
+            if len(shares):
+                up_to = "up to " * (len(shares) > 1)
+                sentences.append(f"Missing values cause {up_to}{shares.max():.0%} of the variance.")
         return [sentence for sentence in sentences if sentence]
 
     def __repr__(self) -> str:

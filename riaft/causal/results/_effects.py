@@ -99,7 +99,8 @@ class Effects(Answer):
     population : str
         Whom the effects are for, in words.
     convergence : DataFrame
-        ``r_hat`` and ``ess`` of each column of `draws`.
+        ``r_hat`` and ``ess`` of each column of `draws`. Where values were imputed,
+        ``missing_share`` is the share of its variance that they cause.
     counts : DataFrame or None
         For the training rows, the ``patients`` who received each contrast's treatment, their
         ``events`` by the horizon, and ``reference_patients`` and ``reference_events``.
