@@ -29,7 +29,7 @@ def convergence(draws: NDArray[Any], n_chains: int, n_fits: int = 1) -> pd.DataF
     """Rank-normalised split R-hat and bulk effective sample size (Vehtari et al. 2021).
 
     They are NaN for a column that never varies, and for chains too short to judge. Fits to
-    different completed tables differ by design, so their chains are judged about each fit's own mean.
+    different completed tables differ by design, so each fit's chains are judged about its mean.
     """
     from arviz_stats.base import array_stats
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ from ..._sampling.cox import CoxRows
 from ..._utils.parallel import checkpoint
 from ..._utils.types import Floats
 from .coding import Column, Levels
-from .regressions import Choice, Hazard, Regression, Score, Step, model_of
+from .regressions import Choice, Hazard, Mask, Regression, Score, Step, model_of
 
 _MOST_TERMS, _FEWEST_TERMS, _ROWS_PER_TERM = 120, 30, 10
 _EVENTS_PER_PERIOD, _MOST_PERIODS = 300, 3
@@ -75,7 +76,7 @@ class Patients:
         order = np.argsort(np.negative(strengths), kind="stable")
         widths = np.cumsum([self.columns[j].terms.shape[1] for j in order])
         most = np.clip(n_rows // _ROWS_PER_TERM, _FEWEST_TERMS, _MOST_TERMS)
-        return order[widths <= most].tolist()
+        return order[(widths <= most) & (np.diff(widths, prepend=0) > 0)].tolist()
 
     @cached_property
     def places(self) -> dict[int, slice]:
@@ -83,13 +84,22 @@ class Patients:
         ends = np.cumsum([1, *(self.columns[j].terms.shape[1] for j in self.ranked)]).tolist()
         return dict(zip(self.ranked, map(slice, ends, ends[1:]), strict=False))
 
+    @cached_property
+    def kept(self) -> Mask:
+        """The terms that no model leaves out: the intercept, and the plain effects of the columns
+        with gaps."""
+        kept = np.arange(1 + sum(self.columns[j].terms.shape[1] for j in self.ranked)) == 0
+        for j in set(self.gappy) & set(self.places):
+            kept[self.places[j]][: 1 if self.columns[j].is_ordered else None] = True
+        return kept
+
     def terms(self, levels: Levels) -> Floats:
         """(rows, terms)"""
         each = (self.columns[j].terms[levels[j]] for j in self.ranked)
         return np.hstack([np.full((levels.shape[1], 1), _INTERCEPT), *each])
 
-    def others(self, terms: Floats, column: int) -> Floats:
-        return np.delete(terms, self.places.get(column, slice(0)), axis=1)
+    def others(self, terms: NDArray[Any], column: int) -> NDArray[Any]:
+        return np.delete(terms, self.places.get(column, slice(0)), axis=-1)
 
     def set_level(
         self, levels: Levels, terms: Floats, column: int, rows: NDArray[np.intp], new: Levels
@@ -133,8 +143,9 @@ class _Response:
         products = terms[:, self.modified, None] * _INTERACTION * self.modifiers[:, None]
         design = np.hstack([terms, products.reshape(len(terms), -1), self.modifiers])
         self.fitted, self.slopes = [], []
+        kept = np.pad(self.patients.kept, (0, design.shape[1] - terms.shape[1]))
         for part, model in zip(self.parts, self.models, strict=True):
-            model.draw(design, self.patients.cluster, part)
+            model.draw(design, self.patients.cluster, part, kept)
             self.fitted.append(model.predict(design, self.patients.cluster))
             main, rest = np.split(model.coefficients, [terms.shape[1]])
             slopes = np.zeros((terms.shape[1], self.modifiers.shape[1]))
@@ -165,7 +176,7 @@ def fill(patients: Patients, generator: np.random.Generator) -> Levels:
         levels[j, rows] = generator.choice(np.delete(levels[j], rows), len(rows))
     terms, models = patients.terms(levels), {j: patients.model_of(j, generator) for j in gaps}
     whole = [place.start for j, place in patients.places.items() if j not in gaps]
-    strongest = terms[:, [at for at in whole if at < terms.shape[1]][:_MODIFIERS]]
+    strongest = terms[:, whole[:_MODIFIERS]]
     arms = np.eye(patients.arms.max() + 1)[patients.arms, 1:]
     responses = [
         _Response(patients, patients.steps, strongest, generator),
@@ -177,7 +188,7 @@ def fill(patients: Patients, generator: np.random.Generator) -> Levels:
         for j, rows in gaps.items():
             checkpoint()
             others, informed = patients.others(terms, j), responses * (j in patients.places)
-            models[j].draw(others, cluster, levels[j])
+            models[j].draw(others, cluster, levels[j], patients.others(patients.kept, j))
             chances = models[j].log_chances(others[rows], cluster[rows])
             chances += sum(own.log_likelihood(j, rows, levels[j, rows]) for own in informed)
             new = choose(chances, generator.random(len(rows)))

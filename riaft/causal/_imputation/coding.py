@@ -50,7 +50,7 @@ class Column:
         level_of_bin = np.full(256, -1, np.int8)
         level_of_bin[present + 1] = levels = np.unique(groups, return_inverse=True)[1]
         shares = np.bincount(levels, counts[present]) / max(counts.sum(), 1)
-        terms = _bends(shares) if is_ordered else np.eye(len(shares)) - shares
+        terms = _bends(shares) if is_ordered else (np.eye(len(shares)) - shares)[:, 1:]
         terms = np.vstack([terms, np.zeros(terms.shape[1])])
         return cls(position, level_of_bin, shares, terms, is_ordered)
 

@@ -131,7 +131,9 @@ class Imputer:
             model = patients.model_of(column, np.random.default_rng(seed))
             others = patients.others(patients.terms(levels), column)
             for _ in range(_SETTLING):
-                model.draw(others, patients.cluster, levels[column])
+                model.draw(
+                    others, patients.cluster, levels[column], patients.others(patients.kept, column)
+                )
             self._models[fit, column] = model
         return self._models[fit, column]
 

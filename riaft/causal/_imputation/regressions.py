@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import cho_solve
 from scipy.special import expit, log_expit, ndtr, ndtri
 
 from ..._sampling.cox import CoxRows
@@ -20,8 +20,8 @@ from .coding import Column, Levels
 
 # From the rows' linear predictors, the slope and the curvature of their log likelihoods.
 Family = Callable[[Floats], tuple[Floats, Floats]]
+Mask = NDArray[np.bool_]
 
-ARD = 0
 _MOST_STEPS, _SMALL_STEP = 12, 0.2
 # An ordered column with more levels than this is taken as a rounded normal score.
 _FEW_LEVELS = 6
@@ -29,44 +29,57 @@ _CLUSTER_SDS = np.geomspace(0.02, 3, 30)
 
 
 class Regression:
-    """A generalised linear model with standard normal coefficients and cluster intercepts."""
+    """A generalised linear model with standard normal or zero coefficients, and cluster intercepts."""
 
     def __init__(self, n_clusters: int, generator: np.random.Generator) -> None:
         self.generator, self.coefficients = generator, np.zeros(0)
         self.intercepts = np.zeros(n_clusters + 1)
         self._mode, self._intercept_modes = np.zeros(0), np.zeros(n_clusters + 1)
-        self._moved = np.inf
+        # The information is dear, so it is worked out again only once the mode has moved.
+        self._information, self._moved = np.zeros(0), np.inf
 
     def predict(self, terms: Floats, cluster: NDArray[np.int32]) -> Floats:
         return terms @ self.coefficients + self.intercepts[cluster]
 
-    def draw(self, terms: Floats, cluster: NDArray[np.int32], family: Family) -> None:
-        if not len(self._mode):
-            self._mode, self._precision = np.zeros(terms.shape[1]), np.ones(terms.shape[1])
-        mode, fitted = self._mode, terms @ self._mode
+    def draw(self, terms: Floats, cluster: NDArray[np.int32], family: Family, kept: Mask) -> None:
+        """`kept` marks the terms that are always in the model."""
+        mode = self._mode if len(self._mode) else np.zeros(terms.shape[1])
+        fitted = terms @ mode
         for _ in range(_MOST_STEPS):
             slope, curvature = family(fitted + self._intercept_modes[cluster])
             total = max(curvature.sum(), 1e-9)
-            if self._moved > _SMALL_STEP:
+            if self._moved > _SMALL_STEP**2:
                 weighted = terms * np.sqrt(curvature)[:, None]
                 self._information, self._moved = weighted.T @ weighted / total, 0.0
-            information = self._information * total + np.diag(self._precision)
-            root = np.linalg.inv(np.linalg.cholesky(information))
-            step = root.T @ (root @ (slope @ terms - self._precision * mode))
+            information = self._information * total + np.eye(len(mode))
+            step = np.linalg.solve(information, slope @ terms - mode)
             change = terms @ step
             size = max(np.sqrt(np.mean(change**2)), abs(change).max() / 5)
-            mode, fitted = mode + step / max(size, 1), fitted + change / max(size, 1)
-            self._moved += size**2 / _SMALL_STEP
+            step, change = step / max(size, 1), change / max(size, 1)
+            mode, fitted, self._moved = mode + step, fitted + change, self._moved + size**2
             if len(self.intercepts) > 1:
-                slope = slope - curvature * change / max(size, 1)
-                self._draw_intercepts(cluster, slope, curvature)
+                self._draw_intercepts(cluster, slope - curvature * change, curvature)
             if size < _SMALL_STEP:
                 break
         # Rounding hides the last digits, which depend on how many threads BLAS used.
         self._mode = mode.round(6)
-        self.coefficients = (mode + self.generator.normal(size=len(mode)) @ root).round(6)
-        if ARD:
-            self._precision = (2 / (ARD + mode**2 + np.sum(root**2, axis=0))).round(6)
+        self.coefficients = self._sparse_draw(information, kept).round(6)
+
+    def _sparse_draw(self, information: Floats, kept: Mask) -> Floats:
+        """Each term stays in with its posterior chance, given those before it, from even odds.
+
+        The noise of idle terms would blur the imputed values, and so leave confounding in.
+        """
+        factor, generator = np.linalg.cholesky(information), self.generator
+        log_odds = (self._mode @ factor) ** 2 / 2 - np.log(np.diag(factor))
+        is_in = kept | (log_odds > generator.logistic(size=len(log_odds)))
+        factor, coefficients = (
+            np.linalg.cholesky(information[is_in][:, is_in]),
+            np.zeros(len(is_in)),
+        )
+        pull = information[is_in] @ self._mode + factor @ generator.normal(size=len(factor))
+        coefficients[is_in] = cho_solve((factor, True), pull, check_finite=False)
+        return coefficients
 
     def _draw_intercepts(
         self, cluster: NDArray[np.int32], slope: Floats, curvature: Floats
@@ -91,10 +104,10 @@ class Choice:
     def __init__(self, n_levels: int, n_clusters: int, generator: np.random.Generator) -> None:
         self.steps = [Regression(n_clusters, generator) for _ in range(n_levels - 1)]
 
-    def draw(self, terms: Floats, cluster: NDArray[np.int32], levels: NDArray[Any]) -> None:
+    def draw(self, terms: Floats, cluster: NDArray[np.int32], levels: Levels, kept: Mask) -> None:
         for level, step in enumerate(self.steps):
             rows = levels >= level if level else slice(None)
-            step.draw(terms[rows], cluster[rows], partial(_logistic, levels[rows] == level))
+            step.draw(terms[rows], cluster[rows], partial(_logistic, levels[rows] == level), kept)
 
     def log_chances(self, terms: Floats, cluster: NDArray[np.int32]) -> Floats:
         """(rows, levels)"""
@@ -116,12 +129,12 @@ class Score:
         self.bounds = np.r_[-np.inf, ndtri(shares.cumsum()[:-1]), np.inf]
         self.mean, self.sd, self._fitted = Regression(n_clusters, generator), 1.0, np.zeros(1)
 
-    def draw(self, terms: Floats, cluster: NDArray[np.int32], levels: Levels) -> None:
+    def draw(self, terms: Floats, cluster: NDArray[np.int32], levels: Levels, kept: Mask) -> None:
         generator, bounds = self.mean.generator, self.bounds[[levels, levels + 1]]
         below = generator.uniform(*ndtr((bounds - self._fitted) / self.sd))
         scores = (self._fitted + self.sd * ndtri(below.clip(1e-12, 1 - 1e-12))).clip(*bounds)
         precision = np.full(len(scores), self.sd**-2)
-        self.mean.draw(terms, cluster, lambda mean: ((scores - mean) * precision, precision))
+        self.mean.draw(terms, cluster, lambda mean: ((scores - mean) * precision, precision), kept)
         self._fitted = self.mean.predict(terms, cluster)
         squares = np.sum((scores - self._fitted) ** 2) + 0.1
         self.sd = float(np.sqrt(squares / generator.chisquare(len(scores) + 1)))
