@@ -31,6 +31,8 @@ NAMES = (
     "intervals",
     "fit_check",
     "grace_cost",
+    "imputation_cost",
+    "imputation_count",
     "false_alarms",
     "input_costs",
 )

@@ -229,8 +229,8 @@ def tipping_verdict(result: TippingPoint, benchmarks: pd.DataFrame | None, n_arm
 
 def methods(analysis: Analysis) -> list[str]:
     """Paragraphs to adapt for a paper."""
-    parts = _design(analysis), _outcome_model(analysis), _estimation(analysis), _checks(analysis)
-    return list(filter(None, map(" ".join, parts)))
+    parts = _design, _missing_values, _outcome_model, _estimation, _checks
+    return list(filter(None, (" ".join(part(analysis)) for part in parts)))
 
 
 def _design(analysis: Analysis) -> Iterator[str]:
@@ -248,6 +248,31 @@ def _design(analysis: Analysis) -> Iterator[str]:
     else:
         yield "The outcome model's clock started at the landmark."
     yield "Each covariate had one value, so confounders that changed over time were not followed."
+
+
+def _missing_values(analysis: Analysis) -> Iterator[str]:
+    study, by_arm = analysis.study, analysis.balance.by_arm
+    if not study.imputed:
+        if len(gappy := by_arm.loc[by_arm["missing"] > 0, "covariate"].unique()):
+            yield (
+                f"Missing values of {series(map(name_column, gappy), 30)} were not imputed: the "
+                "trees learned where to send them. This assumes that a value which was not "
+                "recorded did not sway the choice of treatment either."
+            )
+        return
+    n_patients = study.arms["patients"].sum()
+    each = (f"{name_column(name)} ({n / n_patients:.1%})" for name, n in study.imputed.items())
+    shares = pd.concat(own.differences.convergence["missing_share"] for own in analysis.endpoints)
+    yield (
+        f"Missing values of {series(each, 30)} were imputed {study.n_fits} times, by chained "
+        "equations that are compatible with models of the treatment and of the outcome (Bartlett, "
+        "Seaman, White and Carpenter, Statistical Methods in Medical Research, 2015). These used "
+        f"the other covariates, the treatment{', the cluster' * (study.clusters is not None)} and "
+        "the outcome, and assume that values are missing at random given them. The models were "
+        "fitted to each completed table, and their draws were pooled. Missing values caused at "
+        f"most {shares.max():.0%} of the variance of a risk difference. Any cuts of follow-up and "
+        "numbers of chains that follow are those of the first table."
+    )
 
 
 def _outcome_model(analysis: Analysis) -> Iterator[str]:

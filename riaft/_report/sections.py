@@ -76,6 +76,8 @@ def _patients(analysis: Analysis) -> Blocks:
             "between two arms, before and after weighting each patient by the inverse of the "
             "chance of their treatment. Below 0.1 is usually taken as balanced."
         )
+        if study.imputed:
+            note += f" Missing values are imputed: figures are means over {study.n_fits} tables."
         caption = f"The patients, by the treatment {'started' if study.flow else 'received'}."
         yield Table.of(caption, labels, figures, note)
 
@@ -339,6 +341,7 @@ def _convergence(analysis: Analysis) -> Blocks:
     traces = []
     for cause, model in analysis.study.models.items():
         of = "" if cause is None else f" for {name_event(cause)}"
+        of += " in the first completed table" * (analysis.study.n_fits > 1)
         table = figures[f"Parameters of the model{of}"] = model.diagnostics()
         # A cluster's own parameter would name the cluster, however small.
         shared = table[~table.index.str.match(r"cluster_\w+\[")]

@@ -89,6 +89,10 @@ class Overview:
     """When the outcome model's own clock starts."""
     has_clones: bool
     covariates: list[Any]
+    imputed: dict[Any, int]
+    """The number of imputed values in each column that had any."""
+    n_fits: int
+    """One for each completed table. `models` and `propensity_model` are those of the first."""
     has_steps: bool
     has_intervals: bool
     rounding_step: float | None
@@ -130,6 +134,8 @@ class Overview:
             study.layout.design.origin,
             study.layout.has_clones,
             list(names.delete([*training.roles, *training.unused])),
+            training.imputed,
+            len(training.fits),
             study.model.has_steps,
             not target.is_right_censored_only,
             target.rounding_step,

@@ -25,7 +25,8 @@ def cluster_effects(
     Parameters
     ----------
     model : RandomInterceptAFTBART or CausalSurvivalEffect
-        Fitted, with a cluster. It may end a Pipeline or a search.
+        Fitted, with a cluster. It may end a Pipeline or a search. Of an imputed study, this draws
+        the first completed table's fit; `compare_clusters` pools them all.
     level : float, default=0.95
         The mass of the intervals.
     slope : str, default=None

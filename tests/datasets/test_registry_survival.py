@@ -47,6 +47,19 @@ def test_early_and_late_deaths_have_their_own_covariates_and_both_steer_the_arm(
     assert in_arm_b["x6"] > 0.2 > -0.2 > in_arm_b["x7"]
 
 
+@pytest.mark.parametrize("design", ["missing_confounders", "missing_nonlinear"])
+def test_a_number_and_a_category_are_missing_by_age_and_by_hospital(design):
+    data = make_registry_survival(design, n_rows=10_000, n_clusters=100, random_state=0)
+    gaps = data.X.isna()
+    assert gaps.columns[gaps.any()].tolist() == ["x1", "x2"]
+    pd.testing.assert_frame_equal(data.X, data.X_complete.mask(gaps))
+    for _, column in gaps[["x1", "x2"]].items():
+        assert 0.3 < column.mean() < 0.4
+        assert column[data.X["x0"] > 0].mean() > column[data.X["x0"] < 0].mean() + 0.2
+        # By chance alone, the hospitals' shares would have an sd of 0.06.
+        assert column.groupby(data.X["cluster"]).mean().std() > 0.12
+
+
 def test_heavy_censoring_takes_the_fit_from_one_arm_while_the_other_enters_late():
     data = make_registry_survival("heavy_censoring", delayed_entry=True, random_state=0)
     lost = pd.Series(~data.y["event"] & (data.y["time"] - data.y["entry"] < 12))

@@ -76,6 +76,16 @@ def test_chains_and_refits_run_on_the_workers_and_equal_local_ones(diary):
     assert len(workers - {os.getpid()}) == 2
 
 
+def test_imputations_run_on_the_workers_and_equal_local_ones(diary):
+    gappy = X.assign(age=X.age.mask(X.noise > 0.5))
+    expected = outputs(study(missing="impute", n_imputations=3).fit(gappy, Y), gappy)
+    with parallel_config(backend="dask"):
+        found = outputs(study(missing="impute", n_imputations=3).fit(gappy, Y), gappy)
+    assert_array_equal(found, expected)
+    # The imputations with their fits, the propensity models, and the refits.
+    assert_data_went_once(diary(), 3)
+
+
 def test_large_data_goes_once_to_each_worker(diary, tmp_path):
     size = 11_000_000  # past the size at which Dask warns
     results = run(jobs.weigh, jobs.Traveller(tmp_path, size), range(30))

@@ -15,17 +15,19 @@ from ..._inputs.covariates import fit_coding, unreadable_columns
 from ..._inputs.messages import listing, show
 from ..._inputs.mistakes import find_leaks
 from ..._utils.seeds import fixed_sample
+from ..._utils.types import Floats
 from ..._utils.warnings import silenced, warn
 from .._designs import Layout
 from .._table import Table
 from .chains import Patients
 from .imputer import Imputer
+from .regressions import Mask
 
 # A column has many gaps above this share. An arm lacks it by chance with less than this chance.
 _MANY, _SURPRISE = 0.1, 1e-4
 # It must predict the arm and the outcome by so many standard errors, and the rows that lack it
 # must move their comparison by so many.
-_SURE, _LARGE = 4.0, 1.0
+_SURE, _LARGE = 4.0, 0.3
 _MOST_ROWS, _MOST_JUDGED = 20_000, 30
 
 
@@ -145,15 +147,23 @@ def _confounders(patients: Patients, judged: list[int]) -> list[int]:
         table, others = np.hsplit(table, [table.shape[1] - others.shape[1]])
         if len(column.shares) < 2 or len(held) < 3 * (own.shape[1] + others.shape[1]):
             continue
-        table = table - others @ np.linalg.lstsq(others, table, rcond=1e-9)[0]
-        errors = table[:, own.shape[1] :]
-        own = table[:, : own.shape[1]]
-        slopes, _, freedom, _ = np.linalg.lstsq(own, errors, rcond=1e-9)
-        # The products of what the column explains of each arm and each event, in their variances.
-        explained = own @ slopes / np.maximum(errors.std(axis=0), 1e-9)
-        products, n_arms = explained.T @ explained, arms.shape[1]
-        is_sure = np.diag(products) > freedom - 1 + _SURE**2
-        bias = abs(products) / len(held) * (1 - is_held.mean()) * np.sqrt(n_rows)
-        if (np.outer(is_sure, is_sure) & (bias > _LARGE))[:n_arms, n_arms:].any():
+        table = _beyond(others, table)
+        own, given, seen = np.hsplit(table, np.cumsum([own.shape[1], arms.shape[1]]))
+        of_arms, arm_is_sure = _explained(own, own, given)
+        # A column that only steers the arm goes with the outcome too, until the arm is held fixed.
+        of_events, event_is_sure = _explained(own, _beyond(given, own), _beyond(given, seen))
+        bias = abs(of_arms.T @ of_events) / len(held) * (1 - is_held.mean()) * np.sqrt(n_rows)
+        if (np.outer(arm_is_sure, event_is_sure) & (bias > _LARGE)).any():
             found.append(j)
     return found
+
+
+def _beyond(others: Floats, values: Floats) -> Floats:
+    return values - others @ np.linalg.lstsq(others, values, rcond=1e-9)[0]
+
+
+def _explained(terms: Floats, adjusted: Floats, values: Floats) -> tuple[Floats, Mask]:
+    """The terms' effects on each standardised value, and whether they are beyond chance."""
+    values = values / np.maximum(values.std(axis=0), 1e-9)
+    slopes, _, freedom, _ = np.linalg.lstsq(adjusted, values, rcond=1e-9)
+    return terms @ slopes, np.sum((adjusted @ slopes) ** 2, axis=0) > freedom - 1 + _SURE**2

@@ -29,7 +29,7 @@ _CLUSTER_SDS = np.geomspace(0.02, 3, 30)
 
 
 class Regression:
-    """A generalised linear model with standard normal or zero coefficients, and cluster intercepts."""
+    """A generalised linear model with cluster intercepts. A coefficient is zero or N(0, 1)."""
 
     def __init__(self, n_clusters: int, generator: np.random.Generator) -> None:
         self.generator, self.coefficients = generator, np.zeros(0)

@@ -96,7 +96,8 @@ class Balance(Result):
     by_arm : DataFrame
         For each ``covariate``, ``level`` and ``treatment``: the numbers of ``patients`` and of
         ``missing`` values, and the ``mean``, ``sd`` and ``weighted_mean``. A level's mean is its
-        share of the arm.
+        share of the arm. Where values were imputed, the figures are means over the completed
+        tables, and ``missing`` counts those imputed.
     differences : DataFrame
         For each ``covariate``, ``level``, ``treatment`` and ``reference``: the difference in means
         ``before`` and ``after`` weighting, over the two arms' pooled standard deviation.

@@ -14,7 +14,7 @@ from sklearn.preprocessing import OneHotEncoder
 from riaft import survival_target
 from riaft._utils.warnings import silenced
 from riaft.causal._checks.folds import hold_out
-from riaft.causal._checks.heterogeneity import Cell
+from riaft.causal._checks.heterogeneity import Cell, Cells
 from riaft.causal._estimand import Estimand
 from riaft.causal._models import OutcomeModel
 from tests.causal.designs import waiting
@@ -80,7 +80,7 @@ def test_the_slope_has_the_error_that_it_states(size):
         predicted, noise = rng.normal(size=(2, n // size))[:, units]
         # Folds have levels of their own, which are no part of the slope.
         scores = 0.5 * predicted + noise * (1 + abs(predicted)) + 3 * fold
-        cell = Cell(np.arange(n), fold, predicted + fold, scores, ones, ones, units)
+        cell = Cells([Cell(np.arange(n), fold, predicted + fold, scores, ones, ones, units)])
         slope, error, _ = cell.slope()
         found.append((slope - 0.5) / error)
     assert abs(np.mean(found)) < 4 / np.sqrt(400)
