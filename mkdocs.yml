@@ -8,6 +8,7 @@ nav:
   - Causal questions:
       - estimands.md
       - immortal-time.md
+      - missing-values.md
       - checks.md
       - sensitivity.md
       - heterogeneity.md

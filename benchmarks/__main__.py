@@ -1,8 +1,8 @@
 """Run the named benchmarks, or all of them, each in a process of its own.
 
 Some take much longer, resume where they stopped, and have commands of their own:
-python -m benchmarks.study, and the same for placebo, individual, heterogeneity, tuning and
-waiting_list.
+python -m benchmarks.study, and the same for placebo, individual, heterogeneity, tuning,
+waiting_list and imputation.
 """
 
 import subprocess

@@ -63,7 +63,7 @@ def digest(results: pd.DataFrame) -> pd.DataFrame:
     cells = results.assign(
         error=results["estimate"] - results["truth"],
         covered=100 * results["truth"].between(results["lower"], results["upper"]),
-        warned=100 * results["warnings"].fillna("").str.contains("DataWarning"),
+        warned=100 * results["warnings"].map(str).str.contains("DataWarning"),
     ).groupby(["design", "method", "horizon"])
     table = {
         "seeds": cells.size(),

@@ -262,7 +262,7 @@ def _missing_values(analysis: Analysis) -> Iterator[str]:
         return
     n_patients = study.arms["patients"].sum()
     each = (f"{name_column(name)} ({n / n_patients:.1%})" for name, n in study.imputed.items())
-    shares = pd.concat(own.differences.convergence["missing_share"] for own in analysis.endpoints)
+    shares = pd.concat(own.differences.summary()["missing_share"] for own in analysis.endpoints)
     yield (
         f"Missing values of {series(each, 30)} were imputed {study.n_fits} times, by chained "
         "equations that are compatible with models of the treatment and of the outcome (Bartlett, "

@@ -346,13 +346,13 @@ def test_threads_share_a_propensity_model_and_a_new_fit_gets_its_own(X, y):
     Slow.started, Slow.go, Slow.fits = Event(), Event(), []
     study = make_study(propensity_model=Slow()).fit(X, y)
     with ThreadPoolExecutor(3) as pool:
-        calls = [pool.submit(old.propensity_model) for old in (study._study(), study._study())]
+        calls = [pool.submit(old.propensity_models) for old in (study._study(), study._study())]
         first = pool.submit(study.balance)
         assert Slow.started.wait(60)
         two = (X.arm != "c").to_numpy()
         study.fit(X[two], y[two])
         Slow.go.set()
-    assert calls[0].result() is calls[1].result()
+    assert calls[0].result()[0] is calls[1].result()[0]
     assert first.exception() is None
     assert list(study.propensity_model_.classes_) == ["a", "b"]
     assert Slow.fits == [len(X), two.sum()]

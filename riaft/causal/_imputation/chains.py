@@ -8,7 +8,7 @@ column's mean. This also finds the patients whose value is far out on either sid
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -67,7 +67,8 @@ class Patients:
         """The columns that predict others, from the one that goes most with an arm or an event.
         They are as many as the rows can bear."""
         n_rows = len(self.arms)
-        errors = np.array([part(np.zeros(n_rows))[0] for part in [*self.steps, *self.hazards]])
+        parts: list[Step | Hazard] = [*self.steps, *self.hazards]
+        errors = np.array([part(np.zeros(n_rows))[0] for part in parts])
         errors /= np.maximum(errors.std(axis=1, keepdims=True), 1e-9)
         strengths = [
             np.square(errors @ column.terms[levels]).sum().round(3)
@@ -115,7 +116,7 @@ class Patients:
 def _periods(target: Target) -> Iterator[Target]:
     times = target.upper[target.observed]
     count = np.clip(len(times) // _EVENTS_PER_PERIOD, 1, _MOST_PERIODS)
-    cuts = np.unique(np.quantile(times, np.arange(1, count) / count)) if count > 1 else []
+    cuts = np.unique(np.quantile(times, np.arange(1, count) / count)) if count > 1 else times[:0]
     entry = np.zeros(len(target)) if target.entry is None else target.entry
     for start, end in zip([0, *cuts], [*cuts, np.inf], strict=True):
         exit = np.minimum(target.last_seen, end)
@@ -130,7 +131,7 @@ class _Response:
     def __init__(
         self,
         patients: Patients,
-        parts: list[Step] | list[Hazard],
+        parts: Sequence[Step | Hazard],
         modifiers: Floats,
         generator: np.random.Generator,
     ) -> None:

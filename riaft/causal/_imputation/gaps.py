@@ -78,10 +78,10 @@ class Gaps:
                     "its gaps were not imputed, and count as a second value. If they mean 'no', "
                     "fill them in."
                 )
-        for column in (imputer.covariates[j] for j in imputer.patients.gappy):
-            if frame.dtypes.iloc[column].kind not in "biufm":
+        for position in (imputer.covariates[j] for j in imputer.patients.gappy):
+            if frame.dtypes.iloc[position].kind not in "biufm":
                 # No fit will see the words that were read as gaps.
-                fit_coding(frame.iloc[:, column], column in self.declared)
+                fit_coding(frame.iloc[:, position], position in self.declared)
         return imputer if imputer.patients.gappy else None
 
     def warn_of_routing(self) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -50,24 +50,26 @@ def adjusted_effects(
     fits, n_pairs = question.fits, len(question.pairs)
     streams = seed_sequence(question.study.seed, "sensitivity").spawn(2 * len(fits))
     each = zip(fits, streams[::2], streams[1::2], strict=True)
-    shift.propensities(question)
     if plan is None:
         drawn, means = zip(*(_shifted(fit, given, shift, own) for fit, own, _ in each), strict=True)
     else:
         # The fits share the runs out between them.
         plan = replace(plan, n_runs=-(-plan.n_runs // len(fits)))
         drawn, shared, jobs = zip(*(_plan(*own, given, shift, plan) for own in each), strict=True)
+        runs: list[Any] = [(fit, *job) for fit, own in enumerate(jobs) for job in own]
         means = tuple(
             run_jobs(
                 _run,
                 shared,
-                [(fit, *job) for fit, own in enumerate(jobs) for job in own],
+                runs,
                 steps_per_job=shared[0].refits.n_iterations,
                 n_jobs=question.population.rows.n_jobs,
                 verbose=question.study.verbose,
                 label="Refitting",
             )
         )
+    # The propensities' chains are judged over all the fits.
+    shift.propensities(question)
     pooled = [np.concatenate(own) for own in zip(*means, strict=True)]
     draws = question.draws(pooled * (n_pairs // len(pooled)))
     values = pd.concat([own.table(question.study.arms) for own in drawn], ignore_index=True)
@@ -108,7 +110,8 @@ def _plan(
     if cohort is not study.training:
         in_fit = Confounding.draw(given, study.training, *drawing)
     fitted = study.followed.as_treated, study.layout.on_model_clock
-    refits, starts = study.model.refits(*fitted, *astuple(plan), shift.cause)
+    sizes = plan.n_runs, plan.n_refits, plan.n_reburn
+    refits, starts = study.model.refits(*fitted, *sizes, shift.cause)
     bare = replace(population.rows, received=cohort.received, posterior=None, n_jobs=1)  # type: ignore[arg-type]
     chances = shift.propensities(question)
     whose, asked = (study.layout.arm, study.layout.patient), None if chances else confounding

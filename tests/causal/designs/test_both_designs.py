@@ -212,7 +212,7 @@ def test_in_pipelines_searches_and_scores(design):
     # Times that were scored on another clock, or clones that were not made, would differ from this.
     half = len(X) // 2
     model = study(**design).fit(X[half:], Y[half:])
-    rows, y, _ = model._rows_to_score(X[:half], Y[:half], None)
+    ((_, rows),), y, _ = model._rows_to_score(X[:half], Y[:half], None)
     assert (len(rows) < half) if "landmark" in design else (len(rows) > 2 * half)
     assert scores[0] == pytest.approx(log_likelihood_scorer(model.outcome_model_, rows, y))
 
