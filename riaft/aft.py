@@ -34,7 +34,7 @@ from ._posterior.state import State
 from ._posterior.step_functions import step_functions
 from ._posterior.summaries import interval, summarise
 from ._posterior.traces import Trace
-from ._sampling.cuts import find_cuts
+from ._sampling.cuts import find_cuts, with_end_of_clones
 from ._sampling.description import Description
 from ._sampling.outcome_model import Options, outcome_problem
 from ._sampling.problems import AFTProblem
@@ -330,6 +330,7 @@ class RandomInterceptAFTBART(BaseBART):
         if cuts is None:
             arms = [options.strata, treatment, self._watched_column(encoder)]
             cuts = find_cuts(encoder, rows.take(is_patient), as_read.take(is_patient), arms)
+            cuts = with_end_of_clones(cuts, target)
         options = replace(options, cuts=cuts)
         return encoder, outcome_problem(options, encoder, rows, target, offset), terms, target
 

@@ -343,7 +343,8 @@ def _periods(analysis: Analysis, setting: Any) -> Iterator[str]:
     if any(map(len, analysis.study.period_cuts.values())):
         yield "Each period had its own baseline, and its own trees for how prognosis differed."
         if isinstance(setting, str):
-            yield "The cuts were placed where a Cox model's hazard ratios changed most."
+            also = ", and at the end of the grace period" * analysis.study.has_clones
+            yield f"The cuts were placed where a Cox model's hazard ratios changed most{also}."
     elif isinstance(setting, str):
         yield "A Cox model showed no change in prognosis over time, so follow-up was one period."
 

@@ -20,6 +20,7 @@ from .lognormal import linear_columns
 _MOST_FOUND, _MOST_PERIODS = 4, 5
 # Each period holds this many events, and this share of them.
 _FEWEST_EVENTS, _SMALLEST_SHARE = 30, 0.05
+_FEWEST_BESIDE_CLONES = 10
 # Once prognosis is known to change, a period with more than this share of the events is halved.
 _LARGEST_SHARE = 0.45
 _MOST_ROWS = 50_000
@@ -65,6 +66,26 @@ def find_cuts(encoder: Encoder, rows: Rows, target: Target, arms: list[int | Non
     # Where times lie on a grid, so does the cut.
     on_grid = is_clear(ends[after - 1], times[after])
     return np.where(on_grid, ends[after - 1], times[after - 1] / 2 + times[after] / 2)
+
+
+def with_end_of_clones(cuts: Floats, target: Target) -> Floats:
+    """Also cut where the last clone leaves, if there are events on both sides of it.
+
+    Until then a patient's event counts in several arms, and afterwards only in one. In one period
+    the trees would carry that early evidence into later times, and bias the effects.
+    """
+    is_first = target.is_first
+    if is_first.all():
+        return cuts
+    end, times = (
+        target.last_seen[~is_first].max(),
+        np.sort(target.upper[target.observed & is_first]),
+    )
+    before = np.searchsorted(times, end, "right")
+    if min(before, len(times) - before) < _FEWEST_BESIDE_CLONES:
+        return cuts
+    is_apart = abs(np.searchsorted(times, cuts, "right") - before) >= _FEWEST_EVENTS
+    return np.union1d(cuts[is_apart], [end])
 
 
 def _is_clear(earlier: Floats, later: Floats, origin: float) -> NDArray[np.bool_]:

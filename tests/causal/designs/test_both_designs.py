@@ -189,8 +189,14 @@ def test_without_an_untreated_arm_and_with_causes_and_entry(design):
 def test_completed_months_give_nearly_the_answer_of_exact_times(design):
     months = X.assign(treatment_time=np.floor(X["treatment_time"]))
     y = survival_target(np.floor(Y["time"]), Y["event"], rounding="down")
+    # Long enough that the Monte Carlo error of each is a small part of the posterior's sd.
+    chains = {"n_trees": 10, "n_chains": 2, "n_burn": 300, "n_draws": 50, "thin": 12}
     exact, rounded = (
-        study(**design).fit(months, own).compare_methods("risk", 24).summary() for own in (Y, y)
+        study(outcome_params=chains, **design)
+        .fit(months, own)
+        .compare_methods("risk", 24)
+        .summary()
+        for own in (Y, y)
     )
     assert (abs(rounded["estimate"] - exact["estimate"]) < exact["sd"]).all()
 

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 import riaft.aft
 from riaft import interval_target, survival_target
 from riaft._inputs import check_target
+from riaft._sampling.cuts import with_end_of_clones
 from riaft._sampling.rounding import before_rounding
 from riaft.datasets import make_waiting_list
 from tests.causal.designs.waiting import QUIET_CHAINS, by_hand, lay_out, study, waiting_list
@@ -52,10 +53,19 @@ def test_an_event_that_clones_share_is_not_read_as_a_rounded_time():
         assert_array_equal(before_rounding(target), target.lower)
 
 
-def test_events_that_clones_share_are_no_evidence_that_prognosis_changes():
+def test_follow_up_is_cut_at_the_end_of_the_period_and_not_for_the_events_that_clones_share():
     """These hazards are proportional. Counted once for each clone, the events would give cuts."""
     months = X.assign(treatment_time=np.floor(X["treatment_time"]))
-    assert not len(study(grace_period=3).fit(months, Y).outcome_model_.period_cuts_)
+    assert study(grace_period=3).fit(months, Y).outcome_model_.period_cuts_.tolist() == [3]
+
+
+def test_that_cut_replaces_those_near_it_and_needs_events_on_both_sides():
+    layout, _ = lay_out(
+        X[["treatment", "treatment_time"]].set_axis(["arm", "start"], axis=1), Y, grace_period=6
+    )
+    clones = layout.followed
+    assert with_end_of_clones(np.array([6.5, 30]), clones).tolist() == [6, 30]
+    assert not len(with_end_of_clones(np.empty(0), clones.take(clones.lower >= 6)))
 
 
 def test_with_no_untreated_arm_a_late_starter_leaves_every_strategy():
