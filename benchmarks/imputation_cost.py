@@ -26,7 +26,14 @@ def cost(n_rows: int, missing: str) -> tuple[float, float]:
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     with watched() as notes, threadpool_limits(1):
         study.fit(data.X, data.y)
-    return notes["cpu_seconds"], (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e3
+    risen = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+    (effect,) = study.effect("risk", 36).summary().itertuples()
+    print(
+        f"{missing}: risk difference {effect.estimate:.4f} (sd {effect.sd:.4f}), for a true "
+        f"{data.true_effect('risk', 36).item():.4f}. Warnings: {notes['warnings'] or 'none'}.",
+        flush=True,
+    )
+    return notes["cpu_seconds"], risen / 1e3
 
 
 def main() -> None:
