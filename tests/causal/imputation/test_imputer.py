@@ -1,5 +1,7 @@
 """Imputed values must go with everything as the hidden ones did."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,3 +91,37 @@ def test_words_for_a_missing_number_are_imputed_and_said_to_be():
     with pytest.warns(UserWarning, match="read as numbers, with 'Unknown' as missing"):
         imputer = gaps_of(text, Y).to_impute()
     assert "Unknown" not in set(imputer.completed(imputer.table, imputer.draw(0)).marker)
+
+
+def awkward_tables():
+    rng, (whole, y) = np.random.default_rng(0), registry(200)
+    gaps, n = rng.random(200) < 0.3, len(whole)
+    columns = {
+        "nullable": pd.array(rng.integers(9, size=n), "Int64"),
+        "boolean": pd.array(whole.marker > 0, "boolean"),
+        "duration": pd.to_timedelta(rng.integers(99, size=n), "D"),
+        "many levels": pd.Categorical(rng.integers(25, size=n).astype(str)).rename_categories(
+            "level {}".format
+        ),
+        "a rare level": np.where(np.arange(n) == np.argmin(gaps), "rare", "usual"),
+        "mostly zero": whole.marker.clip(1) - 1,
+        "a copy": whole.age,
+        "the arm decides it": whole.noise + 50 * (whole.arm == "b"),
+    }
+    for name, values in columns.items():
+        yield pytest.param(whole.assign(z=pd.Series(values, whole.index).mask(gaps)), y, id=name)
+    wide = pd.DataFrame(rng.normal(size=(n, 30)), whole.index).add_prefix("w")
+    yield pytest.param(whole.join(wide.mask(rng.random(wide.shape) < 0.05)), y, id="wide")
+    yield pytest.param(blanked(whole)[["arm", "marker", "site"]], y, id="one covariate")
+    yield pytest.param(blanked(whole)[:15], y[:15], id="tiny")
+    yield pytest.param(whole.assign(age=whole.age.mask(np.arange(n) > 3)), y, id="nearly all")
+
+
+@pytest.mark.parametrize(("table", "y"), list(awkward_tables()))
+def test_awkward_columns_are_filled_with_their_own_values_and_keep_their_types(table, y):
+    imputer = gaps_of(table, y).to_impute()
+    imputer = replace(imputer, donors=imputer.draw(0)[None])
+    own = imputer.completed(imputer.table, imputer.donors[0])
+    for filled in own, *imputer.guessed(imputer.table):
+        assert filled.notna().all(axis=None)
+        pd.testing.assert_frame_equal(filled.mask(table.isna()), table)
