@@ -143,6 +143,7 @@ AWKWARD = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Column 'empty' is missing in every row")
 @pytest.mark.parametrize("form", AWKWARD)
 def test_awkward_data_fits(form):
     X, y = AWKWARD[form]
