@@ -76,7 +76,7 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    args = stored.parser("tuning", __doc__, replicates=4).parse_args(argv)
+    args = stored.parser("tuning", __doc__, replicates=3).parse_args(argv)
     seeds, failures = stored.seeds(args), 0
     if args.command == "run":
         jobs = [
