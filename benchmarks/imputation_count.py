@@ -11,7 +11,7 @@ from benchmarks.common import show
 from benchmarks.imputation import CHAINS, DESIGNS, cohort, fit
 from riaft._utils.warnings import silenced
 
-MANY, COUNTS, SEEDS = 40, (2, 3, 5, 10, 20), range(2)
+MANY, COUNTS, SEEDS = 40, (2, 3, 5, 10, 20), range(1)
 
 
 def main() -> None:
