@@ -13,7 +13,7 @@ NAMES = (
     "efficiency",
     "agreement",
     "costs",
-    "baseline",
+    "whole_study",
     "options",
     "kaplan_meier",
     "rounding",
