@@ -44,7 +44,7 @@ def warns_once(match, call, category=UserWarning, points_here=True):
         result = call()
     ours = [w for w in caught if re.search(match, str(w.message))]
     others = [w for w in caught if w not in ours and "disagree" not in str(w.message)]
-    assert not others
+    assert not [str(other.message) for other in others]
     assert len(ours) == 1
     assert ours[0].filename == __file__ or not points_here
     return result

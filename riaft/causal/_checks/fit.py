@@ -153,7 +153,9 @@ def _judge(
         angle = _angle(model)
         spread = np.hypot(noise * np.maximum(vagueness, 1), draws.std(axis=1)) / np.sin(2 * angle)
         own_heap = heap * ratio(np.diff(seen, prepend=0), np.diff(whole[0], prepend=0))
-        nearest = model.clip(seen - own_heap, seen)
+        # Without half an event's leeway, a count of none where three are expected would stand out.
+        half = noise**2 / (model * (1 - model)) / 2
+        nearest = model.clip(seen - own_heap - half, seen + half).clip(0, 1)
         score = ratio(abs(_angle(nearest) - angle), spread)
         trivial = min(_TRIVIAL, _TRIVIAL_SHARE * max(model[-1], seen[-1], whole[0][-1]))
         trivial *= _IN_A_THIRD if len(table.at_risk) > 1 else 1

@@ -5,6 +5,10 @@ from numpy.testing import assert_allclose
 from sksurv.nonparametric import cumulative_incidence_competing_risks, kaplan_meier_estimator
 
 from riaft import interval_target, survival_target
+from riaft._inputs import check_target
+from riaft._nonparametric import observed_curve
+from riaft.causal._checks.fit import _judge
+from riaft.causal._checks.life_tables import LifeTable
 from riaft.datasets import make_registry_survival
 from riaft.exceptions import FitWarning
 from tests.common import IGNORE_CONVERGENCE, aft, study
@@ -170,3 +174,11 @@ def test_nobody_entering_at_zero_is_no_misfit():
     curves = fitted(X, y, baseline="flexible", strata="arm", residuals="mixture").check_fit().curves
     assert curves["time"].min() > 60
     assert curves["score"].max() < 2.5
+
+
+def test_no_event_where_a_few_are_expected_is_no_misfit():
+    """None of 100, where 3.4 are expected, has a chance of 3%."""
+    table = LifeTable(*np.reshape([100, 0, 3.4], (3, 1, 1, 1, 1)))
+    target = check_target(survival_target(np.full(100, 2.0), np.ones(100)))
+    (judged,) = _judge(np.ones(1), table, 0, observed_curve(target, cause=0), target, 0.01)
+    assert judged["score"].item() == pytest.approx(2.1, abs=0.3)
