@@ -308,12 +308,6 @@ class RandomInterceptAFTBART(BaseBART):
         patients.check_columns(named, target.take(is_patient))
         events = "event" if len(target.causes) < 2 else f"event of {target.causes[cause or 0]!r}"
         target = target.for_cause(cause or 0)
-        cuts = check_periods(self.periods)
-        as_read = target
-        if cuts is None or len(cuts):
-            as_read = replace(target, lower=before_rounding(target)).hastened(offset)
-        if cuts is not None:
-            check_cuts(cuts, as_read, events)
         encoder = Encoder.fit(
             patients.frame,
             cluster=self.cluster,
@@ -321,6 +315,13 @@ class RandomInterceptAFTBART(BaseBART):
             random_slopes=self.random_slopes,
         )
         rows, options = encoder.transform(frame), self._options(frame, encoder)
+        cuts = check_periods(self.periods)
+        as_read = target
+        if cuts is None or len(cuts):
+            strata = None if options.strata is None else rows.bins[options.strata]
+            as_read = replace(target, lower=before_rounding(target, strata)).hastened(offset)
+        if cuts is not None:
+            check_cuts(cuts, as_read, events)
         treatment = _check_grouping(frame, encoder, self.propensity_term, "propensity_term")
         if treatment is not None and terms is None:
             seed = seed_sequence(self.random_state, "propensity_term")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._inputs import Target
 from .._utils.types import Floats
 from .lognormal import typical_values
-from .rounding import before_rounding
+from .rounding import Strata, before_rounding
 
 
 class Stack(NamedTuple):
@@ -46,9 +46,10 @@ class LogBounds:
         offset: Floats,
         centre: float | None = None,
         flexible: bool = False,
+        strata: Strata = None,
     ) -> LogBounds:
         """A `flexible` time scale starts at the earliest entry, and takes ties as rounded times."""
-        times = [before_rounding(target) if flexible else target.lower, target.upper]
+        times = [before_rounding(target, strata) if flexible else target.lower, target.upper]
         origin = float(target.entry.min()) if flexible and target.entry is not None else 0.0
         if target.entry is not None:
             times.append(target.entry)

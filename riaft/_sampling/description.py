@@ -41,7 +41,9 @@ class Description:
 
     def lay_out(self, encoder: Encoder, rows: Rows, target: Target) -> tuple[Design, LogBounds]:
         """Encoded rows and their outcome, in the order in which chains read them."""
-        bounds = LogBounds.of(target, np.zeros(len(rows)), self.centre, self.learns_time_scale)
+        strata = self.prior.scales[0].grid.stratum_of(rows) if self.learns_time_scale else None
+        offset = np.zeros(len(rows))
+        bounds = LogBounds.of(target, offset, self.centre, self.learns_time_scale, strata)
         return Design.with_bounds(encoder, rows, self.splits_on_cluster, bounds)
 
     def in_periods(self, bounds: LogBounds) -> LogBounds:

@@ -54,7 +54,8 @@ class Options:
 def outcome_problem(
     options: Options, encoder: Encoder, rows: Rows, target: Target, offset: Floats
 ) -> AFTProblem:
-    bounds = LogBounds.of(target, offset, None, options.learns_time_scale)
+    strata = None if options.strata is None else rows.bins[options.strata]
+    bounds = LogBounds.of(target, offset, None, options.learns_time_scale, strata)
     design, bounds = Design.with_bounds(encoder, rows, options.splits_on_cluster, bounds)
     if len(options.cuts):
         clocks = Clocks.of(bounds, bounds.place(options.cuts))

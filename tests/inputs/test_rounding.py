@@ -237,3 +237,12 @@ def test_a_study_of_rounded_times_with_causes_clusters_and_steps(late, tmp_path)
     assert crude["estimate"] == pytest.approx(exact, abs=crude["sd"] / 3)
     page = study.report(tmp_path / "study.html", horizons=[24], cause=1).read_text()
     assert "recorded in steps of 6" in page
+
+
+def test_arms_in_unlike_steps_are_each_read_on_their_own_grid():
+    rng = np.random.default_rng(0)
+    arm, months = np.arange(4000) % 2, np.ceil(rng.exponential(8, 4000)).clip(1, 12)
+    step = np.where(arm, 1.5, 1.0)
+    target = read(survival_target(months * step, np.ones(4000)))
+    np.testing.assert_allclose(before_rounding(target, arm), (months - 1) * step)
+    assert (before_rounding(target) != (months - 1) * step).any()

@@ -21,7 +21,7 @@ _STEEPEST = 1.5
 
 def warn_of_unlike_grids(target: Target, labels: pd.Index, arms: NDArray[np.int32]) -> None:
     """Warn if one arm's times are rounded more coarsely than another's."""
-    if found := _coarser_arm(target, arms):
+    if found := coarser_arm(target, arms):
         coarse, fine, step = found
         warn(
             f"The events of arm {show(labels[coarse])} are recorded in steps of {step:.4g}, and "
@@ -32,7 +32,7 @@ def warn_of_unlike_grids(target: Target, labels: pd.Index, arms: NDArray[np.int3
         )
 
 
-def _coarser_arm(target: Target, arms: NDArray[np.int32]) -> tuple[int, int, float] | None:
+def coarser_arm(target: Target, arms: NDArray[np.int32]) -> tuple[int, int, float] | None:
     if not target.is_right_censored_only:
         return None
     is_timed = target.observed if target.is_rounded else target.lower == target.upper
@@ -51,7 +51,7 @@ def _coarser_arm(target: Target, arms: NDArray[np.int32]) -> tuple[int, int, flo
 
 def warn_of_immortal_time(target: Target, labels: pd.Index, arms: NDArray[np.int32]) -> None:
     """Warn of an arm that has no events at first, though it has many soon after."""
-    if _coarser_arm(target, arms):
+    if coarser_arm(target, arms):
         return
     samples = [target.take(_sample(arms == arm)) for arm in range(len(labels))]
     for arm, (label, own) in enumerate(zip(labels, samples, strict=True)):

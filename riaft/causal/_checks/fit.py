@@ -52,7 +52,8 @@ def check_fit(training: Cohort, layout: Layout, by: Groups | None = None) -> Fit
     """`training` holds the rows that were fitted, and `by` the patients' groups."""
     target = layout.followed
     if training.model.learns_time_scale:
-        target = with_wide_heaps_rounded(target)
+        has_strata = training.model.settings["strata"] is not None
+        target = with_wide_heaps_rounded(target, training.received if has_strata else None)
     rows = Counterfactuals.of(training, as_treated=True).thinned(_DRAWS)
     causes = [{"cause": c} for c in target.causes] if target.cause is not None else [{}]
     cells, arms, steps = list(_cells(training, layout, by)), [], []
