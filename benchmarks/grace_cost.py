@@ -13,8 +13,8 @@ from riaft.datasets import make_waiting_list
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=3000, help="default: %(default)s")
-    parser.add_argument("--seeds", type=int, default=3, help="default: %(default)s")
+    parser.add_argument("--rows", type=int, default=1500, help="default: %(default)s")
+    parser.add_argument("--seeds", type=int, default=2, help="default: %(default)s")
     args, rows = parser.parse_args(), []
     for n_arms in 2, 3:
         seconds = dict.fromkeys(["baseline", "landmark", "grace_period"], 0.0)
