@@ -66,7 +66,7 @@ def test_clones_under_the_true_weights_give_the_grace_periods_truth(n_arms, grac
                 )
                 weight *= (start <= grace) * (waiting + treated) / treated
             alive = (time > horizon) * np.exp(loss_rate(data) * horizon)
-            errors[horizon, strategy] = weight * (alive - truth[:, strategy])
+            errors[horizon, strategy] = weight * alive - truth[:, strategy]
     assert_zero_means(errors)
 
 

@@ -107,11 +107,11 @@ def test_ctrl_c_stops_a_prediction_within_its_block(method, ctrl_c, monkeypatch)
         except CancelledError:
             return True
 
-    def slowly(*arguments):
+    def slowly(*arguments, **options):
         calls.append(1)
         ctrl_c()
         jobs.wait_until(is_stopped)
-        return evaluate(*arguments)
+        return evaluate(*arguments, **options)
 
     monkeypatch.setattr(ForestDraws, "evaluate", slowly)
     with pytest.raises(KeyboardInterrupt):
