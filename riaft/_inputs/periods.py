@@ -51,7 +51,7 @@ def check_cuts(cuts: Floats, target: Target, event: str) -> None:
     """Refuse a period in which nothing could be learned. `event` names what the target counts."""
     if not len(cuts):
         return
-    first, last = 0.0 if target.entry is None else target.entry.min(), target.last_seen.max()
+    first, last = target.first_entry, target.last_seen.max()
     if cuts[-1] >= last:
         raise ValueError(
             f"periods cuts follow-up at {cuts[-1]:g}, but nobody was followed past {last:g}. Give "

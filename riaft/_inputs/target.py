@@ -69,6 +69,11 @@ class Target:
         return np.isin(np.arange(len(self)), np.unique(self.patient, return_index=True)[1])
 
     @property
+    def first_entry(self) -> float:
+        """When the first row came under observation."""
+        return 0.0 if self.entry is None else float(self.entry.min())
+
+    @property
     def last_seen(self) -> NDArray[np.float64]:
         """When each row's follow-up ended."""
         return np.where(self.observed, self.upper, self.lower)
@@ -120,7 +125,7 @@ class Target:
         """Take an amount off each row's log time since the earliest entry."""
         if not amount.any():
             return self
-        origin = 0.0 if self.entry is None else self.entry.min()
+        origin = self.first_entry
 
         def moved(times: Any) -> Any:
             return origin + (times - origin) * np.exp(-amount.clip(-300, 300))

@@ -50,7 +50,7 @@ class LogBounds:
     ) -> LogBounds:
         """A `flexible` time scale starts at the earliest entry, and takes ties as rounded times."""
         times = [before_rounding(target, strata) if flexible else target.lower, target.upper]
-        origin = float(target.entry.min()) if flexible and target.entry is not None else 0.0
+        origin = target.first_entry if flexible else 0.0
         if target.entry is not None:
             times.append(target.entry)
         with np.errstate(divide="ignore"):

@@ -60,7 +60,7 @@ def find_cuts(encoder: Encoder, rows: Rows, target: Target, arms: list[int | Non
         partial(_change, _whitened(residuals @ _steering(X, arm))),
     ]
     times, ends = times[cox.events], target.upper[cox.events]
-    is_clear = partial(_is_clear, origin=0.0 if target.entry is None else target.entry.min())
+    is_clear = partial(_is_clear, origin=target.first_entry)
     between = np.flatnonzero(is_clear(times[:-1], times[1:])) + 1
     after = np.array(_split(tests, len(times), between), int)
     # Where times lie on a grid, so does the cut.

@@ -44,7 +44,7 @@ def life_table(
     """The times at which the steps end, and the sums in them. By default all rows are one part."""
     own = target.take(rows.positions)
     times = _times(own)
-    first = 0 if own.entry is None else own.entry.min()
+    first = own.first_entry
     # One more step holds the events that are only known to come before a later time.
     edges = np.r_[first, times, max(own.last_seen.max(), times[-1] * 1.01)]
     blocks = rows.in_blocks(lambda block: _sums(block, target, edges, parts))
@@ -53,7 +53,7 @@ def life_table(
 
 def _times(target: Target) -> Floats:
     """About 30 recorded times: close where the events are, and spread over all of follow-up."""
-    first = 0 if target.entry is None else target.entry.min()
+    first = target.first_entry
     seen = np.sort(target.last_seen[target.last_seen > first])
     if not len(seen):
         return np.array([first + 1.0])
