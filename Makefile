@@ -47,7 +47,7 @@ sanitize: $(VENV)/.with-test
 benchmarks: $(VENV)/.with-benchmark
 	$(BIN)/python -m benchmarks
 
-# The study of docs/simulation.md. It takes hours, and resumes where it stopped.
+# The study of docs/evidence.md. It takes hours, and resumes where it stopped.
 STUDY := $(BIN)/python -m benchmarks.study
 RUN := $(STUDY) run --n-jobs -1 --designs
 study: $(VENV)/.with-benchmark

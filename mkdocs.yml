@@ -22,7 +22,7 @@ nav:
       - from-r.md
   - Evidence:
       - method.md
-      - simulation.md
+      - evidence.md
       - benchmarks.md
   - Reference:
       - api.md

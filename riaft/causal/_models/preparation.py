@@ -26,7 +26,7 @@ from .wrappers import THRESHOLDS, Route, candidates, is_placeholder, routes, unw
 
 
 def default_outcome_model(treatment: Any, n_rows: int, has_cluster: bool) -> RandomInterceptAFTBART:
-    """The model that docs/simulation.md gives the evidence for."""
+    """The model that docs/evidence.md gives the evidence for."""
     return RandomInterceptAFTBART(
         baseline="flexible",
         strata=treatment,
