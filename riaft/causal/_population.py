@@ -204,7 +204,7 @@ class Population:
         rows, groupings = self.rows, self.groupings(comparisons)
         means = rows.group_means(reading, groupings, self.n_groups, adjust)
         if adjust is None and (passes := _passes.get()) is not None:
-            work = reading, groupings, rows.positions, rows.weights, rows.bootstrap
+            work = reading, groupings, rows.versions, rows.positions, rows.weights, rows.bootstrap
             key = self.cohort, len(rows.posterior), joblib.hash(work)
             means = iter(passes.get(key) or passes.setdefault(key, list(means)))
         return repeat(next(means), len(comparisons)) if self.supported is None else means

@@ -162,6 +162,12 @@ def test_its_numbers_are_those_of_the_public_results(study, page):
     assert "more than the confounding by <i>age</i>" in page.sections["Unmeasured confounding"]
 
 
+def test_the_clusters_spread_is_that_of_the_public_result(study, page):
+    spread = 100 * study.compare_clusters("risk", 12).spread()["estimate"]
+    assert spread > 0.1
+    assert f"standard deviation of {spread:.1f} " in page.sections["Hospitals or other clusters"]
+
+
 def test_a_fault_in_the_other_methods_is_not_passed_off_as_a_refusal(study, tmp_path, monkeypatch):
     def fail(*_, **__):
         raise ValueError("a fault")
