@@ -141,6 +141,18 @@ class RandomInterceptAFTBART(BaseBART):
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if all are strings.
 
+    Notes
+    -----
+    A new cluster's intercept and slopes are integrated out, so its intervals describe the
+    population of clusters. The trees do not learn that clusters differ more under one arm than
+    another. A level of `strata` that training lacked gets the average shape.
+
+    Your own `periods` must increase, lie within follow-up, and each hold an event. The last goes on
+    past the end of follow-up, so "log_time" and "mean_time" lean on the latest events.
+
+    With a log-normal baseline and ``residuals="mixture"``, arms of unlike shapes have their peaks
+    aligned, and not their means. Compare the effects with those under normal residuals.
+
     Examples
     --------
     >>> from riaft import RandomInterceptAFTBART
@@ -454,6 +466,11 @@ class RandomInterceptAFTBART(BaseBART):
         -------
         ndarray
             One ``StepFunction`` a row, or an array of shape (n_samples, len(unique_times_)).
+
+        Notes
+        -----
+        A step function is 1 before the first training time, and refuses times after the last. With
+        many distinct times its values are interpolated from a fine grid.
         """
         hazard = self.predict_cumulative_hazard_function(X, return_array=True)
         survival = np.exp(np.negative(hazard, out=hazard), out=hazard)
@@ -571,6 +588,11 @@ class RandomInterceptAFTBART(BaseBART):
         -------
         DataFrame
             Indexed by cluster, with the columns ``estimate, sd, lower, upper, n``.
+
+        Notes
+        -----
+        With random slopes, the intercept is that at the mean of each numeric slope's column,
+        without the terms of a categorical one.
         """
         check_is_fitted(self)
         encoder = self._encoder

@@ -83,6 +83,8 @@ class PermutationSelector(SelectorMixin, MetaEstimatorMixin, SavedEstimator):
     there are enough of them, equal kept values. Cluster and treatment effects are therefore in the
     null fits too. A column that is constant within every cluster moves between whole clusters.
 
+    In an array, positions shift as columns go, so put the cluster and the treatment first.
+
     References
     ----------
     .. [1] Bleich, Kapelner, George and Jensen (2014), Annals of Applied Statistics 8, 1750-1781.

@@ -151,6 +151,16 @@ def survival_target(
         If the lengths differ, a value is missing, a time is negative or infinite, a row enters
         at or after its `time`, no `censored` label occurs, or rounded times lie on no grid.
 
+    Notes
+    -----
+    The step of `rounding` is the coarsest that the events follow. Events off that grid stay exact,
+    with a warning. Under "up", where visits grow rarer, a heap of events reaches back to the heap
+    before it. Under "down", a censored row counts until the middle of its step, unless censoring
+    has exact dates, and times of entry on the grid are spread over their step.
+
+    Without ``rounding="down"``, a row censored at zero carries no information, and an event at zero
+    is taken to have come before one of the first positive times. ``fit`` warns of both.
+
     Examples
     --------
     >>> survival_target([5, 8, 2], ["Dead", "Alive", "Dead"], censored="Alive")["event"]

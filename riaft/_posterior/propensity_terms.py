@@ -1,4 +1,8 @@
-"""Terms that let an outcome model follow the propensities without shrinkage."""
+"""Terms that let an outcome model follow the propensities without shrinkage.
+
+Priors shrink the trees and the intercepts, and the treatment takes up what they leave of a
+confounder. The terms are linear because trees would shrink them too.
+"""
 
 from __future__ import annotations
 

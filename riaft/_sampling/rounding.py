@@ -1,4 +1,8 @@
-"""Read tied event times as times that were rounded up."""
+"""Read tied event times as times that were rounded up.
+
+The curve then meets Kaplan-Meier's at the grid's points. Between them it falls smoothly, so an RMST
+is lower than the area under the steps, by about half a step for each death.
+"""
 
 from dataclasses import replace
 

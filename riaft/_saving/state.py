@@ -9,6 +9,8 @@ A pickle names only the estimators' own classes, so other modules can move. The 
 
 After a release, a change to any of them needs a new FORMAT, a step in `upgrades.py`, and new files
 in tests/promises/. A new constructor argument needs none, if its default is the old behaviour.
+
+The checksum covers numbers and text, but not another library's objects or an array of objects.
 """
 
 import zlib

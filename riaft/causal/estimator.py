@@ -154,6 +154,19 @@ class CausalSurvivalEffect(SavedEstimator):
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if all are strings.
 
+    Notes
+    -----
+    Under a landmark, survival is 1 until then, and RMST includes that time. "log_time",
+    "time_ratio" and "average_hazard" count from the landmark. Under either design, counts,
+    `balance`, `overlap` and ``among`` use the arm that each patient had started in time. Under a
+    grace period with no untreated arm, a late starter keeps their own label there. An
+    interval-censored event must not lie across a landmark, or begin within a grace period.
+
+    Of imputed values, ``by`` and `subgroups` go by what was recorded. The gaps of new rows are
+    drawn from their other covariates and their cluster, and never from their arm. A Pipeline's
+    steps get the completed tables. Names, dates, copies of the outcome and columns with one value
+    are not imputed.
+
     Examples
     --------
     >>> from riaft import CausalSurvivalEffect
@@ -452,6 +465,20 @@ class CausalSurvivalEffect(SavedEstimator):
         Returns
         -------
         Effects
+
+        Notes
+        -----
+        A ratio's estimate is its mean over the draws. With few events that is larger than the ratio
+        of the arms' estimates, and a warning says if it is far above the median. Unless the
+        reference's figure is above zero in every draw, the ratio is NaN, with a warning.
+
+        Under `support`, each contrast keeps its own rows, so contrasts no longer add up, and one
+        with no rows is NaN. "sd" and "chisq" compare a row's posterior standard deviation of
+        expected log time under another arm with that under its own. "chisq" drops it if their
+        squared ratio is over 3.841. "sd" drops it if the first is one standard deviation above the
+        largest in its arm. Both often keep rows that had no chance of an arm, and with a few
+        discrete covariates "sd" can drop good ones. The bootstrap of `population` takes support
+        rules and overlap weights as known.
         """
         study = self._study()
         wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
@@ -708,6 +735,11 @@ class CausalSurvivalEffect(SavedEstimator):
         Returns
         -------
         PlaceboCheck
+
+        Notes
+        -----
+        The made-up arms are given out at the landmark, or at time zero. So this does not test the
+        clones of a grace period.
         """
         study, n_repeats = self._study(), check_count("n_repeats", n_repeats, minimum=2)
         wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)
@@ -860,6 +892,19 @@ class CausalSurvivalEffect(SavedEstimator):
         Effects
             With the values drawn in ``confounding``. Its ``unadjusted`` effects are those with no
             unmeasured confounding.
+
+        Notes
+        -----
+        Pairs are drawn independently. Under a landmark, c stretches the time after it. Under a
+        grace period it stretches the whole time, though a hidden confounder has less hold on the
+        wait, so the figures are rough.
+
+        Where propensities do not enter, a refit corrects the times by the arms' overall shares. It
+        adds that back to its predictions, and moves each row for the arm received, as "analytic"
+        does.
+
+        Under a log-normal baseline, a hidden confounder that changes the shape of the times biases
+        a model with ``residuals="mixture"``, even on log time. Prefer normal residuals there.
         """
         study = self._study()
         wanted = Estimand.check(study.target, estimand, horizon, contrast, cause)

@@ -4,6 +4,9 @@ This is the method of Bartlett, Seaman, White and Carpenter (2015). A gap's leve
 proportion to its chance given the other covariates and the cluster, times the chance of the arm
 received, times the likelihood of the outcome. A regression on the outcome could only move a
 column's mean. This also finds the patients whose value is far out on either side.
+
+That is why scikit-learn's IterativeImputer, or trees that regress a column on the outcome, will not
+do: they leave in most of the confounding of a marker that harms when high and when low.
 """
 
 from __future__ import annotations

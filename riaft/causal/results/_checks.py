@@ -35,6 +35,14 @@ class FitCheck(Result):
         The same for all arms together, in each ``third`` of a ``ranking``. "predicted risk" is the
         model's own. "early risk" is that of the first quarter of the events, from a Cox model that
         had not seen the row. A model with too few periods misses there.
+
+    Notes
+    -----
+    A gap is a misfit if it is over about three standard deviations, or a little more with many
+    curves. It must also be over 2 points, or a tenth of the risk where events are rare, and half as
+    much again in a third. Of rounded times, the gap that rounding alone can cause is allowed for.
+    The wider the intervals of censoring, the less the check can see. A curve ends when under ten
+    patients are at risk, or a quarter of an arm of under 40.
     """
 
     curves: pd.DataFrame
@@ -107,6 +115,13 @@ class Balance(Result):
         The share of patients whose chance of their own arm was so small that it was raised.
     floored_by_arm : Series
         That share within each arm.
+
+    Notes
+    -----
+    A chance below 5 / (√n ln n), for n patients, is raised to that floor, so that no one patient
+    decides the result. An arm with less than an even share has a floor that is lower in proportion.
+    A column with over 20 levels keeps the 20 commonest that have five patients, and the rest are
+    "(other)". The cluster is left out.
     """
 
     by_arm: pd.DataFrame
@@ -172,6 +187,13 @@ class MethodComparison(Estimates):
     share_unfollowed : float
         The share of patients with less than a 5% chance of being followed to the last horizon, as
         for recent patients when follow-up ends on a fixed date.
+
+    Notes
+    -----
+    The other methods have 500 bootstrap draws, which take the propensities as fixed. They are NaN
+    for an arm of under ten patients, or of under 100 with no event yet. Censoring follows a Cox
+    model of the covariates and the cluster, with a baseline for each arm. For patients who could
+    not be followed to the horizon, every method must assume that they fare as similar patients did.
     """
 
     draws: dict[str, Floats]
