@@ -70,22 +70,8 @@ class ForestDraws:
     def evaluate(
         self, versions: Sequence[Rows], draws: NDArray[np.int64], *, average_clusters: bool = False
     ) -> NDArray[np.float32]:
-        """The sum of trees, (draws, versions, rows), for versions of the same rows.
-
-        With `average_clusters`, every split on the cluster gives the mean of its two sides, which
-        is what a new cluster expects.
-        """
-        first = versions[0]
-        if any(len(rows) != len(first) for rows in versions):
-            raise ValueError("Every version must have the same rows.")
-        differs = np.zeros(len(first.bins) + 1, bool)
-        for rows in versions[1:]:
-            differs[:-1] |= (rows.bins != first.bins).any(axis=1)
-            differs[-1] |= (rows.cluster != first.cluster).any()
-        binned = [self._columns(rows) for rows in versions]
-        return evaluate(
-            self, self._checked(draws), binned, differs.view(np.uint8), average_clusters
-        )
+        """The sum of trees, (draws, versions, rows), for versions of the same rows."""
+        return Versions(versions, average_clusters).sums(self, draws).swapaxes(0, 1)
 
     def cluster_lift(self, rows: Rows, draws: NDArray[np.int64]) -> NDArray[np.float32]:
         """How far the trees put each row above the same row in an average cluster."""
@@ -120,6 +106,54 @@ class ForestDraws:
             and self.starts[-1].tolist() == lengths
             and np.all(self.starts[1:] >= self.starts[:-1])
             and is_well_formed(self.kind, self.n_levels, self.columns, self.starts, self.n_trees)
+        )
+
+
+class Versions:
+    """Versions of the same rows, made ready once for any forests that were fitted to their columns.
+
+    With `average_clusters`, every split on the cluster gives the mean of its two sides, which is
+    what a new cluster expects.
+    """
+
+    def __init__(self, versions: Sequence[Rows], average_clusters: bool = False) -> None:
+        first = versions[0]
+        if any(len(rows) != len(first) for rows in versions):
+            raise ValueError("Every version must have the same rows.")
+        self._versions, self._average_clusters = versions, average_clusters
+        self._binned: dict[tuple[bytes, bytes], list[Columns]] = {}
+        # The last entry stands for the cluster, whose codes need not fit in a bin.
+        self._differs = np.zeros(len(first.bins) + 1, np.uint8)
+        for rows in versions[1:]:
+            self._differs[:-1] |= (rows.bins != first.bins).any(axis=1)
+            self._differs[-1] |= (rows.cluster != first.cluster).any()
+        self._fixed = np.zeros((len(versions), len(self._differs)), np.uint8)
+        for column in np.flatnonzero(self._differs[:-1]):
+            self._fixed[:, column] = [np.ptp(rows.bins[column]) == 0 for rows in versions]
+
+    def sums(
+        self,
+        forest: ForestDraws,
+        draws: NDArray[np.int64],
+        onto: NDArray[np.float32] | None = None,
+        coefficients: NDArray[np.floating] | None = None,
+    ) -> NDArray[np.float32]:
+        """(versions, draws, rows): the trees, plus the rows' terms times any `coefficients`, which
+        are (draws, terms), added `onto` an array of (versions or 1, draws, rows)."""
+        key = forest.kind.tobytes(), forest.n_levels.tobytes()
+        if key not in self._binned:
+            self._binned[key] = list(map(forest._columns, self._versions))
+        coefficients = np.empty((len(draws), 0)) if coefficients is None else coefficients
+        return evaluate(
+            forest,
+            forest._checked(draws),
+            self._binned[key],
+            self._differs,
+            self._fixed,
+            self._average_clusters,
+            onto,
+            np.ascontiguousarray(self._versions[0].terms[: coefficients.shape[1]], np.float32),
+            np.ascontiguousarray(coefficients, np.float32),
         )
 
 

@@ -16,7 +16,11 @@ def evaluate(
     draws: NDArray[np.int64],
     versions: list[Columns],
     differs: NDArray[np.uint8],
+    fixed: NDArray[np.uint8],
     average_clusters: bool,
+    onto: NDArray[np.float32] | None,
+    terms: NDArray[np.float32],
+    coefficients: NDArray[np.float32],
 ) -> NDArray[np.float32]: ...
 def cluster_lift(
     forest: ForestDraws, draws: NDArray[np.int64], columns: Columns

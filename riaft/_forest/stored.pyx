@@ -2,7 +2,10 @@
 
 import numpy as np
 
+cimport cython
+from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy, memset
 
 from .nodes cimport Cursor
 from .._kernels.loops cimport Step
@@ -52,6 +55,7 @@ def is_well_formed(
     return True
 
 
+@cython.final
 cdef class Evaluator:
     """Adds trees to one vector of outputs, with the masks and steps that the sampler uses."""
 
@@ -120,13 +124,13 @@ cdef class Evaluator:
         )
         self.n_masks = self.n_steps = 0
 
-    cdef void finish(self, float* out) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef float constant = self.constant
-        self.apply_steps(out)
-        for i in range(self.columns.n_rows):
-            out[i] += constant
+    cdef double finish(self, float* out) noexcept nogil:
+        """Apply the queued steps, and return what is still to be added to every row."""
+        cdef double constant = self.constant
+        if self.n_steps:
+            self.apply_steps(out)
         self.constant = 0
+        return constant
 
 
 cdef inline bint goes_left(const Rule* rule, int kind, int level) noexcept nogil:
@@ -150,55 +154,133 @@ cdef inline bint skip_tree(Cursor* at, Columns columns, const uint8_t* marked) n
     return found
 
 
-cdef void add_draws(
-    forest, const int64_t[::1] draws, Evaluator evaluator, const uint8_t[::1] marked, bint wanted,
-    float[:, :] out,
+@cython.final
+cdef class Reader:
+    """Finds each tree of a draw, and whether it splits on a marked column."""
+
+    cdef const int32_t[::1] columns
+    cdef const float[::1] values
+    cdef const uint8_t[::1] rules
+    cdef const int64_t[:, ::1] starts
+    cdef const uint8_t[::1] is_marked
+    cdef Py_ssize_t n_trees, n_marked
+    cdef uint8_t[::1] memory
+    # The marked trees run from the front, and the others from the back.
+    cdef Cursor* trees
+
+    def __init__(self, forest, is_marked):
+        self.columns, self.values, self.rules = forest.columns, forest.values, forest.rules
+        self.starts, self.n_trees, self.is_marked = forest.starts, forest.n_trees, is_marked
+        self.memory = np.empty(self.n_trees * sizeof(Cursor), np.uint8)
+        self.trees = <Cursor*> &self.memory[0]
+
+    cdef void go_to(self, int64_t draw, Columns columns) noexcept nogil:
+        cdef Cursor at, tree
+        cdef Py_ssize_t index
+        at.column = <int32_t*> &self.columns[self.starts[draw, 0]]
+        at.value = <float*> &self.values[self.starts[draw, 1]]
+        at.rule = <uint8_t*> &self.rules[self.starts[draw, 2]]
+        self.n_marked = 0
+        for index in range(self.n_trees):
+            tree = at
+            if skip_tree(&at, columns, &self.is_marked[0]):
+                self.trees[self.n_marked] = tree
+                self.n_marked += 1
+            else:
+                self.trees[self.n_trees - 1 - index + self.n_marked] = tree
+
+    cdef double add(self, bint marked, Evaluator evaluator, float* out) noexcept nogil:
+        """Add the marked trees, or else the others, apart from a constant, which is returned."""
+        cdef Py_ssize_t i
+        for i in range(self.n_marked if marked else self.n_trees - self.n_marked):
+            evaluator.add_tree(self.trees[i if marked else self.n_trees - 1 - i], out)
+        return evaluator.finish(out)
+
+
+def evaluate(
+    forest, const int64_t[::1] draws, list versions, differs, fixed, bint average_clusters,
+    const float[:, :, ::1] onto, const float[:, ::1] terms, const float[:, ::1] coefficients,
 ):
-    """Add the trees that split on a marked column, or else the others, to each draw's row."""
-    cdef const int32_t[::1] columns = forest.columns
-    cdef const float[::1] values = forest.values
-    cdef const uint8_t[::1] rules = forest.rules
-    cdef const int64_t[:, ::1] starts = forest.starts
-    cdef Py_ssize_t d, _tree, n_trees = forest.n_trees
-    cdef Cursor at, tree
+    """The sum of trees and of linear terms, (versions, draws, rows), for versions of the same rows.
+
+    Trees that use no column that `differs` are evaluated once for all versions. `fixed` has an
+    Evaluator's columns for each version. The sum starts from `onto`, which is None or
+    (versions or 1, draws, rows). `terms` is (terms, rows), and `coefficients` (draws, terms).
+    """
+    cdef Columns first = versions[0]
+    cdef Py_ssize_t d, j, v, n = first.n_rows, n_versions = len(versions)
+    cdef bint has_start = onto is not None
+    if (
+        (coefficients.shape[0], coefficients.shape[1]) != (draws.shape[0], terms.shape[0])
+        or (terms.shape[0] and terms.shape[1] != n)
+        or (has_start and onto.shape[0] not in (1, n_versions))
+        or (has_start and (onto.shape[1], onto.shape[2]) != (draws.shape[0], n))
+    ):
+        raise ValueError("The arrays' shapes do not match.")
+    result = np.empty((n_versions, draws.shape[0], n), np.float32)
+    cdef float[:, :, ::1] out = result
+    # One draw's sums stay in the cache until they are whole.
+    cdef float[:, ::1] sums = padded_zeros((3, n), np.float32)
+    cdef float* shared = &sums[0, 0]
+    cdef float* own
+    cdef const float* start = &sums[2, 0]
+    cdef size_t size = sums.shape[1] * sizeof(float)
+    cdef double of_shared, of_own
+    cdef Reader reader = Reader(forest, differs)
+    cdef Evaluator of_all = Evaluator(first, average_clusters, np.zeros_like(differs))
+    evaluators = [Evaluator(versions[v], average_clusters, fixed[v]) for v in range(n_versions)]
+    cdef size_t[::1] of_version = np.empty(n_versions, np.uintp)
+    for v in range(n_versions):
+        of_version[v] = <size_t> <PyObject*> evaluators[v]
     with nogil:
         for d in range(draws.shape[0]):
-            at.column = <int32_t*> &columns[starts[draws[d], 0]]
-            at.value = <float*> &values[starts[draws[d], 1]]
-            at.rule = <uint8_t*> &rules[starts[draws[d], 2]]
-            for _tree in range(n_trees):
-                tree = at
-                if skip_tree(&at, evaluator.columns, &marked[0]) == wanted:
-                    evaluator.add_tree(tree, &out[d, 0])
-            evaluator.finish(&out[d, 0])
+            reader.go_to(draws[d], first)
+            memset(shared, 0, size)
+            of_shared = reader.add(False, of_all, shared)
+            for j in range(terms.shape[0]):
+                add_multiple(&terms[j, 0], coefficients[d, j], shared, n)
+            for v in range(n_versions):
+                own, of_own = shared, 0
+                if reader.n_marked:
+                    if v + 1 < n_versions:
+                        own = <float*> memcpy(&sums[1, 0], shared, size)
+                    of_own = reader.add(True, <Evaluator> <PyObject*> of_version[v], own)
+                if has_start:
+                    start = &onto[v if onto.shape[0] > 1 else 0, d, 0]
+                add_up(own, of_shared + of_own, start, &out[v, d, 0], n)
+    return result
 
 
-def evaluate(forest, draws, list versions, differs, bint average_clusters):
-    """The sum of trees, (draws, versions, rows), for versions of the same rows.
-
-    Trees that use no column in which the versions differ are evaluated once for all of them.
-    """
-    cdef Columns version = versions[0]
-    cdef Py_ssize_t n_rows = version.n_rows
-    out = padded_zeros((len(draws), len(versions), n_rows), np.float32)
-    evaluator = Evaluator(version, average_clusters, np.zeros_like(differs))
-    add_draws(forest, draws, evaluator, differs, False, out[:, 0])
-    out[:, 1:] = out[:, :1]
-    for index, version in enumerate(versions if differs.any() else []):
-        fixed = np.zeros_like(differs)
-        # The last entry stands for the cluster, whose codes need not fit in a bin.
-        for column in np.flatnonzero(differs[:len(differs) - 1]):
-            fixed[column] = np.ptp(np.asarray(version.bins)[column, :n_rows]) == 0
-        evaluator = Evaluator(version, average_clusters, fixed)
-        add_draws(forest, draws, evaluator, differs, True, out[:, index])
-    return out[:, :, :n_rows]
+cdef inline void add_multiple(
+    const float* term, float factor, float* values, Py_ssize_t n
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        values[i] += factor * term[i]
 
 
-def cluster_lift(forest, draws, Columns columns):
+cdef inline void add_up(
+    const float* steps, float constant, const float* start, float* out, Py_ssize_t n
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = steps[i] + constant + start[i]
+
+
+def cluster_lift(forest, const int64_t[::1] draws, Columns columns):
     """How far the trees put each row above the same row in an average cluster: (draws, rows)."""
     is_cluster = (forest.kind == CLUSTER).view(np.uint8)
-    own, average = padded_zeros((2, len(draws), columns.n_rows), np.float32)
-    for average_clusters, out in enumerate([own, average]):
-        evaluator = Evaluator(columns, average_clusters, np.zeros_like(is_cluster))
-        add_draws(forest, draws, evaluator, is_cluster, True, out)
-    return (own - average)[:, :columns.n_rows]
+    result = padded_zeros((2, len(draws), columns.n_rows), np.float32)
+    cdef float[:, :, ::1] out = result
+    cdef double[::1] constants = np.empty(len(draws))
+    cdef Reader reader = Reader(forest, is_cluster)
+    cdef Evaluator own = Evaluator(columns, False, np.zeros_like(is_cluster))
+    cdef Evaluator average = Evaluator(columns, True, np.zeros_like(is_cluster))
+    cdef Py_ssize_t d
+    with nogil:
+        for d in range(draws.shape[0]):
+            reader.go_to(draws[d], columns)
+            constants[d] = reader.add(True, own, &out[0, d, 0])
+            constants[d] -= reader.add(True, average, &out[1, d, 0])
+    lift = result[0] - result[1] + np.asarray(constants, np.float32)[:, None]
+    return lift[:, :columns.n_rows]

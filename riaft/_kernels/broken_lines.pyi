@@ -12,7 +12,14 @@ def integrate_lines(
     scale: NDArray[np.float32],
     limit: NDArray[np.float32] | None,
 ) -> NDArray[np.float32]: ...
-def interpolate(table: Floats, places: NDArray[np.float32]) -> Floats: ...
+def interpolate(
+    table: Floats, x: NDArray[np.float32], step: NDArray[np.float32], first: NDArray[np.float32]
+) -> Floats: ...
 def weigh_entries(
-    places: NDArray[np.float32], weights: Floats, starts: NDArray[np.intp], n_entries: int
+    x: NDArray[np.float32],
+    step: NDArray[np.float32],
+    first: NDArray[np.float32],
+    weights: NDArray[np.floating],
+    starts: NDArray[np.intp],
+    n_entries: int,
 ) -> Floats: ...

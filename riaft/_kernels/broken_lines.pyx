@@ -6,6 +6,8 @@ slope holds above the last knot.
 
 import numpy as np
 
+from cython cimport floating
+
 from .loops cimport Loops, Segment, chosen_loops
 
 
@@ -83,61 +85,72 @@ def integrate_lines(
     return result
 
 
-def interpolate(const double[:, ::1] table, const float[:, ::1] places):
-    """Lagrange's cubic through the four entries of each draw's table that lie nearest each place.
+def interpolate(
+    const double[:, ::1] table, const float[:, ::1] x, const float[::1] step, const float[::1] first
+):
+    """Lagrange's cubic through the four entries of each draw's table that lie nearest each x.
 
-    Places count entries from 0, and must lie from 1 up to the last entry but one.
+    Entry j belongs to x = (first + j) * step. Each x lies from entry 1 up to the last but one.
     """
-    cdef Py_ssize_t d, i, j, last = table.shape[1] - 3
-    if table.shape[0] != places.shape[0] or last < 1:
+    cdef Py_ssize_t d, i, j, last = table.shape[1] - 3, n = x.shape[1]
+    if {table.shape[0], step.shape[0], first.shape[0]} != {x.shape[0]} or last < 1:
         raise ValueError("The arrays' shapes do not match.")
-    result = np.empty((places.shape[0], places.shape[1]))
+    result = np.empty((x.shape[0], n))
     cdef double[:, ::1] out = result, cubics = np.empty((last + 1, 4))
+    cdef int[::1] entry = np.empty(n, np.intc)
+    cdef float[::1] beyond = np.empty(n, np.float32)
     cdef const double* y
     cdef double t
     with nogil:
-        for d in range(places.shape[0]):
+        for d in range(x.shape[0]):
             for j in range(1, last + 1):
                 y = &table[d, j - 1]
                 cubics[j, 0], cubics[j, 1] = y[1], y[2] - y[0] / 3 - y[1] / 2 - y[3] / 6
                 cubics[j, 2] = (y[0] + y[2]) / 2 - y[1]
                 cubics[j, 3] = (y[3] - y[0]) / 6 + (y[1] - y[2]) / 2
-            for i in range(places.shape[1]):
-                j = min(max(<Py_ssize_t> places[d, i], 1), last)
-                t, y = places[d, i] - j, &cubics[j, 0]
+            locate(&x[d, 0], step[d], first[d], last, &entry[0], &beyond[0], n)
+            for i in range(n):
+                t, y = beyond[i], &cubics[entry[i], 0]
                 out[d, i] = y[0] + t * (y[1] + t * (y[2] + t * y[3]))
     return result
 
 
 def weigh_entries(
-    const float[:, ::1] places, const double[:, ::1] weights, const Py_ssize_t[::1] starts,
-    Py_ssize_t n_entries,
+    const float[:, ::1] x, const float[::1] step, const float[::1] first,
+    const floating[:, ::1] weights, const Py_ssize_t[::1] starts, Py_ssize_t n_entries,
 ):
-    """What each entry of a table counts for in a weighted sum of `interpolate` over places.
+    """What each entry of a table counts for in a weighted sum of `interpolate` over x.
 
-    `weights` is (draws or 1, places). Each group of places runs from its start to the next one.
+    `weights` is (draws or 1, points). Each group of points runs from its start to the next one.
     The result is (draws, entries, groups).
     """
-    cdef Py_ssize_t d, g, i, j, end, last = n_entries - 3, n = places.shape[1]
-    if weights.shape[0] not in (1, places.shape[0]) or weights.shape[1] != n or last < 1:
+    cdef Py_ssize_t d, g, i, j, end, last = n_entries - 3, n = x.shape[1]
+    if (
+        weights.shape[0] not in (1, x.shape[0])
+        or {step.shape[0], first.shape[0]} != {x.shape[0]}
+        or weights.shape[1] != n
+        or last < 1
+    ):
         raise ValueError("The arrays' shapes do not match.")
-    if np.any(np.diff(starts, prepend=0, append=n) < 0):
-        raise ValueError("The groups must start in order, within the places.")
-    result = np.zeros((places.shape[0], n_entries, starts.shape[0]))
+    for g in range(starts.shape[0]):
+        if not (starts[g - 1] if g else 0) <= starts[g] <= n:
+            raise ValueError("The groups must start in order, within the points.")
+    result = np.zeros((x.shape[0], n_entries, starts.shape[0]))
     cdef double[:, :, ::1] out = result
-    cdef double[:, ::1] moments = np.empty((last + 1, 4))
-    cdef const double* weight
+    cdef double[:, ::1] moments = np.zeros((last + 1, 4))
+    cdef int[::1] entry = np.empty(n, np.intc)
+    cdef float[::1] beyond = np.empty(n, np.float32)
+    cdef const floating* weight
     cdef double* m
     cdef double t, w
     with nogil:
-        for d in range(places.shape[0]):
+        for d in range(x.shape[0]):
+            locate(&x[d, 0], step[d], first[d], last, &entry[0], &beyond[0], n)
             weight = &weights[d if weights.shape[0] > 1 else 0, 0]
             for g in range(starts.shape[0]):
-                moments[:, :] = 0
                 end = starts[g + 1] if g + 1 < starts.shape[0] else n
                 for i in range(starts[g], end):
-                    j = min(max(<Py_ssize_t> places[d, i], 1), last)
-                    t, w, m = places[d, i] - j, weight[i], &moments[j, 0]
+                    t, w, m = beyond[i], weight[i], &moments[entry[i], 0]
                     m[0], m[1] = m[0] + w, m[1] + w * t
                     m[2], m[3] = m[2] + w * t * t, m[3] + w * t * t * t
                 for j in range(1, last + 1):
@@ -146,4 +159,18 @@ def weigh_entries(
                     out[d, j, g] += m[0] - m[1] / 2 - m[2] + m[3] / 2
                     out[d, j + 1, g] += m[1] + (m[2] - m[3]) / 2
                     out[d, j + 2, g] += (m[3] - m[1]) / 6
+                    m[0] = m[1] = m[2] = m[3] = 0
     return result
+
+
+cdef inline void locate(
+    const float* x, float step, float first, int last, int* entry, float* beyond, Py_ssize_t n
+) noexcept nogil:
+    """The entry, from 1 to `last`, that each x follows, and by what share of a step."""
+    cdef Py_ssize_t i
+    cdef int j
+    cdef float place
+    for i in range(n):
+        place = x[i] / step - first
+        j = min(max(<int> place, <int> 1), last)
+        entry[i], beyond[i] = j, place - <float> j

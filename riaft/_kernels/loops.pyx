@@ -42,39 +42,6 @@ def padded_zeros(shape, dtype):
     return memory[start:start + size].view(dtype).reshape(shape)
 
 
-def add_curves(
-    const float[:, ::1] location,
-    const float[:, :] scale,
-    const double[::1] weight,
-    const double[:, :] log_times,
-    float[:, :, ::1] out,
-    bint restricted_mean,
-):
-    """out[draw, time, row] += weight[draw] * S(t), or * RMST(t) / t, for a log-normal time.
-
-    `scale` has one column, or one for each row. `log_times` is (draws, times).
-    """
-    cdef const Loops* loops = chosen_loops()
-    cdef AddCurve add = loops.add_rmst_share if restricted_mean else loops.add_survival
-    cdef Py_ssize_t d, t, i, n_draws = location.shape[0], n = location.shape[1]
-    if (
-        (scale.shape[0], weight.shape[0], log_times.shape[0], out.shape[0]) != (n_draws,) * 4
-        or (out.shape[1], out.shape[2]) != (log_times.shape[1], n)
-        or scale.shape[1] not in (1, n)
-    ):
-        raise ValueError("The arrays' shapes do not match.")
-    cdef float[::1] sd = np.empty(n, np.float32)
-    with nogil:
-        for d in range(n_draws):
-            if scale.shape[1] > 1:
-                for i in range(n):
-                    sd[i] = scale[d, i]
-            else:
-                sd[:] = scale[d, 0]
-            for t in range(log_times.shape[1]):
-                add(&location[d, 0], &sd[0], n, log_times[d, t], weight[d], &out[d, t, 0])
-
-
 def probit_probabilities(const float[:, :, ::1] means):
     """Class probabilities from mean utilities, both (draws, classes, rows)."""
     cdef const Loops* loops = chosen_loops()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._forest.draws import ForestDraws
+from .._forest.draws import ForestDraws, Versions
 from .._inputs import Rows
 from .._kernels.loops import probit_probabilities
 from .._utils.types import Floats
@@ -109,31 +109,36 @@ class AFTPosterior(Posterior, TimeDraws):
         if at_average := versions[0].at_average_cluster:
             versions = [self._without_clusters(rows) for rows in versions]
         overall, *errors = self.centred_errors(draws)
-        common = overall.astype(np.float32) + self._linear("coefficients", versions[0], draws)
+        first, ready = versions[0], Versions(versions, at_average)
+        common = np.zeros((len(draws), len(first)), np.float32)
         if self.has_clusters:
-            common = common + self.effects_at(0, versions[0].cluster, draws)
-        shared = self.forest.evaluate(versions, draws, average_clusters=at_average)
-        unseen = versions[0].in_new_cluster
+            common = self.effects_at(0, first.cluster, draws)
+        common += overall.astype(np.float32)
+
+        def coefficients(name: str) -> Floats | None:
+            return self.parameters[name][draws] if len(first.terms) else None
+
+        linear, unseen = coefficients("coefficients"), first.in_new_cluster
+        locations = ready.sums(self.forest, draws, common[None], linear)
         if central and self.forest.splits_on_cluster and unseen.any():
-            new = [rows.take(unseen) for rows in versions]
-            shared[:, :, unseen] = self.forest.evaluate(new, draws, average_clusters=True)
+            new = Versions([rows.take(unseen) for rows in versions], average_clusters=True)
+            start = common[None].compress(unseen, axis=2)
+            locations[:, :, unseen] = new.sums(self.forest, draws, start, linear)
 
         @cache
-        def of_each_version(period: int) -> NDArray[np.float32]:
-            trees = self.forests[1 + period].evaluate(versions, draws, average_clusters=at_average)
-            linear = self._linear(of_period("coefficients", period), versions[0], draws)
-            return trees + linear[:, None]
+        def in_period(period: int) -> NDArray[np.float32]:
+            linear = coefficients(of_period("coefficients", period))
+            return ready.sums(self.forests[1 + period], draws, locations, linear)
 
         result = []
-        for index, rows in enumerate(versions):
-            location = shared[:, index] + common
+        for index, (rows, location) in enumerate(zip(versions, locations, strict=True)):
             for term, slope in enumerate(rows.slopes, start=1):
                 location += self.effects_at(term, rows.cluster, draws) * slope
             plain = LogNormal(0.0, location, self._new_cluster_variance(rows, draws), *errors)
             if len(self.periods) == 1:
                 since = self._on_own_scale(plain, rows, draws, 0)
             else:
-                since = self._in_periods(plain, rows, draws, of_each_version, index)
+                since = self._in_periods(plain, rows, draws, in_period, index)
             result.append(Retimed(since, self.origin) if self.origin else since)
         return result
 
@@ -146,45 +151,37 @@ class AFTPosterior(Posterior, TimeDraws):
         plain: LogNormal,
         rows: Rows,
         draws: Draws,
-        departures: Callable[[int], NDArray[np.float32]],
+        locations: Callable[[int], NDArray[np.float32]],
         version: int,
     ) -> Predictive:
         """A new cluster's effect is the same in all periods, so it is integrated over them all.
         Each of its rows becomes an average of several, with effects at Gauss-Hermite nodes."""
         unseen = rows.in_new_cluster & self.has_clusters
-        copies: slice | NDArray[np.intp] = slice(None)
-        if unseen.any():
+        if any_unseen := unseen.any():
             counts = np.where(unseen, len(_NODES), 1)
             starts, copies = counts.cumsum() - counts, np.arange(len(rows)).repeat(counts)
             node = np.arange(len(copies)) - starts[copies]
             effect = (np.sqrt(plain.extra_variance[:, copies]) * _NODES[node]).astype(np.float32)
-            location, none = plain.location[:, copies] + effect, np.zeros((len(draws), 1))
-            plain, rows = replace(plain, location=location, extra_variance=none), rows.take(copies)
+            plain, rows = (
+                replace(plain, extra_variance=np.zeros((len(draws), 1))),
+                rows.take(copies),
+            )
 
         def part(period: int) -> Predictive:
-            own = plain.lowered(-departures(period)[:, version, copies])
-            return self._on_own_scale(own, rows, draws, period)
+            own = locations(period)[version]
+            own = own.take(copies, axis=1) + effect if any_unseen else own
+            return self._on_own_scale(replace(plain, location=own), rows, draws, period)
 
         whole = in_periods(part, np.array([period.start for period in self.periods[1:]]))
-        return Averaged(whole, _WEIGHTS[node][None], starts) if unseen.any() else whole
+        return Averaged(whole, _WEIGHTS[node][None], starts) if any_unseen else whole
 
     def _on_own_scale(self, plain: LogNormal, rows: Rows, draws: Draws, period: int) -> Predictive:
         centre, grid = self.periods[period].centre, self.periods[period].grid
         if grid is None:
             return replace(plain, centre=centre)
-        stratum, parameters = grid.stratum_of(rows), self.time_scale(period)[draws]
-        strata = [
-            (np.flatnonzero(stratum == index), grid.lines(parameters, index))
-            for index in np.flatnonzero(np.bincount(stratum)).tolist()
-        ]
+        parameters = self.time_scale(period)[draws]
+        strata = [(own, grid.lines(parameters, index)) for index, own in grid.strata(rows)]
         return Flexible(centre, plain, strata)
-
-    def _linear(self, name: str, rows: Rows, draws: Draws) -> NDArray[np.float32]:
-        """(draws, rows or 1): the propensity terms, times the coefficients of this name."""
-        total = np.zeros((len(draws), 1), np.float32)
-        for term, values in enumerate(rows.terms):
-            total = total + self.parameters[name][draws, term, None].astype(np.float32) * values
-        return total
 
     def through_terms(self, draws: Draws) -> Floats:
         """(draws, clusters) or (draws, 1): each cluster's effect through the propensity terms."""

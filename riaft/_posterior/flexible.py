@@ -16,7 +16,7 @@ from .._utils.normal import log_normal_density
 from .._utils.types import Floats
 from .lognormal import LogNormal, log_horizon, of_rows, one_at_zero, rmst_from_share
 from .numerics import centred_log
-from .predictive import Amount, Predictive, Starts, Tabulated
+from .predictive import Amount, Predictive, Starts, Tabulated, Values
 from .time_scale import Lines
 
 _TIMES_AT_ONCE = 8
@@ -42,15 +42,14 @@ class Flexible(Predictive):
         # A single knot lies at the end of follow-up, far from where the curves fall.
         return np.exp(self.centre + (knots if len(knots) > 1 else knots - np.arange(0, 7, 0.5)))
 
-    def averaged(self, weights: Floats | None, starts: Starts) -> Predictive:
+    def averaged(self, weights: Values | None, starts: Starts) -> Predictive:
         if len(self.strata) > 1 or (found := self.latent.on_grid(len(starts))) is None:
             return super().averaged(weights, starts)
         (grid, places), ((_, lines),) = found, self.strata
         n_points = grid.location.shape[1]
-        weights = np.ones((1, places.shape[1])) if weights is None else weights
-        weights = np.ascontiguousarray(weights, np.float64)
+        weights = np.ones((1, places.values.shape[1])) if weights is None else weights
+        weigh = partial(weigh_entries, *places, np.ascontiguousarray(weights), starts, n_points)
         few = replace(self, latent=grid, strata=[(np.arange(n_points), lines)])
-        weigh = partial(weigh_entries, places, weights, starts, n_points)
         return Tabulated(few, weights, starts, weigh)
 
     def curves(self, times: Floats) -> NDArray[np.float32]:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp, ndtr, ndtri
 
 from .._kernels.broken_lines import interpolate
-from .._kernels.loops import add_curves
+from .._kernels.mixtures import mixture_curves
 from .._utils.normal import log_normal_density, log_normal_mass
 from .._utils.types import Floats
 from .numerics import bisect, centred_log
@@ -22,6 +22,14 @@ SMALLEST_SHARE = 1e-20
 _POINTS_PER_SD = 10
 _SCORE_STEP = 0.2
 _SCORES = np.arange(-30, 31) * _SCORE_STEP
+
+
+class Places(NamedTuple):
+    """Values, (draws, rows), among each draw's points at (first + 0, 1, ...) * step."""
+
+    values: NDArray[np.float32]
+    step: NDArray[np.float32]
+    first: NDArray[np.float32]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +65,14 @@ class LogNormal(Predictive):
 
     def components(self) -> Iterator[tuple[Floats, Floats, NDArray[np.float32]]]:
         """Each normal's share, (draws,), its mean about the location, (draws, 1), and its scale."""
-        for c in range(self.share.shape[1]):
-            scale = np.sqrt(self.variance[:, [c]] + self.extra_variance, dtype=np.float32)
-            yield self.share[:, c].copy(), self.mean[:, [c]], scale
+        for c, scale in enumerate(self._scales.swapaxes(0, 1)):
+            yield self.share[:, c], self.mean[:, c, None], scale
+
+    @property
+    def _scales(self) -> NDArray[np.float32]:
+        """(draws, components, rows or 1)"""
+        variance = self.variance[:, :, None] + self.extra_variance[:, None]
+        return np.sqrt(variance, dtype=np.float32, order="C")
 
     def smoothly(self, function: Callable[[LogNormal], NDArray[np.floating]]) -> Floats:
         """Apply a function of each row's location. For many rows it is read from a table, with an
@@ -67,22 +80,22 @@ class LogNormal(Predictive):
         if (found := self.on_grid()) is None:
             return function(self).astype(np.float64)
         grid, places = found
-        return interpolate(np.ascontiguousarray(function(grid), np.float64), places)
+        return interpolate(np.ascontiguousarray(function(grid), np.float64), *places)
 
-    def on_grid(self, n_uses: int = 1) -> tuple[LogNormal, NDArray[np.float32]] | None:
+    def on_grid(self, n_uses: int = 1) -> tuple[LogNormal, Places] | None:
         """Evenly spaced locations that cover the rows, and each row's place among them. None where
         rows differ in more than their location, or are too few to pay for `n_uses` such grids."""
         if self.extra_variance.shape[1] > 1:
             return None
         narrowest = self.variance.min(axis=1, keepdims=True) + self.extra_variance
         step = (np.sqrt(narrowest) / _POINTS_PER_SD).astype(np.float32)
-        places = np.divide(self.location, step, order="C")
-        first = np.floor(places.min(axis=1, keepdims=True)) - 1
-        n_points = int((places.max(axis=1, keepdims=True) - first).max()) + 3
-        if 2 * n_uses * n_points > places.shape[1]:
+        first = np.floor(self.location.min(axis=1, keepdims=True) / step) - 1
+        n_points = int((self.location.max(axis=1, keepdims=True) / step - first).max()) + 3
+        if 2 * n_uses * n_points > self.location.shape[1]:
             return None
         grid = (first + np.arange(n_points, dtype=np.float32)) * step
-        return replace(self, location=grid), np.subtract(places, first, out=places)
+        places = Places(np.ascontiguousarray(self.location), step.ravel(), first.ravel())
+        return replace(self, location=grid), places
 
     def time(self, name: str) -> Floats:
         if name == "median_time":
@@ -98,12 +111,8 @@ class LogNormal(Predictive):
 
     def curves_at_log(self, log_times: Floats, restricted: bool = False) -> NDArray[np.float32]:
         """S(t), or RMST(t) / t, at log times less the centre: (times,) or (draws, times)."""
-        n_draws, n_rows = self.location.shape
-        out = np.zeros((n_draws, log_times.shape[-1], n_rows), np.float32)
-        location = np.ascontiguousarray(self.location)
-        for share, mean, scale in self.components():
-            add_curves(location, scale, share, log_times - mean, out, restricted)
-        return np.minimum(out, 1, out=out)
+        location, times = np.ascontiguousarray(self.location), np.atleast_2d(log_times)
+        return mixture_curves(location, self.share, self.mean, self._scales, times, restricted)
 
     def tail(self, time: Amount, lower: bool = False) -> NDArray[np.float32]:
         return self.tail_at_log(centred_log(time, self.centre), lower)
@@ -132,7 +141,11 @@ class LogNormal(Predictive):
             # It is smooth in the share's normal score, so many rows are read from a table.
             places = (ndtri(share).clip(*_SCORES[[1, -2]]) - _SCORES[0]) / _SCORE_STEP
             places = np.broadcast_to(places, self.location.shape).astype(np.float32, order="C")
-            return interpolate(self._error_quantile(ndtr(_SCORES)[None]), places)
+            table, ones = (
+                self._error_quantile(ndtr(_SCORES)[None]),
+                np.ones(len(places), np.float32),
+            )
+            return interpolate(table, places, ones, 0 * ones)
         low, high = self._error_range(share)
         errors = replace(self, location=np.zeros(low.shape, np.float32))
         if np.size(share) == 1:
@@ -168,7 +181,8 @@ class LogNormal(Predictive):
 
 def one_at_zero(curves: NDArray[np.float32], times: Floats) -> NDArray[np.float32]:
     """The components' shares add up to one only within rounding."""
-    curves[np.broadcast_to(times == 0, curves.shape[:2])] = 1
+    if not times.all():
+        curves[np.broadcast_to(times == 0, curves.shape[:2])] = 1
     return curves
 
 

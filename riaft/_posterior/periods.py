@@ -11,7 +11,7 @@ import numpy as np
 from .._inputs.periods import AT_CUT
 from .._utils.types import Floats
 from .numerics import LOG_TIME_LIMIT
-from .predictive import Amount, Predictive, Starts, Values
+from .predictive import Amount, Averaged, Predictive, Quantity, Starts, Values
 
 
 def in_periods(part: Callable[[int], Predictive], cuts: Floats, index: int = 0) -> Predictive:
@@ -47,12 +47,8 @@ class Cut(Predictive):
     def lowered(self, amount: Amount, cause: int | None = None) -> Cut:
         return Cut(self.first.lowered(amount), self.end, lambda: self.rest.lowered(amount))
 
-    def averaged(self, weights: Floats | None, starts: Starts) -> Cut:
-        def of_survivors() -> Predictive:
-            reach = self.reach.astype(np.float64)
-            return self.rest.averaged(reach if weights is None else weights * reach, starts)
-
-        return Cut(self.first.averaged(weights, starts), self.end, of_survivors)
+    def averaged(self, weights: Values | None, starts: Starts) -> Predictive:
+        return _AveragedCut(self, weights, starts)
 
     def log_likelihood(self, lower: Floats, upper: Floats) -> Floats:
         is_exact, is_known = lower == upper, np.isfinite(upper)
@@ -85,7 +81,8 @@ class Cut(Predictive):
         if times.ndim > 1:
             before = self.first.curves(np.minimum(times, self.end))
             return before * self.rest.curves(self._since(times))
-        after = self.reach[:, None] * self.rest.curves(times[late] - self.end)
+        after = self.rest.curves(times[late] - self.end)
+        after *= self.reach[:, None]
         if late.all():
             return after
         curves = np.empty((len(after), len(times), after.shape[2]), after.dtype)
@@ -124,3 +121,35 @@ class Cut(Predictive):
 
     def _since(self, time: Amount) -> Floats:
         return np.maximum(np.subtract(time, self.end), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class _AveragedCut(Averaged):
+    """A period's average is over those who reach it, so it can be read from that period's
+    stand-ins. For the chance of outliving one time, the members' own product is quicker."""
+
+    members: Cut
+
+    @cached_property
+    def _by_period(self) -> Cut:
+        members, weights, starts = self.members, self.weights, self.starts
+
+        def of_survivors() -> Predictive:
+            alive = members.reach if weights is None else weights * members.reach
+            return members.rest.averaged(alive, starts)
+
+        return Cut(members.first.averaged(weights, starts), members.end, of_survivors)
+
+    def curves(self, times: Floats) -> Values:
+        if times.shape[-1] == 1 and times.max() > self.members.end:
+            return super().curves(times)
+        return self._by_period.curves(times)
+
+    def incidence(self, times: Floats) -> Values:
+        return self._by_period.incidence(times)
+
+    def rmst(self, horizon: Amount) -> Floats:
+        return self._by_period.rmst(horizon)
+
+    def value(self, quantity: Quantity) -> Floats:
+        return Predictive.value(self, quantity)

@@ -75,7 +75,7 @@ class Predictive(ABC):
         """Take an amount off log T itself."""
         return Retimed(self).hastened(amount)
 
-    def averaged(self, weights: Floats | None, starts: Starts) -> Predictive:
+    def averaged(self, weights: Values | None, starts: Starts) -> Predictive:
         """That of a random member of each group of rows, for figures at times common to all rows.
 
         Groups run from each start to the next. `weights` is (draws or 1, rows).
@@ -89,7 +89,7 @@ class Predictive(ABC):
         return -np.expm1(above) if lower else np.exp(above)
 
     def curves(self, times: Floats) -> Values:
-        """S(t) at (times,) or (draws, times), as (draws, times, rows)."""
+        """S(t) at (times,) or (draws, times), as a new array of (draws, times, rows)."""
         return np.stack([self.tail(time[:, None]) for time in np.atleast_2d(times).T], axis=1)
 
     def incidence(self, times: Floats) -> Values:
@@ -152,7 +152,7 @@ class Retimed(Predictive):
         # One amount for all rows is much the quicker.
         return replace(self, haste=haste[:, :1] if (haste == haste[:, :1]).all() else haste)
 
-    def averaged(self, weights: Floats | None, starts: Starts) -> Predictive:
+    def averaged(self, weights: Values | None, starts: Starts) -> Predictive:
         if self._differs_by_row:
             return super().averaged(weights, starts)
         return replace(self, other=self.other.averaged(weights, starts))
@@ -214,7 +214,7 @@ class Averaged(Predictive):
     """Each of its rows is a weighted mixture of a run of the members' rows."""
 
     members: Predictive
-    weights: Floats | None
+    weights: Values | None
     """(draws or 1, members)"""
     starts: Starts
 
@@ -261,7 +261,7 @@ class Averaged(Predictive):
             sums = np.add.reduceat(values, self.starts, axis=-1, dtype=np.float64)
             return sums / np.diff(self.starts, append=values.shape[-1])
         weights = np.expand_dims(self.weights, tuple(range(1, values.ndim - 1)))
-        totals = np.add.reduceat(weights, self.starts, axis=-1)
+        totals = np.add.reduceat(weights, self.starts, axis=-1).astype(np.float64)
         sums = np.add.reduceat(values * weights, self.starts, axis=-1)
         return sums / np.where(totals > 0, totals, 1)
 

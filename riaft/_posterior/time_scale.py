@@ -33,15 +33,25 @@ class TimeGrid:
         table[self.levels] = np.arange(len(self.levels))
         return table[rows.bins[self.column]]
 
+    def strata(self, rows: Rows) -> list[tuple[int, NDArray[np.intp]]]:
+        """Each stratum that has any of the rows, with their positions."""
+        if self.column is None or (rows.bins[self.column] == rows.bins[self.column, :1]).all():
+            first = self.stratum_of(rows.take(slice(1))).tolist()
+            return [(index, np.arange(len(rows))) for index in first]
+        stratum = self.stratum_of(rows)
+        present = np.flatnonzero(np.bincount(stratum)).tolist()
+        return [(index, np.flatnonzero(stratum == index)) for index in present]
+
     def extended(self, amount: float) -> TimeGrid:
         return replace(self, knots=np.r_[self.knots[:-1], self.knots[-1] + amount])
 
     def lines(self, parameters: Floats, stratum: int) -> Lines:
         """From the chains' (draws, strata, knots + 1). An unknown stratum is an average one."""
         own = parameters[:, stratum] if stratum < len(self.levels) else parameters.mean(axis=1)
-        slopes = np.exp(own)
+        slopes, widths = np.exp(own), np.zeros(len(self.knots))
+        widths[1:] = self.knots[1:] - self.knots[:-1]
         slopes[:, -1] = 1
-        heights = np.cumsum(slopes[:, :-1] * np.diff(self.knots, prepend=self.knots[0]), axis=1)
+        heights = np.cumsum(slopes[:, :-1] * widths, axis=1)
         heights += self.knots[self.pin] + own[:, -1:] - heights[:, [self.pin]]
         return Lines(self.knots, heights, slopes)
 
@@ -65,7 +75,9 @@ class Lines:
 
     @property
     def _knots(self) -> Floats:
-        return np.broadcast_to(self.knots, self.heights.shape)
+        return self.knots[None].repeat(len(self.heights), axis=0)
 
     def _by_draw(self, values: NDArray[np.floating]) -> Floats:
-        return np.broadcast_to(values.astype(np.float64), (len(self.heights), values.shape[-1]))
+        spread = np.empty((len(self.heights), values.shape[-1]))
+        spread[:] = values
+        return spread

@@ -9,14 +9,16 @@ from scipy.integrate import quad, quad_vec
 from scipy.special import log_ndtr, ndtr
 
 from riaft._kernels import loops
+from riaft._kernels.mixtures import mixture_curves
 from tests.monte_carlo import assert_zero_means
 
 
-def curves(location, scale, weight, log_times, restricted_mean, start=0.0):
-    out = np.full((len(location), len(log_times), location.shape[1]), start, np.float32)
-    log_times = np.broadcast_to(log_times, out.shape[:2])
-    loops.add_curves(location, scale, weight, log_times, out, restricted_mean)
-    return out
+def curves(location, scale, weight, log_times, restricted_mean, means=(0.0,)):
+    """Components that differ only in their means share the weight equally."""
+    mean = np.tile(means, (len(location), 1))
+    share = weight[:, None] * np.ones_like(mean) / len(means)
+    scales = scale[:, None].repeat(len(means), axis=1)
+    return mixture_curves(location, share, mean, scales, log_times[None], restricted_mean)
 
 
 @pytest.mark.parametrize("restricted_mean", [False, True])
@@ -33,7 +35,8 @@ def test_curves_match_the_closed_form(form, restricted_mean, n_rows, n_scales):
     arguments = location, scale, weight, log_times, restricted_mean
     # The tolerance is relative, so that the far tail counts too.
     assert_allclose(curves(*arguments), expected, rtol=5e-5, atol=1e-25)
-    assert_allclose(curves(*arguments, start=2.0), 2 + expected, rtol=2e-6)
+    later = curves(location, scale, weight, log_times - 1, restricted_mean)
+    assert_allclose(curves(*arguments, means=(0.0, 1.0)), (expected + later) / 2, atol=2e-6)
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(0.5, 1), (3, 0.25), (-1, 2.5)])
