@@ -110,10 +110,11 @@ class RandomInterceptAFTBART(BaseBART):
     n_draws : int, default=250
         The draws that each chain keeps.
     thin : int or "auto", default="auto"
-        The iterations for each kept draw. "auto" starts at 4, and lengthens the chains until the
-        mean predictions have an R-hat under 1.03 and 400 effective draws. With `treatment`,
-        `strata` or `propensity_term`, the average effects must have them. It stops and warns at
-        100, or at 25 above 100,000 rows.
+        The iterations for each kept draw. "auto" starts at 4, and goes on until the mean
+        predictions have an R-hat under 1.03 and 400 effective draws. With `treatment`, `strata` or
+        `propensity_term`, the average effects must have them. Slow chains are lengthened, and
+        chains that settle apart are each joined by fresh runs. Where that grows dear, 100
+        effective draws are enough. It stops and warns at 100, or as low as 24 on large tables.
     categorical_features : list of str or int, or boolean mask, default=None
         Columns to treat as unordered levels, besides those of text or category type.
     n_jobs : int, default=None

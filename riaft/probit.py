@@ -51,8 +51,8 @@ class MultinomialProbitBART(ClassifierMixin, BaseBART):
     n_draws : int, default=250
         The draws that each chain keeps.
     thin : int or "auto", default=4
-        The iterations for each kept draw. "auto" starts at 4 and lengthens the chains until the
-        mean probabilities are precise enough, as in `RandomInterceptAFTBART`.
+        The iterations for each kept draw. "auto" starts at 4 and goes on until the mean
+        probabilities are precise enough, as in `RandomInterceptAFTBART`.
     categorical_features : list of str or int, or boolean mask, default=None
         Columns to treat as unordered levels, besides those of text or category type.
     n_jobs : int, default=None

@@ -10,6 +10,9 @@ from .._utils.arguments import check_between
 from .._utils.types import Floats
 
 _FEWEST_DRAWS = 8
+_N_STRETCHES, _SHORTEST_STRETCH = 24, 20
+# With these effective draws, an estimate's Monte Carlo error is a tenth of its standard deviation.
+ENOUGH_ESS = 100
 
 
 def interval(draws: NDArray[Any], level: float, axis: int = 0) -> Floats:
@@ -63,3 +66,17 @@ def _within_fits(draws: NDArray[Any], n_chains: int, n_fits: int) -> pd.DataFram
         between = np.maximum(means.var(axis=0, ddof=1).ravel() - noise, 0)
         share = np.where(varies, between / (between + within), np.nan)
     return figures.assign(r_hat=np.sqrt(1 + excess.clip(0)), missing_share=share)
+
+
+def standing_share(draws: NDArray[Any]) -> Floats:
+    """The share of each column's variance that lies between long stretches of the draws.
+
+    It is about zero for independent draws, and near one where each run keeps to a value of its own.
+    It is NaN for a column that never varies, and where the draws are too few to judge.
+    """
+    if len(draws) < _N_STRETCHES * _SHORTEST_STRETCH:
+        return np.full(draws.shape[1:], np.nan)
+    stretches = np.array_split(draws, _N_STRETCHES)
+    within = np.mean([stretch.var(axis=0, ddof=1) for stretch in stretches], axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 1 - within / draws.var(axis=0, ddof=1)

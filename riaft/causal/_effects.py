@@ -10,16 +10,20 @@ from numpy.typing import NDArray
 
 from .._inputs import Target
 from .._inputs.messages import name_rows, show
-from .._posterior.summaries import interval
+from .._posterior.summaries import interval, standing_share
 from .._utils.types import Floats
 from .._utils.warnings import warn
-from ..exceptions import OverlapWarning
+from ..exceptions import ConvergenceWarning, OverlapWarning
 from ._estimand import Estimand
 from ._overlap import MANY, unlikely_rows
 from ._question import Question, in_table_order
 from .results import Effects, Outcomes
 
 _STATISTICS = ["estimate", "sd", "lower", "upper", "prob_positive"]
+# Of the typical row's variance. It is 0.1 to 0.25 where intervals cover, and over 0.5 where not.
+_MOST_STANDING = 0.4
+# One row in so many is read for it.
+_STRIDE = 8
 
 
 def arm_outcomes(question: Question) -> Outcomes:
@@ -81,14 +85,16 @@ def individual_effects(question: Question, level: float) -> pd.DataFrame:
         median = [np.median(draws, axis=0)] if estimand.is_ratio else []
         return [draws.mean(axis=0), draws.std(axis=0), *interval(draws, level), positive, *median]
 
-    def summarise(values: Floats) -> tuple[Floats, Floats]:
+    def summarise(values: Floats) -> tuple[Floats, Floats, Floats]:
         figures = estimand.figures(values)
-        effects = (estimand.contrast(figures[:, a], figures[:, b]) for a, b in pairs)
-        return np.array(list(map(statistics, effects))), values.sum(axis=2)
+        effects = [estimand.contrast(figures[:, a], figures[:, b]) for a, b in pairs]
+        standing = np.ravel([standing_share(own[:, ::_STRIDE]) for own in effects])
+        return np.array(list(map(statistics, effects))), standing, values.sum(axis=2)
 
-    parts, total = [], np.zeros(1)
-    for part, sums in rows.map_rows(estimand, summarise):
+    parts, shares, total = [], [], np.zeros(1)
+    for part, standing, sums in rows.map_rows(estimand, summarise):
         parts.append(part)
+        shares.append(standing)
         total = total + sums
     table = question.table()
     index = question.population.cohort.index.take(np.tile(rows.positions, len(table)))
@@ -100,7 +106,21 @@ def individual_effects(question: Question, level: float) -> pd.DataFrame:
     table.attrs = {"r_hat": float(judged["r_hat"].max()), "ess": float(judged["ess"].min())}
     if "missing_share" in judged:
         table.attrs["missing_share"] = float(judged["missing_share"].max())
+    else:
+        # Fits to different completed tables differ by design, which would look the same.
+        _warn_of_standing(pd.Series(np.concatenate(shares)).dropna().median())
     return table
+
+
+def _warn_of_standing(share: float) -> None:
+    if share > _MOST_STANDING:
+        warn(
+            "The chains settle on different effects for the same row, and stay there "
+            f"({share:.0%} of a typical row's variance). That happens where the covariates predict "
+            "the outcome very well. These intervals are then too narrow: in such simulations, 95% "
+            "intervals held about 80% of the true effects. Average effects suffer far less.",
+            ConvergenceWarning,
+        )
 
 
 def chances_of_best(question: Question) -> pd.DataFrame:

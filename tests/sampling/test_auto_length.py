@@ -10,7 +10,9 @@ from sklearn.model_selection import GridSearchCV
 from sksurv.util import Surv
 
 from riaft import CausalSurvivalEffect, CompetingRisksAFTBART
+from riaft._posterior.summaries import convergence, standing_share
 from riaft._sampling import auto_length
+from riaft._sampling.runner import Schedule
 from riaft.exceptions import ConvergenceWarning
 from tests.common import aft, probit, trial
 
@@ -31,9 +33,10 @@ def stages(monkeypatch):
     return found
 
 
-def report(monkeypatch, *figures):
+def report(monkeypatch, *figures, drifts=True):
     """Make the chains look this (r_hat, ess) after each run, and the last ever after."""
     left = list(figures)
+    monkeypatch.setattr(auto_length, "drifts", lambda *_: drifts)
 
     def next_figures(*_):
         return pd.DataFrame([left.pop(0) if left[1:] else left[0]], columns=["r_hat", "ess"])
@@ -80,11 +83,12 @@ def test_copies_of_a_studys_model_are_judged_by_its_effects(wrap, monkeypatch):
     assert shapes == {12}
 
 
+@pytest.mark.parametrize("drifts", [True, False])
 @pytest.mark.parametrize(("make", "y"), [(aft, Y), (probit, Y["event"])])
-def test_longer_chains_keep_their_shape_and_do_not_depend_on_n_jobs(monkeypatch, make, y):
+def test_further_runs_keep_the_shape_and_do_not_depend_on_n_jobs(monkeypatch, make, y, drifts):
     draws = []
     for n_jobs in None, 2:
-        report(monkeypatch, (1.5, 5), (1.0, 10), (1.0, 99))
+        report(monkeypatch, (3.0, 8), (1.0, 2), (1.0, 99), drifts=drifts)
         draws.append(make(thin="auto", n_burn="auto", n_jobs=n_jobs).fit(X, y).sample_posterior(X))
     assert_array_equal(*draws)
     assert len(np.unique(draws[0][:, 0], axis=0)) == len(draws[0]) == 40
@@ -99,8 +103,45 @@ def test_only_an_automatic_burn_in_grows(monkeypatch, n_burn, keeps_start):
     assert first[-1] in later
 
 
-def test_the_cap_ends_the_run_with_advice(monkeypatch, stages):
-    report(monkeypatch, (1.5, 5))
-    with pytest.warns(ConvergenceWarning, match="cap.*100 iterations.*Raise n_chains"):
-        aft(thin="auto").fit(X, Y)
+@pytest.mark.parametrize("drifts", [True, False])
+def test_the_cap_ends_the_run_with_advice(monkeypatch, stages, drifts):
+    report(monkeypatch, (3.0, 2), drifts=drifts)
+    with pytest.warns(ConvergenceWarning, match="cap.*100 iterations.*by 1.0 of.*Raise n_chains"):
+        aft(thin="auto", n_draws=25).fit(X, Y)
     assert stages[-1].thin == 100
+
+
+def test_chains_that_settle_apart_get_fresh_runs_of_the_same_length(monkeypatch, stages):
+    first = aft(**AUTO | {"thin": 4}, n_burn=50).fit(X, Y).sample_posterior(X)[:, 0]
+    report(monkeypatch, (1.2, 20), (1.0, 400), drifts=False)
+    later = aft(**AUTO, n_burn=50).fit(X, Y).sample_posterior(X)[:, 0]
+    assert stages[1:] == [Schedule(50, 63, 15)]
+    # A quarter of each chain's draws still come from its own first run.
+    for old, new in zip(first.reshape(4, -1), later.reshape(4, -1), strict=True):
+        assert_array_equal(np.isin(new, old), np.arange(250) < 63)
+
+
+def test_dear_chains_are_lengthened_until_they_have_enough_and_no_further(monkeypatch, stages):
+    monkeypatch.setattr(auto_length, "_USUAL_WORK", 1)
+    report(monkeypatch, (1.04, 60), (1.04, 90), (1.04, 101), drifts=False)
+    aft(**AUTO, n_burn=50).fit(X, Y)
+    assert [(stage.n_burn, stage.thin) for stage in stages] == [(50, 4), (0, 16), (0, 24)]
+
+
+def test_drift_is_told_from_settling_apart():
+    rng = np.random.default_rng(0)
+    apart = rng.normal(size=(4, 250, 9)) + rng.normal(size=(4, 1, 9))
+    assert not auto_length.drifts(apart.reshape(1000, 9), 4)
+    apart[:, :, 3] += np.linspace(0, 2, 250)
+    assert auto_length.drifts(apart.reshape(1000, 9), 4)
+
+
+def test_the_effective_draws_of_joined_runs_give_the_error_of_their_mean():
+    rng, n_figures = np.random.default_rng(0), 200
+    runs = rng.normal(size=(24, 42, n_figures)) + 0.6 * rng.normal(size=(24, 1, n_figures))
+    draws = runs.reshape(-1, n_figures)
+    z = draws.mean(axis=0) / draws.std(axis=0) * np.sqrt(convergence(draws, 4)["ess"])
+    assert abs(np.sqrt(np.mean(z**2)) - 1) < 4 / np.sqrt(2 * n_figures)
+    # Their variances are 1 and 0.36.
+    shares = standing_share(draws)
+    assert abs(shares.mean() - 0.36 / 1.36) < 0.02 + 4 * shares.std() / np.sqrt(n_figures)
