@@ -14,6 +14,9 @@ from .problems import ProbitProblem
 from .runner import Schedule, run_chains, stack_chains
 
 _N_TREES, _SCHEDULE = 50, Schedule(n_burn=200, n_draws=50, thin=6)
+# Deep trees follow each row's own arm, and terms that do so make the outcome model adjust too much.
+# So a second split must earn its place.
+_DEPTH_POWER = 6.0
 # In a trial the utilities are nearly constant, and standardising would blow their noise up.
 _SMALLEST_SCALE = 0.25
 
@@ -37,7 +40,7 @@ def fit_propensity_terms(
         rows=replace(design.rows, slopes=design.rows.slopes[:0]),
         slope_groups=design.slope_groups[:0],
     )
-    prior = replace(probit_prior(_N_TREES), column_weights=weights)
+    prior = replace(probit_prior(_N_TREES, beta=_DEPTH_POWER), column_weights=weights)
     problem = ProbitProblem.of(design, prior, classes.astype(np.int32))
     chains = run_chains(problem, _SCHEDULE, [seed], 1, verbose, "Propensities")
     forests, parameters = stack_chains(chains, design)
