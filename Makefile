@@ -51,12 +51,13 @@ benchmarks: $(VENV)/.with-benchmark
 STUDY := $(BIN)/python -m benchmarks.study
 RUN := $(STUDY) run --n-jobs -1 --designs
 study: $(VENV)/.with-benchmark
-	$(RUN) shapes --methods default doubly-robust paper --replicates 200
-	$(RUN) doubled --methods default doubly-robust paper --replicates 100
-	$(RUN) waning two_peaks --methods default doubly-robust --replicates 100
-	$(RUN) opposed entry --methods default --replicates 100
-	$(RUN) configurations --methods default-short --replicates 100
-	$(STUDY) report
+	$(BIN)/python -m benchmarks.placebo run --n-jobs -1
+	$(BIN)/python -m benchmarks.waiting_list run --n-jobs -1
+	$(RUN) shapes held-out causes entries --methods default
+	$(RUN) doubled --methods default --replicates 25
+	$(RUN) configurations --methods default-short --replicates 20
+	$(STUDY) report --output benchmarks/tables/study
+	$(STUDY) plot docs/coverage.png
 
 clean:
 	rm -rf build dist site riaft.egg-info $(VENV)

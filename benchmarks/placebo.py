@@ -1,7 +1,8 @@
 """The placebo test: do intervals cover a known effect on real outcomes?
 
-Each cohort of benchmarks.cohorts gets a made-up, confounded treatment, once with no effect and once
-with arm b's times multiplied by 1.5. A default study then estimates three differences in risk.
+Each cohort of benchmarks.cohorts gets a made-up, confounded treatment. Under even seeds it has no
+effect, and under odd ones it multiplies arm b's times by 1.5. A default study then estimates three
+differences in risk.
 """
 
 import json
@@ -15,6 +16,7 @@ from benchmarks.cohorts import COHORTS, EXPLORING, REPORTING
 from benchmarks.common import show
 from benchmarks.study.methods import SHORT_CHAINS
 from benchmarks.study.performance import summarise
+from benchmarks.study.runner import FIRST_STUDY_SEED
 from riaft import CausalSurvivalEffect, MultinomialProbitBART
 
 METHODS = ("model", "weighted", "doubly robust")
@@ -104,10 +106,10 @@ def _root_mean_square(values: pd.Series) -> float:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    parser = stored.parser("placebo", __doc__, replicates=20)
+    parser = stored.parser("placebo", __doc__, 40, FIRST_STUDY_SEED)
     add = parser.add_argument
     add("--cohorts", nargs="+", choices=[*SETS, *COHORTS], default=["reporting"])
-    add("--time-ratios", nargs="+", type=float, default=[1.0, 1.5], help="default: 1 1.5")
+    add("--time-ratios", nargs="+", type=float, default=[1.0, 1.5], help="taken in turn")
     add("--model-only", action="store_true", help="skip the weighted and doubly robust methods")
     args = parser.parse_args(argv)
     cohorts = list(dict.fromkeys(own for name in args.cohorts for own in SETS.get(name, [name])))
@@ -119,7 +121,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             ({"cohort": cohort, "seed": seed, "time_ratio": ratio, "params": args.params}, methods)
             for seed in stored.seeds(args)
             for cohort in cohorts
-            for ratio in args.time_ratios
+            for ratio in [args.time_ratios[seed % len(args.time_ratios)]]
         ]
         failures = stored.run(replicate, jobs, args.table, args.n_jobs)
     results = stored.chosen(
@@ -133,6 +135,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     for ratio, own in results.groupby("time_ratio"):
         print("No effect" if ratio == 1 else f"Arm b's times multiplied by {ratio:g}")
         show(digest(own).round(2))
+    print("All assignments")
+    show(digest(results).round(2))
     stored.end(failures)
 
 

@@ -86,12 +86,14 @@ def watched() -> Iterator[dict[str, Any]]:
     notes["warnings"] = " ".join(sorted({warning.category.__name__ for warning in caught}))
 
 
-def parser(module: str, description: str | None, replicates: int) -> argparse.ArgumentParser:
+def parser(
+    module: str, description: str | None, replicates: int, first_seed: int = FIRST_REPORTING_SEED
+) -> argparse.ArgumentParser:
     """The arguments that these benchmarks share."""
     parser = argparse.ArgumentParser(f"python -m benchmarks.{module}", description=description)
     add = parser.add_argument
     add("command", choices=["run", "report"], help="run what has no result yet, or only report")
-    add("--first-seed", type=int, default=FIRST_REPORTING_SEED, help="default: %(default)s")
+    add("--first-seed", type=int, default=first_seed, help="default: %(default)s")
     add("--replicates", type=int, default=replicates, help="default: %(default)s")
     add("--params", type=_settings, default="{}", help="riaft's outcome_params, as JSON")
     add("--table", type=Path, default=TABLES / f"{module}.csv", help="the file of results")

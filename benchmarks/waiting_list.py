@@ -12,6 +12,7 @@ import pandas as pd
 
 from benchmarks import stored
 from benchmarks.common import show
+from benchmarks.study.runner import FIRST_STUDY_SEED
 from riaft import CausalSurvivalEffect
 from riaft._posterior.summaries import summarise
 from riaft.datasets import make_waiting_list
@@ -89,7 +90,7 @@ def digest(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    parser = stored.parser("waiting_list", __doc__, replicates=100)
+    parser = stored.parser("waiting_list", __doc__, 100, FIRST_STUDY_SEED)
     parser.set_defaults(params=json.dumps(SHORT))
     parser.add_argument("--rows", type=int, default=1500, help="default: %(default)s")
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)

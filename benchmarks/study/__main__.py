@@ -3,9 +3,13 @@
 import argparse
 from pathlib import Path
 
+import pandas as pd
+
+from benchmarks.stored import TABLES
 from benchmarks.study import runner, tables
 from benchmarks.study.check import check
 from benchmarks.study.designs import DESIGNS, GROUPS
+from benchmarks.study.figures import coverage_figure
 from benchmarks.study.methods import METHODS, RIVALS
 from benchmarks.study.performance import summarise
 from benchmarks.study.report import write_report
@@ -14,6 +18,9 @@ from benchmarks.study.report import write_report
 def main(argv: list[str] | None = None) -> None:
     parser = _parser()
     args = parser.parse_args(argv)
+    if args.command == "plot":
+        coverage_figure(pd.read_csv(args.cells)).savefig(args.image, dpi=110)
+        return
     if args.first_seed < 0 or args.replicates < 1:
         parser.error("--first-seed must be at least 0, and --replicates at least 1")
     seeds = range(args.first_seed, args.first_seed + args.replicates)
@@ -44,8 +51,8 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("--replicates", type=int, default=n, help="default: %(default)s")
         return sub
 
-    first = runner.FIRST_REPORTING_SEED
-    run = command("run", "run the replicates that have no result yet", first, 50)
+    first = runner.FIRST_STUDY_SEED
+    run = command("run", "run the replicates that have no result yet", first, 100)
     run.add_argument(
         "--designs",
         nargs="+",
@@ -56,8 +63,14 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--methods", nargs="+", choices=list(METHODS), default=["default", "paper"])
 
     # With this many replicates, --first-seed 0 reports on the exploring seeds and no others.
-    report = command("report", "write tables and a plot of the stored results", first, first)
+    report = command(
+        "report", "write tables of the stored results", first, runner.FIRST_REPORTING_SEED
+    )
     report.add_argument("--output", type=Path, help="default: the results folder")
+
+    plot = commands.add_parser("plot", help="draw the coverage of each cell of a report")
+    plot.add_argument("image", type=Path)
+    plot.add_argument("--cells", type=Path, default=TABLES / "study" / "cells.csv")
 
     own = command("check", "measure each rival on data from its own model", 0, 200)
     own.add_argument("--methods", nargs="+", choices=RIVALS, default=RIVALS)

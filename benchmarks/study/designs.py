@@ -74,8 +74,8 @@ GROUPS = {
     "paper": PAPER,
     "configurations": CONFIGURATIONS,
     "shapes": [name for name in SHAPES if not name.endswith("-x2")],
-    "doubled": [name for name in SHAPES if name.endswith("-x2")],
-    "held-out": HELD_OUT,
+    "doubled": [name for name in REGISTRY if name.endswith("-x2")],
+    "held-out": [name for name in HELD_OUT if not name.endswith("-x2")],
     "causes": COMPETING,
     "entries": ENTRY,
 }

@@ -16,7 +16,7 @@ PAIRS = tuple(combinations(ARMS, 2))
 KEY = ["estimand", "treatment", "reference"]
 COLUMNS = [*KEY, "estimate", "lower", "upper"]
 # A method may add these columns.
-DIAGNOSTICS = ["sd", "r_hat", "ess", "fit_warning", "chain_warning"]
+DIAGNOSTICS = ["sd", "r_hat", "ess", "fit_warning", "chain_warning", "individual_coverage"]
 
 
 def questions(data: Bunch) -> dict[str, dict[str, Any]]:

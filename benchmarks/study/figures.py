@@ -11,9 +11,9 @@ from benchmarks.study.tables import HEADLINE, headline_cells, in_order
 COLOURS = dict(zip(HEADLINE, ("#0072B2", "#009E73", "#D55E00"), strict=True))
 
 
-def coverage_figure(results: pd.DataFrame) -> Figure:
+def coverage_figure(cells: pd.DataFrame) -> Figure:
     """A panel for each method, a row for each design, and a dot for each effect."""
-    cells = headline_cells(results)
+    cells = headline_cells(cells)
     designs, methods = in_order(cells["design"], DESIGNS), in_order(cells["method"], HEADLINE)
     figure = Figure(
         figsize=(1.5 + 3 * len(methods), 1.5 + 0.3 * len(designs)), layout="constrained"

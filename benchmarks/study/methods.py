@@ -16,6 +16,7 @@ from riaft.exceptions import ConvergenceWarning, FitWarning
 
 # Thousands of fits cannot always afford the default chains.
 SHORT_CHAINS = {"n_chains": 2, "n_burn": 300, "n_draws": 125, "thin": 5}
+_N_INDIVIDUALS = 100
 
 Ask = Callable[[CausalSurvivalEffect, dict[str, Any]], pd.DataFrame]
 _WARNINGS = {"fit_warning": FitWarning, "chain_warning": ConvergenceWarning}
@@ -66,8 +67,24 @@ def _answers(
     return pd.concat(tables, ignore_index=True).assign(**warned)
 
 
+def _with_individuals(
+    data: Bunch, study: CausalSurvivalEffect, warned: dict[str, bool]
+) -> pd.DataFrame:
+    """Add the coverage of some patients' own effects, on the last RMST or risk that is asked."""
+    asked = [own for own in questions(data).values() if own["estimand"] in ("rmst", "risk")][-1]
+    rows = slice(None, None, -(-len(data.X) // _N_INDIVIDUALS))
+    with warnings.catch_warnings(action="ignore"):
+        found = study.individual_effect(data.X.iloc[rows], **asked)
+    truth = data.true_individual_effect(**asked).iloc[rows]
+    covered = [
+        truth[pair].between(own["lower"], own["upper"]).mean()
+        for pair, own in found.groupby(["treatment", "reference"], observed=True)
+    ]
+    return _answers(data, study, warned).assign(individual_coverage=sum(covered) / len(covered))
+
+
 def default(data: Bunch, seed: int) -> pd.DataFrame:
-    return _answers(data, *_default_fit(data, seed))
+    return _with_individuals(data, *_default_fit(data, seed))
 
 
 def doubly_robust(data: Bunch, seed: int) -> pd.DataFrame:
@@ -77,12 +94,13 @@ def doubly_robust(data: Bunch, seed: int) -> pd.DataFrame:
 
 def default_short(data: Bunch, seed: int) -> pd.DataFrame:
     """The default outcome model, with short chains."""
-    return _answers(data, *_fit(data, seed, outcome_params=SHORT_CHAINS))
+    return _with_individuals(data, *_fit(data, seed, outcome_params=SHORT_CHAINS))
 
 
 def paper(data: Bunch, seed: int) -> pd.DataFrame:
     """The paper's model, with short chains."""
-    return _answers(data, *_fit(data, seed, outcome_model=RandomInterceptAFTBART(**SHORT_CHAINS)))
+    model = RandomInterceptAFTBART(**SHORT_CHAINS)
+    return _with_individuals(data, *_fit(data, seed, outcome_model=model))
 
 
 METHODS: dict[str, Callable[[Bunch, int], pd.DataFrame]] = {

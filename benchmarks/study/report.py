@@ -1,4 +1,4 @@
-"""The study's report: one Markdown page, its figure, and every cell as a CSV file."""
+"""The study's report: one Markdown page, and every cell as a CSV file."""
 
 from pathlib import Path
 
@@ -6,14 +6,14 @@ import pandas as pd
 
 from benchmarks.study import tables
 from benchmarks.study.designs import PAPER
-from benchmarks.study.figures import coverage_figure
 from benchmarks.study.performance import summarise
 
 
 def write_report(results: pd.DataFrame, folder: Path) -> str:
-    """Write report.md, coverage.png and cells.csv into `folder`, and return the page."""
+    """Write report.md and cells.csv into `folder`, and return the page."""
     folder.mkdir(parents=True, exist_ok=True)
-    summarise(results).to_csv(folder / "cells.csv", float_format="%.5g")
+    cells = summarise(results).reset_index()
+    cells.to_csv(folder / "cells.csv", index=False, float_format="%.4g")
     parts = [
         "# Simulation study",
         f"Seeds {results['seed'].min()} to {results['seed'].max()}. A cell is one estimand, "
@@ -22,15 +22,13 @@ def write_report(results: pd.DataFrame, folder: Path) -> str:
         "## True effects at 60 months",
         tables.true_effects(results),
     ]
-    if not tables.headline_cells(results).empty:
-        coverage_figure(results).savefig(folder / "coverage.png", dpi=120)
-        parts += ["## Coverage", "![Coverage of each cell](coverage.png)"]
     parts += [
         "## Each design and method",
         "Coverage is of 95% intervals: the mean over cells, and the lowest cell. Bias is in "
         "posterior standard deviations: the mean size over cells, and the worst cell. RMSE is over "
-        "cells, in points of survival or risk, and in months of RMST. R-hat and ESS are each fit's "
-        "worst, and the table gives their medians over fits.",
+        "cells, in points of survival or risk, and in months of RMST. Individual coverage is "
+        "of 100 patients' own effects on RMST, or on the last cause's risk, at 60 months. R-hat "
+        "and ESS are each fit's worst, and the table gives their medians over fits.",
         tables.by_design(results),
     ]
     if (of_paper := results["design"].isin(PAPER)).any():

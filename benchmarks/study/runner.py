@@ -18,6 +18,8 @@ from benchmarks.study.rivals.weights import propensities
 RESULTS = Path(__file__).parents[1] / "results" / "study"
 # Lower seeds are for choosing models, so that no choice is judged on the data that prompted it.
 FIRST_REPORTING_SEED = 1000
+# The placebo test, the designs and the waiting list report on seeds that nothing else has used.
+FIRST_STUDY_SEED = 5000
 
 
 def run(

@@ -30,9 +30,9 @@ def in_order(present: Iterable[str], registry: Iterable[str]) -> list[str]:
     return [name for name in known if name in names] + sorted(names.difference(known))
 
 
-def headline_cells(results: pd.DataFrame) -> pd.DataFrame:
+def headline_cells(cells: pd.DataFrame) -> pd.DataFrame:
     """The cells of riaft's methods. Short chains stand in where the default has no results."""
-    cells = summarise(results).reset_index()
+    cells = cells.copy()
     has_default = cells["design"].isin(cells.loc[cells["method"] == "default", "design"])
     cells.loc[(cells["method"] == "default-short") & ~has_default, "method"] = "default"
     return cells[cells["method"].isin(HEADLINE)]
@@ -81,8 +81,8 @@ def by_design(results: pd.DataFrame) -> str:
         for method in in_order(of_design["method"], METHODS):
             rows.append([design, method, *_digest(of_design[of_design["method"] == method])])
     header = ["Design", "Method", "Fits", "Coverage, %", "Lowest", "Bias, sd", "Worst"]
-    header += ["RMSE, points", "RMSE, months", "R-hat", "ESS", "Fit warning, %"]
-    header += ["Chain warning, %", "CPU, s"]
+    header += ["RMSE, points", "RMSE, months", "Individual coverage, %", "R-hat", "ESS"]
+    header += ["Fit warning, %", "Chain warning, %", "CPU, s"]
     return markdown(header, rows)
 
 
@@ -105,6 +105,7 @@ def _digest(results: pd.DataFrame) -> list[str]:
     def of_fits(column: str, how: str) -> pd.Series:
         return fits[column].agg(how).astype(float) if column in results else pd.Series(dtype=float)
 
+    individual = 100 * of_fits("individual_coverage", "max").dropna()
     return [
         str(len(coverage)),
         f"{coverage.mean():.1f}±{coverage.sem():.1f}",
@@ -113,6 +114,7 @@ def _digest(results: pd.DataFrame) -> list[str]:
         f"{show(bias[worst], '.2f')}±{error:.2f} ({estimand}, {a}−{b})",
         show(100 * (cells["rmse"][in_points] ** 2).mean() ** 0.5, ".2f"),
         show((cells["rmse"][in_months] ** 2).mean() ** 0.5, ".3f"),
+        f"{individual.mean():.1f}±{individual.sem():.1f}" if len(individual) else "",
         show(of_fits("r_hat", "max").dropna().median(), ".3f"),
         show(of_fits("ess", "min").dropna().median(), ".0f"),
         show(100 * of_fits("fit_warning", "max").mean(), ".0f"),

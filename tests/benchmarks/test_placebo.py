@@ -30,20 +30,21 @@ def test_run_then_add_the_other_methods(tmp_path, monkeypatch, capsys):
     cohort = Cohort("kidney", "", lambda: table, lambda X: X.x, (0.2, 0.4, 0.6))
     monkeypatch.setitem(COHORTS, "kidney", cohort)
     path = tmp_path / "placebo.csv"
-    shared = ["--cohorts", "kidney", "--replicates", "1", "--table", str(path), "--params", SHORT]
+    shared = ["--cohorts", "kidney", "--replicates", "2", "--table", str(path), "--params", SHORT]
+    shared += ["--first-seed", "0"]
     with pytest.raises(SystemExit, match="no results"):
         placebo.main(["report", *shared])
     placebo.main(["run", "--model-only", *shared])
     assert stored.load(path)["truth"].tolist()[:3] == [0, 0, 0]
-    placebo.main(["run", "--time-ratios", "1.5", *shared])
+    placebo.main(["run", *shared])
     results = stored.load(path)
     assert results["method"].value_counts().to_dict() == {
         "model": 6,
-        "weighted": 3,
-        "doubly robust": 3,
+        "weighted": 6,
+        "doubly robust": 6,
     }
-    robust = results[results["method"] == "doubly robust"]
-    assert robust["truth"].tolist() == pytest.approx(cohort.assign(0, 1.5).truth, abs=1e-4)
+    robust = results[(results["method"] == "doubly robust") & (results["seed"] == 1)]
+    assert robust["truth"].tolist() == pytest.approx(cohort.assign(1, 1.5).truth, abs=1e-4)
     # Arm b lives longer, so the estimates have the truth's sign only if they are b minus a.
     assert robust["estimate"].iloc[-1] < 0
     assert "doubly robust" in capsys.readouterr().out

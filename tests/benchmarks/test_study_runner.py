@@ -46,6 +46,8 @@ def test_a_registry_design_is_run_and_reported(tmp_path, monkeypatch):
     main(["report", *shared])
     page = (tmp_path / "report.md").read_text(encoding="utf-8")
     assert "| surgery | default-short | 2 |" in page
+    assert 0.5 < results["individual_coverage"].min() <= 1
+    main(["plot", str(tmp_path / "coverage.png"), "--cells", str(tmp_path / "cells.csv")])
     assert (tmp_path / "coverage.png").exists()
 
 
@@ -131,7 +133,7 @@ def test_summary_by_hand(results):
 
 
 def test_the_plot_has_a_dot_for_each_cell_and_a_line_at_95(results):
-    default, _, paper = coverage_figure(results).axes
+    default, _, paper = coverage_figure(summarise(results).reset_index()).axes
     for ax, coverage in (default, 95), (paper, 45):
         line, *dots = ax.lines
         assert list(line.get_xdata()) == [95, 95]
