@@ -17,7 +17,7 @@ def main() -> None:
     study = CausalSurvivalEffect("treatment", "cluster", n_jobs=2, random_state=0, verbose=False)
     covariates, times = data.X.drop(columns="treatment"), np.linspace(1, 60, 50)
     bartz = BartzChain(problem_of(data))
-    # Neither bartz's compilation nor the first import of arviz-stats is timed.
+    # bartz's compilation is not timed.
     bartz.run(100)
     convergence(np.arange(8.0)[:, None], n_chains=1)
     tasks = {

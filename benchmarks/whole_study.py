@@ -10,7 +10,6 @@ import time
 import warnings
 from pathlib import Path
 
-import arviz_stats.base  # noqa: F401  Its import is not to be timed.
 
 from benchmarks.common import show
 from benchmarks.study.runner import FIRST_REPORTING_SEED

@@ -1,5 +1,6 @@
 """Intervals and convergence figures of draws."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,18 +8,31 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._utils.arguments import check_between
+from .._utils.parallel import checkpoint
 from .._utils.types import Floats
+from .mixing import r_hat_and_ess
 
 _FEWEST_DRAWS = 8
 _N_STRETCHES, _SHORTEST_STRETCH = 24, 20
 # With these effective draws, an estimate's Monte Carlo error is a tenth of its standard deviation.
 ENOUGH_ESS = 100
+_VALUES_AT_ONCE = 64_000
 
 
 def interval(draws: NDArray[Any], level: float, axis: int = 0) -> Floats:
     """The equal-tailed interval, with (lower, upper) on a new first axis."""
     tail = (1 - check_between("level", level, 0, 1)) / 2
-    return np.quantile(draws, [tail, 1 - tail], axis=axis)
+    draws = np.moveaxis(np.asarray(draws), axis, 0)
+    columns = draws.reshape(len(draws), -1)
+    # These are numpy's default quantiles. It sorts several times as fast as it selects.
+    places = np.array([tail, 1 - tail]) * (len(draws) - 1)
+    below, above, share = np.floor(places).astype(int), np.ceil(places).astype(int), places % 1
+    bounds = np.empty((columns.shape[1], 2))
+    for block, values in _by_column(columns):
+        values.sort(axis=1)
+        low, high = values[:, below].astype(np.float64), values[:, above]
+        bounds[block] = np.where(np.isnan(values[:, -1:]), np.nan, low + (high - low) * share)
+    return bounds.T.reshape(2, *draws.shape[1:])
 
 
 def summarise(draws: NDArray[Any], level: float) -> pd.DataFrame:
@@ -34,20 +48,25 @@ def convergence(draws: NDArray[Any], n_chains: int, n_fits: int = 1) -> pd.DataF
     They are NaN for a column that never varies, and for chains too short to judge. Fits to
     different completed tables differ by design, so each fit's chains are judged about its mean.
     """
-    from arviz_stats.base import array_stats
-
     if n_fits > 1:
         return _within_fits(draws, n_chains, n_fits)
-    values = draws.T.reshape(draws.shape[1], n_chains, -1).astype(np.float64)
-    figures = np.full((len(values), 2), np.nan)
-    judged = np.isfinite(values).all(axis=(1, 2)) & (values != values[:, :1, :1]).any(axis=(1, 2))
-    if values.shape[2] >= _FEWEST_DRAWS and judged.any():
-        values, half = values[judged], values.shape[2] // 2
-        # R-hat needs two chains, so a single one is compared with itself.
-        halves = values if n_chains > 1 else values[:, 0, : 2 * half].reshape(-1, 2, half)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            figures[judged] = np.column_stack([array_stats.rhat(halves), array_stats.ess(values)])
+    figures = np.full((draws.shape[1], 2), np.nan)
+    if len(draws) // n_chains >= _FEWEST_DRAWS:
+        for block, values in _by_column(draws):
+            low, high = values.min(axis=1), values.max(axis=1)
+            if (judged := np.isfinite(low) & np.isfinite(high) & (low < high)).any():
+                chains = values[judged].reshape(judged.sum(), n_chains, -1)
+                figures[block][judged] = r_hat_and_ess(chains.astype(np.float64, copy=False))
     return pd.DataFrame(figures, columns=["r_hat", "ess"])
+
+
+def _by_column(draws: NDArray[Any]) -> Iterator[tuple[slice, NDArray[Any]]]:
+    """A few columns at a time, each copied into a row, so that work on them stays in the cache."""
+    size = max(1, _VALUES_AT_ONCE // len(draws))
+    for start in range(0, draws.shape[1], size):
+        checkpoint()
+        block = slice(start, start + size)
+        yield block, draws[:, block].T.copy()
 
 
 def _within_fits(draws: NDArray[Any], n_chains: int, n_fits: int) -> pd.DataFrame:

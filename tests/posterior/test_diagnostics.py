@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
+from riaft._posterior import summaries
 from riaft._posterior.summaries import convergence
 from tests.common import aft, probit, trial
 
@@ -78,3 +79,29 @@ def test_without_arviz(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     with pytest.raises(ImportError, match="pip install arviz"):
         model.to_arviz()
+
+
+@pytest.mark.parametrize(("n_chains", "n_draws"), [(1, 23), (2, 8), (2, 11), (4, 250), (12, 85)])
+def test_the_figures_are_those_of_arviz(n_chains, n_draws, monkeypatch):
+    monkeypatch.setattr(summaries, "_VALUES_AT_ONCE", 7 * n_chains * n_draws)
+    noise = np.random.default_rng(n_draws).normal(size=(5, n_chains, n_draws))
+    chain = np.arange(n_chains)[:, None]
+    sticky = [lfilter([1], [1, -memory], noise) for memory in (-0.9, 0, 0.5, 0.99)]
+    tied = [noise.round(), 1.0 * (noise > 0.3)]
+    values = np.vstack([*sticky, *tied, noise + chain, noise * (1 + chain), np.exp(3 * noise)])
+    found = convergence(values.reshape(len(values), -1).T, n_chains)
+    halves = values if n_chains > 1 else values[:, 0, :-1].reshape(len(values), 2, -1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        assert_allclose(found.r_hat, [arviz.rhat(own) for own in halves], rtol=1e-9)
+    assert_allclose(found.ess, [arviz.ess(own) for own in values], rtol=1e-9)
+
+
+@pytest.mark.parametrize("axis", [0, 1, -1])
+@pytest.mark.parametrize("shape", [(41, 3, 2000), (1, 1, 1), (7, 2, 5)])
+def test_intervals_are_numpys_quantiles(shape, axis):
+    draws = np.random.default_rng(0).normal(size=shape)
+    draws[3:4, 1:2, 4:5] = np.nan
+    before = draws.copy()
+    expected = np.quantile(draws, [0.05, 0.95], axis=axis)
+    assert_allclose(summaries.interval(draws, 0.9, axis), expected, rtol=0, atol=1e-12)
+    assert_array_equal(draws, before)

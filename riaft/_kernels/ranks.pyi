@@ -1,0 +1,3 @@
+from .._utils.types import Floats
+
+def normal_scores(values: Floats) -> Floats: ...
