@@ -5,7 +5,6 @@ import numpy as np
 from benchmarks.common import paper_study, problem_of, seconds, show
 from benchmarks.peers import BartzChain
 from riaft import CausalSurvivalEffect
-from riaft._posterior.summaries import convergence
 from riaft.datasets import make_clustered_survival
 
 CONFOUNDING = {(1, 2): (0, 0.5), (2, 1): (-0.5, 0), (1, 3): (0, 0.5), (3, 1): (-0.5, 0)}
@@ -19,7 +18,6 @@ def main() -> None:
     bartz = BartzChain(problem_of(data))
     # bartz's compilation is not timed.
     bartz.run(100)
-    convergence(np.arange(8.0)[:, None], n_chains=1)
     tasks = {
         "1,000 sweeps of bartz": lambda: [bartz.run(100) for _ in range(10)],
         "fit the paper's model": lambda: paper.fit(data.X, data.y),

@@ -10,7 +10,6 @@ import time
 import warnings
 from pathlib import Path
 
-
 from benchmarks.common import show
 from benchmarks.study.runner import FIRST_REPORTING_SEED
 from riaft import CausalSurvivalEffect

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -76,18 +76,37 @@ class Cut(Predictive):
         return np.minimum(before + self.reach * after, 1) if lower else before * after
 
     def curves(self, times: Floats) -> Values:
-        if not (late := times > self.end).any():
+        if not (times > self.end).any():
             return self.first.curves(times)
         if times.ndim > 1:
             before = self.first.curves(np.minimum(times, self.end))
             return before * self.rest.curves(self._since(times))
-        after = self.rest.curves(times[late] - self.end)
-        after *= self.reach[:, None]
-        if late.all():
-            return after
-        curves = np.empty((len(after), len(times), after.shape[2]), after.dtype)
-        curves[:, ~late], curves[:, late] = self.first.curves(times[~late]), after
+        pieces = list(self._pieces(times, np.arange(len(times))))
+        if len(pieces) == 1:
+            return pieces[0][1]
+        first = pieces[0][1]
+        curves = np.empty((len(first), len(times), first.shape[2]), first.dtype)
+        for places, piece in pieces:
+            curves[:, places] = piece
         return curves
+
+    def _pieces(
+        self, times: Floats, places: Starts, alive: Values | None = None
+    ) -> Iterator[tuple[Starts, Values]]:
+        """The curves within each period, for those `alive` at its start, with their places."""
+
+        def scaled(curves: Values, by: Values | None) -> Values:
+            return curves if by is None else np.multiply(curves, by[:, None], out=curves)
+
+        if not (late := times > self.end).all():
+            yield places[~late], scaled(self.first.curves(times[~late]), alive)
+        if late.any():
+            alive = self.reach if alive is None else alive * self.reach
+            times, places = times[late] - self.end, places[late]
+            if isinstance(self.rest, Cut):
+                yield from self.rest._pieces(times, places, alive)
+            else:
+                yield places, scaled(self.rest.curves(times), alive)
 
     def area(self, times: Floats, weights: Floats) -> Floats:
         late = times > self.end

@@ -132,7 +132,8 @@ def _cells(
 
 
 def _labelled(table: pd.DataFrame, names: dict[Any, Any]) -> pd.DataFrame:
-    return pd.concat([pd.DataFrame([names] * len(table)), table], axis=1)
+    labels = pd.DataFrame([names]).take(np.zeros(len(table), int)).reset_index(drop=True)
+    return pd.concat([labels, table], axis=1)
 
 
 def _judge(

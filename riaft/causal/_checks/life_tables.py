@@ -97,20 +97,20 @@ def _sums(rows: Counterfactuals, target: Target, edges: Floats, parts: Parts | N
         member = np.ones((1, len(target), 1), np.float32)
         member = (member if parts is None else parts(rows.positions, draws, predictive))[:, None]
         survival = predictive.curves(edges)
-        falls = np.maximum(survival[:, :-1] - survival[:, 1:], 0)
-        weights = np.broadcast_to(at_risk, falls.shape)
-        observed = np.zeros((len(draws), 1, 1, 1)) + events @ member
+        falls, weights = survival[:, :-1] - survival[:, 1:], at_risk[None]
+        each_draw = np.zeros((len(draws), 1, 1, 1))
+        observed = each_draw + events @ member
         if len(vague):
             # Each draw says where in its interval an event fell.
-            chances = window * (falls[:, :, vague] + 1e-30)
+            chances = window * (np.maximum(falls[:, :, vague], 0) + 1e-30)
             chances /= chances.sum(axis=1, keepdims=True)
             observed += (chances[:, None] * of_cause[vague].T[:, None]) @ member[:, :, vague]
-            weights = weights.copy()
+            weights = weights.repeat(len(draws), axis=0)
             weights[:, :, vague] = np.cumsum(chances[:, ::-1], axis=1)[:, ::-1] * entered
-        by_cause = falls[:, None]
-        if n_causes > 1:
-            by_cause = np.diff(predictive.incidence(edges), axis=2)
-        hazards = (by_cause / np.maximum(survival[:, None, :-1], 1e-30)).clip(0, 1)
-        chunks.append((weights[:, None] @ member, observed, (hazards * weights[:, None]) @ member))
+        hazards = falls[:, None] if n_causes == 1 else np.diff(predictive.incidence(edges), axis=2)
+        hazards /= np.maximum(survival, 1e-30, out=survival)[:, None, :-1]
+        hazards.clip(0, 1, out=hazards)
+        hazards *= weights[:, None]
+        chunks.append((each_draw + weights[:, None] @ member, observed, hazards @ member))
     joined = (np.concatenate(each, dtype=np.float64) for each in zip(*chunks, strict=True))
     return LifeTable(*(sums.transpose(3, 2, 0, 1) for sums in joined))
