@@ -1,32 +1,57 @@
 """Time a whole riaft iteration beside a compiled bartz sweep and a stochtree sweep, on one core.
 
-riaft also imputes censored times (10% of rows) and draws 20 intercepts; the peers do neither.
-riaft and bartz take turns, so that a change in the machine's speed hits both, and the ratio is
-the median over turns.
+The model is the paper's, on the paper's design and on a registry design. riaft also imputes censored
+times and draws the clusters' intercepts; the peers do neither. riaft and bartz take turns, so that
+a change in the machine's speed hits both, and the ratio is the median over turns of CPU time.
 """
 
 import argparse
 import os
+import time
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from benchmarks.bare_pass import BarePass
-from benchmarks.common import generator, problem_of, seconds, show, use_one_core
+from benchmarks.common import generator, problem_of, show, use_one_core
 from riaft._kernels.loops import supported_forms
-from riaft.datasets import make_clustered_survival
+from riaft._sampling.problems import AFTProblem
+from riaft.datasets import make_clustered_survival, make_registry_survival
 
-SIZES = ((10_000, 11), (1_000, 11), (100_000, 11), (10_000, 100))
+# The design, its rows, and columns of noise to add. The first two are timed in every form.
+CASES = (
+    ("paper", 10_000, 0),
+    ("registry", 10_000, 0),
+    ("paper", 1_000, 0),
+    ("paper", 100_000, 0),
+    ("paper", 10_000, 89),
+)
 TURNS, BURN = 7, 1000
 
 
-def measure(n_rows: int, n_columns: int, forms: list[str], with_stochtree: bool) -> list[dict]:
+def seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def problem_for(design: str, n_rows: int, n_noise: int) -> AFTProblem:
+    if design == "paper":
+        data = make_clustered_survival(cluster_size=n_rows // 20, random_state=0)
+    else:
+        data = make_registry_survival(n_rows=n_rows, random_state=0)
+    noise = generator(0).normal(size=(n_noise, n_rows))
+    data.X = data.X.assign(**{f"noise{j}": column for j, column in enumerate(noise)})
+    return problem_of(data, categorical_features=["treatment"])
+
+
+def measure(
+    design: str, n_rows: int, n_noise: int, forms: list[str], with_stochtree: bool
+) -> list[dict]:
     from benchmarks.peers import BartzChain, fit_stochtree
 
-    data = make_clustered_survival(cluster_size=n_rows // 20, random_state=0)
-    noise = generator(0).normal(size=(n_columns - 11, n_rows))
-    data.X = data.X.assign(**{f"noise{j}": column for j, column in enumerate(noise)})
-    problem = problem_of(data, categorical_features=["treatment"])
+    problem = problem_for(design, n_rows, n_noise)
     # Trees grow during burn-in and get dearer, so all forms are timed from a settled state.
     settled = problem.chain(generator(0))
     settled.run(BURN)
@@ -54,8 +79,9 @@ def measure(n_rows: int, n_columns: int, forms: list[str], with_stochtree: bool)
         times["stochtree"] = 1000 * (long - short) / n
     return [
         {
+            "design": design,
             "rows": n_rows,
-            "columns": n_columns,
+            "columns": len(problem.design.kind),
             "sampler": name,
             "ms": np.median(own),
             "times bartz's speed": np.median(times["bartz"] / own),
@@ -69,9 +95,9 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="only 10,000 rows, and no stochtree")
     quick = parser.parse_args().quick
     use_one_core()
-    for size in SIZES[:1] if quick else SIZES:
-        forms = supported_forms() if size == SIZES[0] else supported_forms()[:1]
-        show(measure(*size, forms, not quick))
+    for case in CASES[:2] if quick else CASES:
+        forms = supported_forms() if case in CASES[:2] else supported_forms()[:1]
+        show(measure(*case, forms, not quick))
 
 
 if __name__ == "__main__":
