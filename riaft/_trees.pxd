@@ -36,6 +36,7 @@ cdef class Forest:
     cdef int sweep(
         self, float* residual, const float* weight, double precision, const uint8_t* only
     ) except -1 nogil
+    cdef double total_of(self, const float* weight) noexcept nogil
     cdef inline int update_tree(
         self, int index, float* residual, const float* weight, const Precisions* precisions,
         const uint8_t* only,

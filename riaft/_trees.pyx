@@ -64,11 +64,22 @@ cdef class Forest:
         """
         cdef Precisions precisions = Precisions(precision, self.leaf_precision)
         cdef int tree
+        self.tallies[0].weight = self.total_of(weight)
         for tree in range(self.n_trees):
             if only == NULL or splits_only_on(self.trees + tree, only):
                 self.update_tree(tree, residual, weight, &precisions, only)
         self.apply_changes(residual)
         return 0
+
+    cdef double total_of(self, const float* weight) noexcept nogil:
+        cdef Tally total
+        if weight == NULL:
+            return self.columns.n_rows
+        # A pass with no steps writes nothing.
+        self.columns.loops.fused_pass(
+            <float*> weight, NULL, self.columns.n_words, NULL, 0, &total, 1, False
+        )
+        return total.sum
 
     cdef inline int update_tree(
         self, int index, float* residual, const float* weight, const Precisions* precisions,
@@ -117,7 +128,6 @@ cdef class Forest:
         """
         cdef Tally* tallies = self.tallies
         cdef int i, n_tallies = 1 + tree.n_splits + n_more
-        tallies[0].weight = self.columns.n_rows
         for i in range(tree.n_splits):
             tallies[i + 1].rows = tree.splits[i].left_rows
             tallies[i + 1].weight = tree.splits[i].left.count

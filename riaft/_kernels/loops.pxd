@@ -40,20 +40,24 @@ cdef extern from "loops.h" nogil:
         ) noexcept nogil
         void (*project)(const float*, const float*, const float*, size_t, double*) noexcept nogil
         void (*add_multiple)(const float*, float, size_t, float*) noexcept nogil
+        void (*add_and_project)(
+            const float*, float, const float*, float*, const float*, size_t, double*
+        ) noexcept nogil
         AddCurve add_survival
         AddCurve add_rmst_share
         void (*probit)(const float*, int, size_t, float*, float*) noexcept nogil
         void (*classify)(
-            const float*, size_t, int, const float*, const float*, const float*, Streams*, float*
+            float*, size_t, int, const float*, const float*, const float*, const float*, Streams*,
+            float*, double (*)[3],
         ) noexcept nogil
         void (*add_by_label)(
             const float*, size_t, int, const float*, float*, const float*, float*
         ) noexcept nogil
-        void (*sum_label)(const float*, const float*, size_t, int, double*) noexcept nogil
         int (*redraw_within)(
             float*, float*, const float*, const float*, const float*, float, size_t, Streams*,
             float*,
         ) noexcept nogil
+        void (*take_roots)(float*, size_t, float) noexcept nogil
         void (*expand_tails)(
             const float*, const float*, const float*, size_t, float, float, double*
         ) noexcept nogil

@@ -68,9 +68,9 @@ cdef class AFTChain(Chain):
         self.row_response = np.zeros(len(stack.patient), np.float32)
         self.row_residual = padded_zeros((len(stack.patient),), np.float32)
         for index in reversed(range(len(self.prior.scales))):
-            rows = np.flatnonzero(stack.period == index)
+            rows = range(*np.searchsorted(stack.period, [index, index + 1]))
             # A refit's offsets may leave a period empty. It then gets one row of no weight.
-            design = self.design.take(stack.patient[rows] if len(rows) else [0])
+            design = self.design.take(stack.patient[rows.start:rows.stop] if len(rows) else [0])
             self.by_period = Departure(
                 rows, design.without_clusters(), self.forest.columns, self.prior.by_period,
                 self.generator, self.by_period,

@@ -1,5 +1,3 @@
-from libc.stdint cimport int64_t
-
 from .._forest.rules cimport Columns
 from .._trees cimport Forest
 from .column_shares cimport ColumnShares
@@ -11,7 +9,7 @@ cdef class Departure:
     cdef Departure next  # None in the last
     cdef ColumnShares shares  # None unless they are learned
     cdef LinearTerms terms  # None without any
-    cdef const int64_t[::1] rows
+    cdef Py_ssize_t first, n_rows
     cdef float[::1] residual, weight
     cdef double[::1] variance
     cdef double scale

@@ -10,7 +10,7 @@ class Departure:
     forest: Forest
     def __init__(
         self,
-        rows: NDArray[np.int64],
+        rows: range,
         design: Design,
         whole: Columns,
         prior: DeparturePrior,

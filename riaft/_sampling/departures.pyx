@@ -2,20 +2,22 @@
 
 import numpy as np
 
+from libc.string cimport memcpy
+
 from .._forest.rules cimport RulePrior
 
 from .._kernels.loops import padded_zeros
 
 
 cdef class Departure:
-    """A forest on some `rows` of a residual, whose covariates are the rows of `design`.
+    """A forest on a range of `rows` of a residual, whose covariates are the rows of `design`.
 
     Its leaves' standard deviation is half-normal, so it fades where the data show no departure.
     The periods' departures are linked through `next`, and each method serves them all.
     """
 
     def __init__(self, rows, design, Columns whole, prior, generator, Departure next):
-        self.rows, self.next, self.scale = rows, next, prior.leaf_sd
+        self.first, self.n_rows, self.next, self.scale = rows.start, len(rows), next, prior.leaf_sd
         own = design.rows
         columns = Columns(design.kind, design.n_levels, own.bins, own.cluster, whole)
         rules = RulePrior(columns, prior.column_weights)
@@ -47,27 +49,23 @@ cdef class Departure:
     ) except -1 nogil:
         cdef float* own = &self.residual[0]
         cdef float* own_weight = &self.weight[0]
-        cdef Py_ssize_t i
-        for i in range(self.rows.shape[0]):
-            own[i], own_weight[i] = residual[self.rows[i]], weight[self.rows[i]]
+        cdef size_t size = self.n_rows * sizeof(float)
+        memcpy(own, residual + self.first, size)
+        memcpy(own_weight, weight + self.first, size)
         if self.terms is not None:
             self.terms.update(own, own_weight, precision, None)
         self.forest.sweep(own, own_weight, precision, NULL)
         if self.shares is not None:
             self.shares.update(n_done)
         self.variance[0] = self.forest.draw_fading_variance(self.scale)
-        for i in range(self.rows.shape[0]):
-            residual[self.rows[i]] = own[i]
+        memcpy(residual + self.first, own, size)
         return 0 if self.next is None else self.next.update(residual, weight, precision, n_done)
 
     cdef void subtract_from(self, float* values) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.rows.shape[0]):
-            self.residual[i] = values[self.rows[i]]
+        memcpy(&self.residual[0], values + self.first, self.n_rows * sizeof(float))
         self.forest.subtract_from(&self.residual[0])
         if self.terms is not None:
             self.terms.subtract_from(&self.residual[0])
-        for i in range(self.rows.shape[0]):
-            values[self.rows[i]] = self.residual[i]
+        memcpy(values + self.first, &self.residual[0], self.n_rows * sizeof(float))
         if self.next is not None:
             self.next.subtract_from(values)

@@ -1,6 +1,6 @@
 from numpy.random cimport bitgen_t
 
-from .._kernels.loops cimport Loops
+from .._kernels.loops cimport MAX_COMPONENTS, Loops
 from .._trees cimport Forest
 
 
@@ -26,6 +26,7 @@ cdef class NormalErrors:
 
 cdef class MixtureErrors(NormalErrors):
     cdef double concentration, mean_precision, largest_variance
+    cdef double sums[MAX_COMPONENTS][3]  # as in `unseen`, of the rows when their labels were drawn
 
-    cdef void draw_labels(self, const float* errors) noexcept nogil
-    cdef void draw_components(self, const float* errors) noexcept nogil
+    cdef void draw_labels(self, float* values, bint add_means) noexcept nogil
+    cdef void draw_components(self) noexcept nogil

@@ -64,15 +64,14 @@ cdef class MixtureErrors(NormalErrors):
         self.precision, self.weighted = 1, True
 
     cdef void restart(self, float* errors) noexcept nogil:
-        self.draw_labels(errors)
+        self.draw_labels(errors, False)
         self.add_means(errors, -1, &self.weight[0])
 
     cdef void update(self, float* residual, Forest forest) noexcept nogil:
         cdef Py_ssize_t c, n_components = self.mean.shape[0]
         cdef double delta, total = 0
-        self.add_means(residual, 1, NULL)
-        self.draw_labels(residual)
-        self.draw_components(residual)
+        self.draw_labels(residual, True)
+        self.draw_components()
         self.add_means(residual, -1, &self.weight[0])
         # Only the means plus the forest's level are identified, so move along that ridge too.
         for c in range(n_components):
@@ -81,7 +80,8 @@ cdef class MixtureErrors(NormalErrors):
         for c in range(n_components):
             self.mean[c] += delta
 
-    cdef void draw_labels(self, const float* errors) noexcept nogil:
+    cdef void draw_labels(self, float* values, bint add_means) noexcept nogil:
+        """The values are errors, or with `add_means` residuals, which then become errors."""
         cdef float log_height[MAX_COMPONENTS]
         cdef float mean[MAX_COMPONENTS]
         cdef float inverse_sd[MAX_COMPONENTS]
@@ -92,16 +92,16 @@ cdef class MixtureErrors(NormalErrors):
             log_height[c] = log(self.share[c] * inverse_sd[c])
         seed_streams(&streams, self.rng)
         self.loops.classify(
-            errors, self.n_rows, self.mean.shape[0], log_height, mean, inverse_sd, &streams,
-            &self.label[0],
+            values, self.n_rows, self.mean.shape[0], &mean[0] if add_means else NULL, log_height,
+            mean, inverse_sd, &streams, &self.label[0], self.sums,
         )
 
-    cdef void draw_components(self, const float* errors) noexcept nogil:
-        cdef double sums[3]
+    cdef void draw_components(self) noexcept nogil:
+        cdef const double* sums
         cdef double count, total, squares, variance, all_shares = 0
         cdef int c, n_components = self.mean.shape[0]
         for c in range(n_components):
-            self.loops.sum_label(&self.label[0], errors, self.n_rows, c, sums)
+            sums = self.sums[c]
             count, total = sums[0] + self.unseen[c, 0], sums[1] + self.unseen[c, 1]
             squares = sums[2] + self.unseen[c, 2]
             self.share[c] = gamma(self.rng, self.concentration + count)

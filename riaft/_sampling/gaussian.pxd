@@ -6,37 +6,51 @@ from libc.math cimport log, sqrt
 cdef inline bint factorise(double* matrix, int n) noexcept nogil:
     """Overwrite the lower half with its Cholesky factor L. False unless it is positive definite."""
     cdef int i, j, k
-    cdef double total
-    for i in range(n):
-        for j in range(i + 1):
-            total = matrix[i * n + j]
+    cdef double total, other, inverse
+    cdef double* pivot
+    cdef double* row
+    # Column by column and two rows at a time, so that no sum waits for another.
+    for j in range(n):
+        pivot = matrix + j * n
+        total = pivot[j]
+        for k in range(j):
+            total -= pivot[k] * pivot[k]
+        if not total > 0:
+            return False
+        pivot[j] = sqrt(total)
+        inverse = 1 / pivot[j]
+        for i in range(n - 2, j - 1, -2):
+            row = matrix + i * n
+            total, other = row[j], row[n + j]
             for k in range(j):
-                total -= matrix[i * n + k] * matrix[j * n + k]
-            if j < i:
-                matrix[i * n + j] = total / matrix[j * n + j]
-            elif total > 0:
-                matrix[i * n + i] = sqrt(total)
-            else:
-                return False
+                total -= row[k] * pivot[k]
+                other -= row[n + k] * pivot[k]
+            row[n + j] = other * inverse
+            if i > j:
+                row[j] = total * inverse
     return True
 
 
 cdef inline void solve_factor(const double* factor, int n, double* x) noexcept nogil:
     """x = L^-1 x"""
     cdef int i, k
+    cdef double total
     for i in range(n):
+        total = x[i]
         for k in range(i):
-            x[i] -= factor[i * n + k] * x[k]
-        x[i] /= factor[i * n + i]
+            total -= factor[i * n + k] * x[k]
+        x[i] = total * (1 / factor[i * n + i])
 
 
 cdef inline void solve_transpose(const double* factor, int n, double* x) noexcept nogil:
     """x = L'^-1 x"""
     cdef int i, k
+    cdef double total
     for i in range(n - 1, -1, -1):
-        x[i] /= factor[i * n + i]
-        for k in range(i):
-            x[k] -= factor[i * n + k] * x[i]
+        total = x[i]
+        for k in range(n - 1, i, -1):
+            total -= factor[k * n + i] * x[k]
+        x[i] = total * (1 / factor[i * n + i])
 
 
 cdef inline double log_density(
@@ -44,10 +58,13 @@ cdef inline double log_density(
 ) noexcept nogil:
     """Of x, where L'x ~ N(mean, variance I), up to a term in n and the variance."""
     cdef int i, k
-    cdef double gap, total = 0
+    cdef double gap, squares = 0, total = 0, product = 1
     for i in range(n):
         gap = -mean[i]
         for k in range(i, n):
             gap += factor[k * n + i] * x[k]
-        total += log(factor[i * n + i]) - gap * gap / (2 * variance)
-    return total
+        squares += gap * gap
+        product *= factor[i * n + i]
+        if not 1e-100 < product < 1e100:
+            total, product = total + log(product), 1
+    return total + log(product) - squares / (2 * variance)

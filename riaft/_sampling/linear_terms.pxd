@@ -11,6 +11,9 @@ cdef class LinearTerms:
     cdef double[::1] coefficients
     cdef const float[:, ::1] terms, within
     cdef const double[:, ::1] cluster_means
+    # The latest step, which the next pass takes off the residuals: this many times that change.
+    cdef float step
+    cdef const float* change
 
     cdef void update(
         self, float* residual, const float* weight, double precision, ClusterEffects effects

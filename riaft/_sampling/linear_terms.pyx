@@ -31,6 +31,7 @@ cdef class LinearTerms:
         """
         cdef int term, k
         cdef double linear, information, step
+        self.step, self.change = 0, &self.terms[0, 0]
         for term in range(self.terms.shape[0]):
             self.draw_step(term, &self.terms[term, 0], residual, weight, precision, 0, 0)
             if effects is None:
@@ -45,6 +46,7 @@ cdef class LinearTerms:
             )
             for k in range(effects.n_clusters):
                 effects.values[0, k] -= step * self.cluster_means[term, k]
+        self.loops.add_multiple(self.change, -self.step, self.terms.shape[1], residual)
 
     cdef double draw_step(
         self, int term, const float* change, float* residual, const float* weight, double precision,
@@ -52,15 +54,17 @@ cdef class LinearTerms:
     ) noexcept nogil:
         """Add a step to a coefficient, which moves the fit by that many times `change`."""
         cdef double sums[2]
-        self.loops.project(change, residual, weight, self.terms.shape[1], sums)
-        cdef float step = normal_from(
+        self.loops.add_and_project(
+            self.change, -self.step, change, residual, weight, self.terms.shape[1], sums
+        )
+        self.change = change
+        self.step = normal_from(
             self.rng,
             linear + precision * sums[0] - self.prior_precision * self.coefficients[term],
             information + precision * sums[1] + self.prior_precision,
         )
-        self.coefficients[term] += step
-        self.loops.add_multiple(change, -step, self.terms.shape[1], residual)
-        return step
+        self.coefficients[term] += self.step
+        return self.step
 
     cdef void subtract_from(self, float* values) noexcept nogil:
         cdef Py_ssize_t term, i

@@ -4,7 +4,8 @@ from libc.stdint cimport int64_t
 
 @cython.final
 cdef class Patients:
-    cdef const int64_t[::1] patient
+    # Runs of rows whose patients follow one another: where each starts, and its first patient.
+    cdef const int64_t[::1] starts, first_patient
     cdef Py_ssize_t n_patients
     cdef float[::1] weight, before
 

@@ -7,7 +7,7 @@ residual. So the shared forest and the cluster effects pass over each patient on
 import numpy as np
 
 cimport cython
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from .._kernels.loops import padded_zeros
 
@@ -15,31 +15,38 @@ from .._kernels.loops import padded_zeros
 @cython.final
 cdef class Patients:
     def __init__(self, patient, n_patients):
-        self.patient, self.n_patients = patient, n_patients
+        starts = np.flatnonzero(np.diff(patient, prepend=-2) != 1)
+        self.starts, self.first_patient = np.r_[starts, len(patient)], patient[starts]
+        self.n_patients = n_patients
         self.weight, self.before = padded_zeros((2, n_patients), np.float32)
 
     cdef void gather(self, const float* rows, const float* weight, float* means) noexcept nogil:
         """Fill in each patient's `weight`, and the weighted mean of the rows' residuals."""
         cdef float* total = &self.weight[0]
         cdef float* before = &self.before[0]
-        cdef Py_ssize_t i
-        memset(means, 0, self.n_patients * sizeof(float))
+        cdef Py_ssize_t run, i, shift
+        memset(before, 0, self.n_patients * sizeof(float))
         memset(total, 0, self.n_patients * sizeof(float))
-        for i in range(self.patient.shape[0]):
-            means[self.patient[i]] += weight[i] * rows[i]
-            total[self.patient[i]] += weight[i]
+        for run in range(self.first_patient.shape[0]):
+            shift = self.first_patient[run] - self.starts[run]
+            for i in range(self.starts[run], self.starts[run + 1]):
+                before[i + shift] += weight[i] * rows[i]
+                total[i + shift] += weight[i]
         for i in range(self.n_patients):
-            means[i] /= total[i]
-            before[i] = means[i]
+            before[i] /= total[i]
+        memcpy(means, before, self.n_patients * sizeof(float))
 
     cdef void scatter(self, float* means, float* rows) noexcept nogil:
         """Give each row its patient's change since `gather`."""
+        cdef const float* before = &self.before[0]
         cdef Py_ssize_t i
         for i in range(self.n_patients):
-            means[i] -= self.before[i]
+            means[i] -= before[i]
         self.add(means, rows)
 
     cdef void add(self, const float* values, float* rows) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.patient.shape[0]):
-            rows[i] += values[self.patient[i]]
+        cdef Py_ssize_t run, i, shift
+        for run in range(self.first_patient.shape[0]):
+            shift = self.first_patient[run] - self.starts[run]
+            for i in range(self.starts[run], self.starts[run + 1]):
+                rows[i] += values[i + shift]

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 
 from .latent cimport LatentTimes
 
@@ -31,7 +31,8 @@ cdef struct EventSums:
 
 
 cdef class Bound:
-    cdef const int64_t[::1] rows, starts
+    cdef const int32_t[::1] rows
+    cdef const int64_t[::1] starts
     cdef const double[::1] distance
 
 
@@ -65,9 +66,8 @@ cdef class ScaleLikelihood:
     cdef double[:, ::1] sums
 
     cdef void gather(self, const Line* lines) noexcept nogil
-    cdef inline void add_event(
-        self, EventSums* sums, Py_ssize_t row, double distance
-    ) noexcept nogil
+    cdef void sum_events(self, const double* shift) noexcept nogil
     cdef void expand(self, int stratum, const Line* line, Expansion* out) noexcept nogil
     cdef void place_bounds(self, const Line* lines) noexcept nogil
+    cdef void place_events(self, const Line* lines) noexcept nogil
     cdef void place(self, Bound bound, const Line* lines, float* out) noexcept nogil

@@ -9,7 +9,7 @@ of a time that may lie in several periods.
 import numpy as np
 
 cimport cython
-from libc.math cimport log, sqrt, sqrtf
+from libc.math cimport log, sqrt
 
 from .._kernels.loops cimport MAX_COMPONENTS
 
@@ -24,7 +24,7 @@ cdef class Bound:
         segment = np.searchsorted(grid.knots, values[rows])
         cell = stratum[rows] * n_segments + segment
         order = np.argsort(cell, kind="stable")
-        self.rows = rows[order]
+        self.rows = rows[order].astype(np.int32)
         self.distance = (values[rows] - grid.knots.take(segment, mode="clip"))[order]
         self.starts = np.searchsorted(cell[order], np.arange(len(grid.levels) * n_segments + 1))
 
@@ -48,18 +48,18 @@ cdef class Tails(Bound):
         cdef const float* weight = &latent.errors.weight[0]
         cdef float* fit = &self.fit[0]
         cdef float* root = &self.root[0]
-        cdef float direction = self.direction, precision = latent.errors.precision
-        cdef Py_ssize_t cell, c, i, at
+        cdef double precision = latent.errors.precision
+        cdef const int32_t* rows = &self.rows[0]
+        cdef Py_ssize_t cell, c, i, gap
         for cell in range(self.starts.shape[0] - 1 if self.rows.shape[0] else 0):
-            at = self.padded_starts[cell]
+            gap = self.padded_starts[cell] - self.starts[cell]
             for c in range(self.starts[cell], self.starts[cell + 1]):
-                i = self.rows[c]
-                fit[at], root[at] = response[i] - residual[i], precision * weight[i]
-                if shift != NULL:
-                    fit[at] += shift[i]
-                at += 1
-            for c in range(self.padded_starts[cell], at):
-                root[c] = direction * sqrtf(root[c])
+                i = rows[c]
+                fit[c + gap], root[c + gap] = response[i] - residual[i], weight[i]
+            if shift != NULL:
+                for c in range(self.starts[cell], self.starts[cell + 1]):
+                    fit[c + gap] += shift[rows[c]]
+        latent.loops.take_roots(root, self.root.shape[0], self.direction * sqrt(precision))
 
     cdef void expand(
         self, LatentTimes latent, int first_cell, int n_segments, const Line* line, Expansion* out
@@ -120,6 +120,17 @@ cdef class Entries(Tails):
             sums[c] = -sums[c]
 
 
+cdef inline void add_event(
+    EventSums* sums, double weight, double distance, double fit
+) noexcept nogil:
+    sums.count += 1
+    sums.weight += weight
+    sums.distance += weight * distance
+    sums.distance_squared += weight * distance * distance
+    sums.fit += weight * fit
+    sums.distance_fit += weight * distance * fit
+
+
 @cython.final
 cdef class ScaleLikelihood:
     """`bounds` are on the log-time scale. `latent` gets them on the learned one.
@@ -150,12 +161,7 @@ cdef class ScaleLikelihood:
         cdef int j, cell
         cdef double height
         cdef EventSums* sums = <EventSums*> &self.sums[0, 0]
-        cdef EventSums own
-        for cell in range(self.sums.shape[0]):
-            own = EventSums(0, 0, 0, 0, 0, 0)
-            for c in range(self.exact.starts[cell], self.exact.starts[cell + 1]):
-                self.add_event(&own, self.exact.rows[c], self.exact.distance[c])
-            sums[cell] = own
+        self.sum_events(shift)
         for cell in range(self.sums.shape[0] if self.from_below.rows.shape[0] else 0):
             line = lines + cell // self.n_segments
             for c in range(self.from_below.starts[cell], self.from_below.starts[cell + 1]):
@@ -163,27 +169,34 @@ cdef class ScaleLikelihood:
                 height = self.latent.response[i] + (shift[i] if shift else 0)
                 while j < self.n_segments - 1 and height > line.height[j]:
                     j += 1
-                self.add_event(
-                    sums + cell - cell % self.n_segments + j, i,
-                    (height - line.height[j]) / line.slope[j],
+                add_event(
+                    sums + cell - cell % self.n_segments + j,
+                    self.latent.errors.precision * self.latent.errors.weight[i],
+                    (height - line.height[j]) / line.slope[j], height - self.latent.residual[i],
                 )
         self.survivors.gather(self.latent, shift)
         self.early.gather(self.latent, shift)
         self.entries.gather(self.latent, shift)
 
-    cdef inline void add_event(
-        self, EventSums* sums, Py_ssize_t row, double distance
-    ) noexcept nogil:
-        cdef double weight = self.latent.errors.precision * self.latent.errors.weight[row]
-        cdef double fit = self.latent.response[row] - self.latent.residual[row]
-        if self.shift is not None:
-            fit += self.shift[row]
-        sums.count += 1
-        sums.weight += weight
-        sums.distance += weight * distance
-        sums.distance_squared += weight * distance * distance
-        sums.fit += weight * fit
-        sums.distance_fit += weight * distance * fit
+    cdef void sum_events(self, const double* shift) noexcept nogil:
+        """Start each cell's sums with its exact times."""
+        cdef const float* response = &self.latent.response[0]
+        cdef const float* residual = &self.latent.residual[0]
+        cdef const float* weight = &self.latent.errors.weight[0]
+        cdef const int32_t* rows = &self.exact.rows[0]
+        cdef const double* distance = &self.exact.distance[0]
+        cdef double fit, precision = self.latent.errors.precision
+        cdef Py_ssize_t cell, c, i
+        cdef EventSums own
+        for cell in range(self.sums.shape[0]):
+            own = EventSums(0, 0, 0, 0, 0, 0)
+            for c in range(self.exact.starts[cell], self.exact.starts[cell + 1]):
+                i = rows[c]
+                fit = response[i] - residual[i]
+                if shift != NULL:
+                    fit += shift[i]
+                add_event(&own, precision * weight[i], distance[c], fit)
+            (<EventSums*> &self.sums[cell, 0])[0] = own
 
     cdef void expand(self, int stratum, const Line* line, Expansion* out) noexcept nogil:
         """Fill in each segment. The slopes' own factors are in the value alone."""
@@ -210,13 +223,8 @@ cdef class ScaleLikelihood:
 
     cdef void place_bounds(self, const Line* lines) noexcept nogil:
         """Move all bounds, and the events' responses. Censored rows must then be imputed."""
-        cdef Py_ssize_t c, i
         cdef float* lower = &self.latent.lower[0]
-        self.place(self.exact, lines, lower)
-        for c in range(self.exact.rows.shape[0]):
-            i = self.exact.rows[c]
-            self.latent.residual[i] += lower[i] - self.latent.response[i]
-            self.latent.response[i] = self.latent.upper[i] = lower[i]
+        self.place_events(lines)
         self.place(self.from_below, lines, lower)
         self.place(self.from_above, lines, &self.latent.upper[0])
         self.place(self.survivors, lines, lower)
@@ -224,17 +232,35 @@ cdef class ScaleLikelihood:
         if self.entries.rows.shape[0]:
             self.place(self.entries, lines, &self.latent.entry[0])
 
+    cdef void place_events(self, const Line* lines) noexcept nogil:
+        cdef float* response = &self.latent.response[0]
+        cdef float* residual = &self.latent.residual[0]
+        cdef float* lower = &self.latent.lower[0]
+        cdef float* upper = &self.latent.upper[0]
+        cdef const int32_t* rows = &self.exact.rows[0]
+        cdef Py_ssize_t c, i
+        cdef float bound
+        self.place(self.exact, lines, lower)
+        for c in range(self.exact.rows.shape[0]):
+            i = rows[c]
+            bound = lower[i]
+            residual[i] += bound - response[i]
+            response[i] = upper[i] = bound
+
     cdef void place(self, Bound bound, const Line* lines, float* out) noexcept nogil:
-        cdef Py_ssize_t c
-        cdef int cell
+        cdef const int32_t* rows = &bound.rows[0]
+        cdef const double* distance = &bound.distance[0]
+        cdef Py_ssize_t c, cell = 0
+        cdef int stratum, j
         cdef double height, slope
         if bound.rows.shape[0] == 0:
             return
-        for cell in range(self.sums.shape[0]):
-            height = lines[cell // self.n_segments].height[cell % self.n_segments]
-            slope = lines[cell // self.n_segments].slope[cell % self.n_segments]
-            for c in range(bound.starts[cell], bound.starts[cell + 1]):
-                out[bound.rows[c]] = height + slope * bound.distance[c]
+        for stratum in range(self.sums.shape[0] // self.n_segments):
+            for j in range(self.n_segments):
+                height, slope = lines[stratum].height[j], lines[stratum].slope[j]
+                for c in range(bound.starts[cell], bound.starts[cell + 1]):
+                    out[rows[c]] = height + slope * distance[c]
+                cell += 1
         if self.shift is not None:
             for c in range(bound.rows.shape[0]):
-                out[bound.rows[c]] -= self.shift[bound.rows[c]]
+                out[rows[c]] -= self.shift[rows[c]]

@@ -265,20 +265,19 @@ cdef class TimeScale:
     cdef void add_steps(self, Local* out, int size) noexcept nogil:
         """The random walk of the shared log slopes."""
         cdef int j
+        cdef double precision = 1 / self.variances[0]
         for j in range(1, self.n_knots):
-            add_link(out, size, j, self.shared[j] - self.shared[j - 1], 1, self.variances[0])
+            add_link(out, size, j, self.shared[j] - self.shared[j - 1], 1, precision)
 
     cdef void add_departure(self, int stratum, double sign, Local* out, int size) noexcept nogil:
         """A stratum's autoregression: in its own log slopes (1), or in the shared ones (-1)."""
         cdef int j
-        cdef double gap, before = 0, carried = 0
+        cdef double gap, before = 0, carried = 0, precision = 1 / self.variances[1]
+        cdef double later = precision / (1 - self.correlation * self.correlation)
         for j in range(self.n_knots):
             gap = sign * (self.parameters[stratum, j] - self.shared[j])
-            add_link(
-                out, size, j, gap - carried * before, carried,
-                self.variances[1] * (1 - carried * carried),
-            )
-            before, carried = gap, self.correlation
+            add_link(out, size, j, gap - carried * before, carried, precision)
+            before, carried, precision = gap, self.correlation, later
 
     cdef void draw_prior_parameters(self) noexcept nogil:
         """Both variances, and then the shared log slopes, from their conditionals."""
@@ -316,13 +315,14 @@ cdef inline void clear(Local* local, int size) noexcept nogil:
 
 
 cdef inline void add_link(
-    Local* out, int size, int j, double gap, double carried, double variance
+    Local* out, int size, int j, double gap, double carried, double precision
 ) noexcept nogil:
-    """Add the log density of gap = x[j] - carried x[j - 1], which is N(0, variance)."""
-    out.value -= gap * gap / (2 * variance)
-    out.pull[j] -= gap / variance
-    out.factor[j * size + j] += 1 / variance
+    """Add the log density of gap = x[j] - carried x[j - 1], which is N(0, 1 / precision)."""
+    cdef double pull = gap * precision
+    out.value -= gap * pull / 2
+    out.pull[j] -= pull
+    out.factor[j * size + j] += precision
     if j:
-        out.pull[j - 1] += carried * gap / variance
-        out.factor[j * size + j - 1] -= carried / variance
-        out.factor[(j - 1) * size + j - 1] += carried * carried / variance
+        out.pull[j - 1] += carried * pull
+        out.factor[j * size + j - 1] -= carried * precision
+        out.factor[(j - 1) * size + j - 1] += carried * carried * precision

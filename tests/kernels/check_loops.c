@@ -73,7 +73,7 @@ static void check_fused_pass(size_t n_words, int n_steps, int n_tallies, int wei
         }
         expect("sum of a tally", tallies[t].sum, sum, 0);
         if (weighted)
-            expect("weight of a tally", tallies[t].weight, weight, 0);
+            expect("weight of a tally", tallies[t].weight, t ? weight : GUARD, 0);
     }
 }
 
@@ -112,6 +112,21 @@ static void check_linear(size_t n)
     expect("project", sums[0], expected[0], 1e-6 * (double)n);
     expect("the information of project", sums[1], expected[1], 1e-6 * (double)n);
     expect("the end of add_multiple", moved[n], GUARD, 0);
+
+    expected[0] = 0;
+    loops->add_and_project(c, 0.5f, a, moved, c, n, sums);
+    for (size_t i = 0; i < n; i++) {
+        expect("values of add_and_project", moved[i], b[i] - 0.75 * a[i] + 0.5 * c[i], 1e-6);
+        expected[0] += (double)a[i] * moved[i] * c[i];
+    }
+    expect("add_and_project", sums[0], expected[0], 1e-6 * (double)n);
+    expect("the information of add_and_project", sums[1], expected[1], 1e-6 * (double)n);
+    expect("the end of add_and_project", moved[n], GUARD, 0);
+
+    memcpy(moved, a, (n + 1) * sizeof(float));
+    loops->take_roots(moved, n / 16 * 16, -2);
+    for (size_t i = 0; i <= n; i++)
+        expect("take_roots", moved[i], i < n / 16 * 16 ? -2 * sqrt(a[i]) : a[i], 1e-6);
 }
 
 static void check_curves(size_t n, int restricted_mean)
@@ -170,18 +185,23 @@ static double next_uniform(Streams *streams, size_t i)
     return ldexp(result >> 8 | 1, -24);
 }
 
-static void check_mixture(size_t n, int n_components)
+static void check_mixture(size_t n, int n_components, int adds)
 {
     float log_height[MAX_COMPONENTS + 1], mean[MAX_COMPONENTS + 1], inverse_sd[MAX_COMPONENTS + 1];
     static float moved[ROWS];
-    double sums[3], expected[3] = {0};
+    double sums[MAX_COMPONENTS][3], expected[MAX_COMPONENTS][3] = {{0}};
     Streams streams = seeded_streams(), copy = streams;
     fill(log_height, n_components, -2, 1), fill(mean, n_components, -2, 2);
     fill(inverse_sd, n_components, 0.3, 2), fill(a, n, -5, 5), fill(b, n, 0, 1), fill(c, n, 0, 1);
-    memcpy(moved, a, (n + 1) * sizeof(float));
-    loops->classify(a, n, n_components, log_height, mean, inverse_sd, &streams, c);
+    for (size_t i = 0; i < n; i++) {
+        c[i] = (float)(random_bits() % n_components);
+        moved[i] = a[i] + (adds ? mean[(int)c[i]] : 0);
+    }
+    moved[n] = GUARD;
+    loops->classify(a, n, n_components, adds ? mean : NULL, log_height, mean, inverse_sd, &streams, c, sums);
+    for (size_t i = 0; i <= n; i++)
+        expect("errors after classify", a[i], moved[i], 0);
     loops->add_by_label(c, n, n_components, mean, moved, inverse_sd, b);
-    loops->sum_label(c, a, n, n_components / 2, sums);
     for (size_t i = 0; i < n; i++) {
         double total = 0, before = 0, own = 0;
         for (int k = 0; k < n_components; k++) {
@@ -195,10 +215,10 @@ static void check_mixture(size_t n, int n_components)
         expect("values by label", moved[i], a[i] + mean[(int)c[i]], 1e-6);
         expect("weights by label", b[i], inverse_sd[(int)c[i]], 0);
         for (int power = 0; power < 3; power++)
-            expected[power] += c[i] == n_components / 2 ? pow(a[i], power) : 0;
+            expected[(int)c[i]][power] += pow(a[i], power);
     }
-    for (int power = 0; power < 3; power++)
-        expect("sum_label", sums[power], expected[power], 1e-5 * (double)n);
+    for (int k = 0; k < 3 * n_components; k++)
+        expect("sums by label", sums[k / 3][k % 3], expected[k / 3][k % 3], 1e-5 * (double)n);
     expect("the ends of the mixture's loops", b[n] + c[n] + moved[n], 3 * GUARD, 0);
 }
 
@@ -297,7 +317,7 @@ static void check_form(void)
         check_linear(row_counts[k]);
         check_curves(row_counts[k], 0);
         check_curves(row_counts[k], 1);
-        check_mixture(row_counts[k], 1 + k);
+        check_mixture(row_counts[k], 1 + k, 0), check_mixture(row_counts[k], 3 + k % 2, 1);
         check_redraw(row_counts[k], k & 1, 0), check_redraw(row_counts[k], k & 1, 1);
         check_tails(row_counts[k] / 16 * 16, k % 4, 3);
         check_segment(19, (float)pow(10, k / 2 - 2.5), k & 1);

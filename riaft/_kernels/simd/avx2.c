@@ -52,6 +52,11 @@ INLINE vf vf_add_where(vf a, vf b, const uint64_t *mask, size_t i)
     return vf_fma(b, vf_load(LANES_OF(mask, i)), a);
 }
 
+INLINE vf vf_add_product_where(vf a, vf b, vf c, const uint64_t *mask, size_t i)
+{
+    return vf_add_where(a, vf_mul(b, c), mask, i);
+}
+
 INLINE uint64_t bits_in_range(const uint8_t *bins, uint8_t first, uint8_t width)
 {
     uint64_t bits = 0;

@@ -40,9 +40,26 @@ INLINE vf vf_shift_to_exponent(vf a)
 
 INLINE vf vf_bits_as_number(vf a) { return _mm512_cvtepi32_ps(_mm512_castps_si512(a)); }
 
+INLINE __mmask16 lanes_of(const uint64_t *mask, size_t i)
+{
+#if defined(__GNUC__) && !defined(__clang__) && !defined(__SANITIZE_ADDRESS__)
+    /* GCC would go through a general register, which slows a pass by a tenth. */
+    __mmask16 lanes;
+    __asm__("kmovw %1, %0" : "=k"(lanes) : "m"(((const LaneMask *)mask)[i]));
+    return lanes;
+#else
+    return ((const LaneMask *)mask)[i];
+#endif
+}
+
 INLINE vf vf_add_where(vf a, vf b, const uint64_t *mask, size_t i)
 {
-    return _mm512_mask_add_ps(a, ((const LaneMask *)mask)[i], a, b);
+    return _mm512_mask_add_ps(a, lanes_of(mask, i), a, b);
+}
+
+INLINE vf vf_add_product_where(vf a, vf b, vf c, const uint64_t *mask, size_t i)
+{
+    return _mm512_mask3_fmadd_ps(b, c, a, lanes_of(mask, i));
 }
 
 INLINE uint64_t bits_in_range(const uint8_t *bins, uint8_t first, uint8_t width)

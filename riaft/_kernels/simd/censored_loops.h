@@ -140,6 +140,12 @@ FUNCTION int redraw_within(float *response, float *residual, const float *lower,
     return any;
 }
 
+FUNCTION void take_roots(float *values, size_t n, float factor)
+{
+    for (size_t i = 0; i < n; i += LANES)
+        vf_store(values + i, vf_mul(vf_sqrt(vf_load(values + i)), vf_set(factor)));
+}
+
 FUNCTION void expand_tails(const float *fit, const float *root, const float *distance, size_t n,
                            float height, float slope, double sums[6])
 {

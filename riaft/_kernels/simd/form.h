@@ -11,9 +11,27 @@
  *   vf_shift_to_exponent(a)         the bits of a, shifted left by 23
  *   vf_bits_as_number(a)            the bits of a, read as a signed integer
  *   vf_add_where(a, b, mask, i)     a + b in the lanes that the i-th vector of a mask selects
+ *   vf_add_product_where(a, b, c, mask, i)      the same for a + b * c
  *   bits_in_range, bits_in_set      64 bins to a mask word
  *   count_bits
  */
+#if defined(__GNUC__) || defined(__clang__)
+#define NOT_INLINE __attribute__((noinline))
+#else
+#define NOT_INLINE
+#endif
+
+#if defined(__clang__)
+#define UNROLL _Pragma("unroll")
+#define UNROLL_4 _Pragma("unroll 4")
+#elif defined(__GNUC__)
+#define UNROLL _Pragma("GCC unroll 8")
+#define UNROLL_4 _Pragma("GCC unroll 4")
+#else
+#define UNROLL
+#define UNROLL_4
+#endif
+
 #include "normal_loops.h"
 #include "censored_loops.h"
 #include "mixture_loops.h"
@@ -21,7 +39,7 @@
 #include "linear_loops.h"
 
 const Loops FORM = {
-    FORM_NAME, fused_pass, split_range, split_set, project, add_multiple, add_survival,
-    add_rmst_share, probit, classify, add_by_label, sum_label, redraw_within, expand_tails,
-    expand_entries, add_segment,
+    FORM_NAME, fused_pass, split_range, split_set, project, add_multiple, add_and_project,
+    add_survival, add_rmst_share, probit, classify, add_by_label, redraw_within, take_roots,
+    expand_tails, expand_entries, add_segment,
 };

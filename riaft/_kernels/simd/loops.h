@@ -65,8 +65,8 @@ typedef struct {
 typedef struct {
     const char *name;
 
-    /* Apply the steps, then fill in the tallies. tallies[0] covers all rows and has no mask.
-     * `weights` may be NULL. `backwards` visits the last block first. */
+    /* Apply the steps, then fill in the tallies. tallies[0] covers all rows: it has no mask, and
+     * its weight is left as it is. `weights` may be NULL. `backwards` visits the last block first. */
     void (*fused_pass)(float *values, const float *weights, size_t n_words, const Step *steps,
                        int n_steps, Tally *tallies, int n_tallies, int backwards);
 
@@ -85,6 +85,10 @@ typedef struct {
     /* values += factor * term. */
     void (*add_multiple)(const float *term, float factor, size_t n, float *values);
 
+    /* add_multiple of `earlier` to the residual, and then project, in one pass. */
+    void (*add_and_project)(const float *earlier, float factor, const float *term, float *residual,
+                            const float *weight, size_t n, double sums[2]);
+
     /* out += weight * S(t), or weight * RMST(t) / t, for log T ~ N(location, scale^2). */
     void (*add_survival)(const float *location, const float *scale, size_t n, float log_time,
                          float weight, float *out);
@@ -95,16 +99,16 @@ typedef struct {
      * (n_classes, n); `scratch` holds 64 * n_classes floats. */
     void (*probit)(const float *means, int n_classes, size_t n, float *out, float *scratch);
 
-    /* Draw a mixture component for each error. `log_height` is log(share / sd). */
-    void (*classify)(const float *errors, size_t n, int n_components, const float *log_height,
-                     const float *mean, const float *inverse_sd, Streams *streams, float *labels);
+    /* Turn values into errors by adding amounts[label], unless that is NULL, and draw each a new
+     * label. `log_height` is log(share / sd). Each component's sums are the number of its errors,
+     * their sum, and the sum of their squares. */
+    void (*classify)(float *values, size_t n, int n_components, const float *amounts,
+                     const float *log_height, const float *mean, const float *inverse_sd,
+                     Streams *streams, float *labels, double (*sums)[3]);
 
     /* values += amounts[label], and weights = precisions[label] unless they are NULL. */
     void (*add_by_label)(const float *labels, size_t n, int n_components, const float *amounts,
                          float *values, const float *precisions, float *weights);
-
-    /* The number of one component's errors, their sum, and the sum of their squares. */
-    void (*sum_label)(const float *labels, const float *errors, size_t n, int component, double sums[3]);
 
     /* Redraw each response within its bounds, from a normal about its fit, response - residual.
      * `weight` multiplies the precision, and may be NULL. Rows with bounds that are very far out or
@@ -112,6 +116,9 @@ typedef struct {
     int (*redraw_within)(float *response, float *residual, const float *lower, const float *upper,
                          const float *weight, float precision, size_t n, Streams *streams,
                          float *skipped);
+
+    /* values = factor * sqrt(values). Here n must be a multiple of 16. */
+    void (*take_roots)(float *values, size_t n, float factor);
 
     /* The sum of log Phi(-z), for z = root (height + slope * distance - fit).
      * Then its derivatives in height and slope, and minus its second derivatives: in height twice,

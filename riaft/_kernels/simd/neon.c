@@ -65,6 +65,11 @@ INLINE vf vf_add_where(vf a, vf b, const uint64_t *mask, size_t i)
     return vf_fma(b, vf_load(LANES_OF(mask, i)), a);
 }
 
+INLINE vf vf_add_product_where(vf a, vf b, vf c, const uint64_t *mask, size_t i)
+{
+    return vf_add_where(a, vf_mul(b, c), mask, i);
+}
+
 INLINE uint8x16_t powers_of_two(void) { return vreinterpretq_u8_u64(vdupq_n_u64(0x8040201008040201ULL)); }
 
 /* NEON has no instruction that gathers one bit from each byte: weight the bytes and add in pairs. */

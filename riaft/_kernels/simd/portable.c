@@ -80,6 +80,11 @@ INLINE vf vf_add_where(vf a, vf b, const uint64_t *mask, size_t i)
     return vf_fma(b, vf_load(LANES_OF(mask, i)), a);
 }
 
+INLINE vf vf_add_product_where(vf a, vf b, vf c, const uint64_t *mask, size_t i)
+{
+    return vf_add_where(a, vf_mul(b, c), mask, i);
+}
+
 INLINE int count_bits(uint64_t x)
 {
     x -= (x >> 1) & 0x5555555555555555ULL;

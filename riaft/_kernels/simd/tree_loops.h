@@ -8,23 +8,6 @@
 #define MOST_STEPS 6
 #define MOST_MASKS 6
 
-#if defined(__GNUC__) || defined(__clang__)
-#define NOT_INLINE __attribute__((noinline))
-#else
-#define NOT_INLINE
-#endif
-
-#if defined(__clang__)
-#define UNROLL _Pragma("unroll")
-#define UNROLL_4 _Pragma("unroll 4")
-#elif defined(__GNUC__)
-#define UNROLL _Pragma("GCC unroll 8")
-#define UNROLL_4 _Pragma("GCC unroll 4")
-#else
-#define UNROLL
-#define UNROLL_4
-#endif
-
 typedef struct {
     float *values;
     const float *weights;
@@ -41,7 +24,8 @@ typedef struct {
 INLINE void visit_block(const Block *block, const int n_steps, const int n_masks, const int weighted)
 {
     const size_t first = block->first_word, n_vectors = block->n_words * (64 / LANES);
-    const int chains = weighted ? 1 : CHAINS;
+    /* Only the widest form has the registers for two chains beside the sums of weights. */
+    const int chains = weighted && LANES < 16 ? 1 : CHAINS;
     const ptrdiff_t next = block->next;
     float *values = block->values + 64 * first;
     const float *weights = weighted ? block->weights + 64 * first : NULL;
@@ -59,14 +43,16 @@ INLINE void visit_block(const Block *block, const int n_steps, const int n_masks
         sum[CHAINS - 1][m] = vf_set(0);
     }
 
-    for (size_t start = 0; start < n_vectors; start += chains) {
+    for (size_t start = 0; start < n_vectors; start += 2) {
         if (weighted && next) {
-            PREFETCH(values + next + LANES * start);
-            PREFETCH(weights + next + LANES * start);
+            UNROLL for (int row = 0; row < 2 * LANES; row += 16) {
+                PREFETCH(values + next + LANES * start + row);
+                PREFETCH(weights + next + LANES * start + row);
+            }
         }
-        UNROLL for (int c = 0; c < chains; c++) {
-            const size_t i = start + c;
-            vf x = vf_load(values + LANES * i), w = x;
+        UNROLL for (int k = 0; k < 2; k++) {
+            const size_t i = start + k;
+            vf x = vf_load(values + LANES * i), *own = sum[k % chains];
             UNROLL for (int s = 0; s < n_steps; s++)
                 x = vf_add_where(x, amount[s], step_rows[s], i);
             if (n_steps)
@@ -74,15 +60,16 @@ INLINE void visit_block(const Block *block, const int n_steps, const int n_masks
             if (n_masks < 0)
                 continue;
             if (weighted) {
-                w = vf_load(weights + LANES * i);
-                x = vf_mul(x, w);
-                weight[n_masks] = vf_add(weight[n_masks], w);
-            }
-            sum[c][n_masks] = vf_add(sum[c][n_masks], x);
-            UNROLL for (int m = 0; m < n_masks; m++) {
-                sum[c][m] = vf_add_where(sum[c][m], x, rows[m], i);
-                if (weighted)
+                const vf w = vf_load(weights + LANES * i);
+                own[n_masks] = vf_fma(x, w, own[n_masks]);
+                UNROLL for (int m = 0; m < n_masks; m++) {
+                    own[m] = vf_add_product_where(own[m], x, w, rows[m], i);
                     weight[m] = vf_add_where(weight[m], w, rows[m], i);
+                }
+            } else {
+                own[n_masks] = vf_add(own[n_masks], x);
+                UNROLL for (int m = 0; m < n_masks; m++)
+                    own[m] = vf_add_where(own[m], x, rows[m], i);
             }
         }
     }
@@ -93,7 +80,7 @@ INLINE void visit_block(const Block *block, const int n_steps, const int n_masks
             continue;
         const double own = vf_total(chains > 1 ? vf_add(sum[0][m], sum[CHAINS - 1][m]) : sum[0][m]);
         tally->sum = block->adds ? tally->sum + own : own;
-        if (weighted)
+        if (weighted && m < n_masks)
             tally->weight = block->adds ? tally->weight + vf_total(weight[m]) : vf_total(weight[m]);
     }
 }
