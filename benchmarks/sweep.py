@@ -1,8 +1,8 @@
 """Time a whole riaft iteration beside a compiled bartz sweep and a stochtree sweep, on one core.
 
-The model is the paper's, on the paper's design and on a registry design. riaft also imputes censored
-times and draws the clusters' intercepts; the peers do neither. riaft and bartz take turns, so that
-a change in the machine's speed hits both, and the ratio is the median over turns of CPU time.
+The model is the paper's, on the paper's design and on a registry design. riaft also imputes
+censored times and draws the clusters' intercepts; the peers do neither. riaft and bartz take turns,
+so that a change in the machine's speed hits both. The ratio of CPU times is the median over turns.
 """
 
 import argparse
