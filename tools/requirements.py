@@ -15,7 +15,8 @@ def requirements(group: str) -> list[str]:
     if group == "dependencies":
         return project["dependencies"]
     if group == "oldest":
-        return [f"{entry.replace('>=', '==')}.*" for entry in project["dependencies"]]
+        entries = requirements("dependencies") + requirements("docx")
+        return [f"{entry.replace('>=', '==')}.*" for entry in entries]
     return project["optional-dependencies"][group]
 
 

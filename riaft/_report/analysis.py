@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,18 +18,23 @@ from ..causal import (
     ConfoundingBenchmarks,
     Effects,
     FitCheck,
+    HeterogeneityCheck,
     MethodComparison,
     Outcomes,
     Overlap,
     SurvivalCurves,
     TippingPoint,
 )
+from ..causal._overview import Ends as Ends
 from ..causal._overview import Overview, Request
 from ..exceptions import ExtrapolationWarning, OverlapWarning
+from ..plot._terms import Terms
 
 Answer = TypeVar("Answer")
 
 MOST_TIPPING_POINTS = 3
+# The figure of a smaller cluster or group says too much about its few patients.
+FEWEST_SHOWN = 5
 # Shares of the way to the last horizon. They lie closer together early on, where curves bend most.
 _TIMES = np.linspace(0, 1, 21) ** 1.7
 
@@ -54,6 +60,16 @@ class Endpoint:
     """Their risks at the last horizon, if there are several."""
 
 
+@dataclass(frozen=True, eq=False)
+class Variation:
+    """How one endpoint's risk differences vary between patients, at the last horizon."""
+
+    by: list[Effects]
+    """For each of the request's ways to group them."""
+    check: HeterogeneityCheck | None
+    why_unchecked: str = ""
+
+
 def at_last_horizon(result: Outcomes | Effects) -> pd.DataFrame:
     table = result.summary()
     return table[table["horizon"] == table["horizon"].max()].reset_index(drop=True)
@@ -68,12 +84,26 @@ class Analysis:
     fit: FitCheck
     endpoints: list[Endpoint]
     tipping_points: list[tuple[TippingPoint, ConfoundingBenchmarks | None]]
+    variation: list[Variation]
+    """For each endpoint, if subgroups were asked for."""
     warnings: list[tuple[str, str]]
+
+    @cached_property
+    def terms(self) -> Terms:
+        request, causes = self.request, [cause for cause in self.study.models if cause is not None]
+        events: dict[Any, str] = {None: "any event" if causes else "the event"}
+        events |= {c: f"“{c}”" if isinstance(c, str) else f"cause {c}" for c in causes}
+        events |= {request.causes[-1]: request.event} if request.event else {}
+        return Terms(request.time_unit, events, request.labels, in_percent=True)
+
+    @property
+    def last_horizon(self) -> str:
+        return self.terms.when(self.request.horizons[-1])
 
 
 def count_steps(request: Request) -> int:
     """How often `analyse` advances the progress bar."""
-    return 4 + 5 * len(request.causes)
+    return 4 + (5 + bool(request.by)) * len(request.causes)
 
 
 def analyse(
@@ -115,11 +145,24 @@ def analyse(
     with each_warning_once() as seen:
         checks = done(estimator.overlap()), done(estimator.balance()), done(estimator.check_fit())
         endpoints = [endpoint(cause) for cause in request.causes]
+        variation = [done(_variation(estimator, request, c)) for c in request.causes if request.by]
         # These would say again of two arms what has been said of all.
         with silenced(OverlapWarning), silenced(ExtrapolationWarning):
             tipping_points = done(_tipping_points(estimator, request, endpoints))
     given = [*study.warnings, *((type(warning).__name__, str(warning)) for warning in seen)]
-    return Analysis(study, request, *checks, endpoints, tipping_points, list(dict.fromkeys(given)))
+    warnings = list(dict.fromkeys(given))
+    return Analysis(study, request, *checks, endpoints, tipping_points, variation, warnings)
+
+
+def _variation(estimator: CausalSurvivalEffect, request: Request, cause: Any) -> Variation:
+    asked: dict[str, Any] = {"horizon": request.horizons[-1], "reference": request.reference}
+    asked |= {"cause": cause, "population": request.population}
+    by = [estimator.effect("risk", by=groups, **asked) for _, groups in request.by]
+    try:
+        return Variation(by, estimator.check_heterogeneity("risk", **asked))
+    except ValueError as error:
+        # Only trying tells whether the models can be fitted to a part of the patients.
+        return Variation(by, None, str(error))
 
 
 def _tipping_points(

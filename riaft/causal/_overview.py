@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import singledispatch
 from pathlib import Path
@@ -10,18 +10,27 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sksurv.nonparametric import kaplan_meier_estimator
 
+from .._inputs import Target, column_position
+from .._inputs.messages import show
 from .._utils.arguments import check_times
+from .._utils.warnings import silenced
+from ._checks.balance import covariate_terms
 from ._checks.scores import why_unscorable
 from ._estimand import Estimand, cause_index
 from ._models import HOPELESS_R_HAT, WORST_R_HAT, fitted_model
-from ._population import choose_bootstrap
+from ._population import choose_bootstrap, groups_of
 from ._sensitivity.benchmarks import check_columns
 from ._study import Study
 
+_MOST_GROUPS = 20
+
 
 @singledispatch
-def write_report(estimator: Any, overview: Overview, request: Request, path: Any) -> Path:
+def write_report(
+    estimator: Any, overview: Overview, request: Request, path: Any, assets: Any
+) -> Path:
     """riaft._report registers its writer, since it builds on the plots."""
     raise TypeError(f"There is no report of a {type(estimator).__name__}.")
 
@@ -34,7 +43,13 @@ class Request:
     causes: list[Any]
     """The causes to report on. None stands for the only kind of event, or for all together."""
     population: str
-    benchmarks: Any
+    benchmarks: list[list[Any]] | None
+    """The columns that are left out together."""
+    by: list[tuple[Any, Any]]
+    """The name of each way to group the patients, and its `by`."""
+    labels: dict[Any, str]
+    event: str | None
+    """The name of the last of `causes`."""
     time_unit: str | None
     title: str
 
@@ -47,6 +62,9 @@ class Request:
         cause: Any,
         population: str,
         benchmarks: Any,
+        by: Any,
+        labels: Any,
+        event: Any,
         time_unit: Any,
         title: Any,
     ) -> Self:
@@ -61,23 +79,116 @@ class Request:
         index = cause_index(cause, study.target)
         choose_bootstrap(population, study.training, study.seed)
         if benchmarks is not None:
-            check_columns(benchmarks, study.training, "benchmarks")
-        for name, text in {"time_unit": time_unit, "title": title}.items():
+            sets = check_columns(benchmarks, study.training, "benchmarks")
+            benchmarks = [list(study.training.frame.columns[own]) for own in sets]
+        for name, text in {"event": event, "time_unit": time_unit, "title": title}.items():
             if not (text is None or isinstance(text, str)):
                 raise TypeError(f"{name} must be text or None; got {text!r}.")
         causes = [*causes, None] if index is None else [causes[index]]
         title = title or "Effects of treatment on survival"
-        return cls(times.tolist(), reference, causes, population, benchmarks, time_unit, title)
+        asked = times.tolist(), reference, causes, population, benchmarks, _check_by(by, study)
+        return cls(*asked, _check_labels(labels, study.training.frame), event, time_unit, title)
+
+
+def _check_by(by: Any, study: Study) -> list[tuple[Any, Any]]:
+    if by is None:
+        return []
+    entries = list(by) if pd.api.types.is_list_like(by) else [by]
+    if isinstance(by, pd.Series) or len(entries) == len(study.layout.given):
+        entries = [by]
+    named = []
+    for entry in entries:
+        # Any warning comes when the effects are asked for.
+        with silenced():
+            groups, _ = groups_of(study.layout.for_each_patient(entry), study.training)
+        if not 2 <= len(groups) <= _MOST_GROUPS:
+            raise ValueError(
+                f"A report compares from 2 to {_MOST_GROUPS} groups, and by={show(groups.name)} "
+                f"makes {len(groups):,}. Group the values, as in pandas.qcut(X.age, 3), or leave "
+                "the column out."
+            )
+        named.append((groups.name, entry))
+    return named
+
+
+def _check_labels(labels: Any, frame: pd.DataFrame) -> dict[Any, str]:
+    if labels is None:
+        return {}
+    if not isinstance(labels, Mapping):
+        raise TypeError(
+            "labels must map columns to their printed names, as in {'psa': 'PSA, ng/mL'}; got a "
+            f"{type(labels).__name__}."
+        )
+    checked = {}
+    for column, text in labels.items():
+        if not (isinstance(text, str) and text.strip()):
+            raise TypeError(f"The label of {show(column)} must be some text; got {text!r}.")
+        checked[frame.columns[column_position(frame, column, "labelled")]] = text
+    printed = [checked.get(column, column) for column in frame.columns]
+    for text in checked.values():
+        if printed.count(text) > 1:
+            raise ValueError(f"labels gives two columns one name, {text!r}. Tell them apart.")
+    return checked
+
+
+@dataclass(frozen=True, eq=False)
+class Ends:
+    """How some patients' follow-up ended, and how long it was."""
+
+    patients: int
+    entered_late: int
+    events: dict[Any, int]
+    """Those of each cause, or under None of the only one."""
+    events_by_horizon: dict[Any, int]
+    lost_by_horizon: int
+    person_time: float
+    quartiles: list[float]
+    """Of the time from entry to censoring, by reverse Kaplan–Meier. NaN if it was not reached."""
+
+    @property
+    def n_events(self) -> int:
+        return sum(self.events.values())
+
+    @property
+    def past_horizon(self) -> int:
+        return self.patients - self.lost_by_horizon - sum(self.events_by_horizon.values())
+
+    @classmethod
+    def of(cls, target: Target, horizon: float) -> Self:
+        entry = np.zeros(len(target)) if target.entry is None else target.entry
+        causes = enumerate(target.causes or [None])
+        had = {cause: target.for_cause(index).observed for index, cause in causes}
+        length, quartiles = target.last_seen - entry, [np.nan] * 3
+        if len(target):
+            times, left = kaplan_meier_estimator(target.observed, length, reverse=True)
+            reached = (times[left <= share + 1e-12] for share in (0.75, 0.5, 0.25))
+            quartiles = [own[0] if len(own) else np.nan for own in reached]
+        return cls(
+            len(target),
+            int(np.sum(entry > 0)),
+            {cause: int(own.sum()) for cause, own in had.items()},
+            {cause: int(np.sum(own & (target.upper <= horizon))) for cause, own in had.items()},
+            int(np.sum(~target.observed & (target.lower < horizon))),
+            float(length.sum()),
+            quartiles,
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Overview:
     """What a study was given, and how it was fitted."""
 
-    arms: pd.DataFrame
-    """Each arm's ``patients``, how many ``entered_late``, and the median time ``last_seen``."""
-    events: pd.DataFrame
-    """For each arm, those of each cause, or under None of the only one."""
+    treatment: Any
+    """The label of its column."""
+    arms: pd.Index
+    follow_up: list[Ends]
+    """Of each arm, and last of all together."""
+    n_given: int
+    """The patients before the design left any out."""
+    at_zero: tuple[int, int, float]
+    """The events at time zero, those censored then, and the time by which such events came."""
+    n_incomplete: int
+    """The patients who lack a value of some covariate."""
     clusters: pd.DataFrame | None
     """The patients in each cluster and arm. The index has the name of the cluster's column."""
     design: str
@@ -108,25 +219,36 @@ class Overview:
     r_hat_limits = WORST_R_HAT, HOPELESS_R_HAT
 
     @property
+    def everyone(self) -> Ends:
+        return self.follow_up[-1]
+
+    @property
     def period_cuts(self) -> dict[Any, Any]:
         """Of each model, as times since time zero."""
         return {cause: self.clock_start + own.period_cuts_ for cause, own in self.models.items()}
 
     @classmethod
-    def of(cls, study: Study, warnings: list[tuple[str, str]]) -> Self:
+    def of(cls, study: Study, request: Request, warnings: list[tuple[str, str]]) -> Self:
         training, target, causes = study.training, study.target, study.target.causes or [None]
         names, arms = training.frame.columns, pd.Index(study.arms.labels)
-        late = False if target.entry is None else target.entry > 0
-        rows = pd.DataFrame({"patients": 1, "entered_late": late, "last_seen": target.last_seen})
-        sums = {"patients": "sum", "entered_late": "sum", "last_seen": "median"}
-        events = np.transpose([target.for_cause(j).observed for j in range(len(causes))])
+        members = [training.received == arm for arm in range(len(arms))]
+        at_zero = (
+            np.zeros(len(target), bool) if target.event_at_zero is None else target.event_at_zero
+        )
+        n_lost_at_zero = int(np.sum(~target.observed & (target.lower == 0)))
+        with silenced():
+            gaps = [term.missing for term in covariate_terms(study)]
         clusters = None
         if training.cluster is not None:
             clusters = pd.crosstab(training.clusters, training.received)
             clusters.index.name = names[training.cluster]
         return cls(
-            rows.groupby(training.received).agg(sums).set_axis(arms),
-            pd.DataFrame(events, columns=causes).groupby(training.received).sum().set_axis(arms),
+            names[training.treatment],
+            arms,
+            [Ends.of(own, request.horizons[-1]) for own in (*map(target.take, members), target)],
+            len(study.layout.given),
+            (int(at_zero.sum()), n_lost_at_zero, target.upper[at_zero].max(initial=0)),
+            int(np.any(gaps, axis=0).sum()),
             clusters,
             study.layout.words,
             study.layout.flow,

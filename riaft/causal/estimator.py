@@ -1009,18 +1009,23 @@ class CausalSurvivalEffect(SavedEstimator):
         benchmarks: Any = None,
         time_unit: str | None = None,
         title: str | None = None,
+        by: Any = None,
+        labels: Mapping[Any, str] | None = None,
+        event: str | None = None,
+        assets: str | os.PathLike[str] | None = None,
     ) -> Path:
-        """Write the whole analysis as one HTML file, which works offline and prints well.
+        """Write the whole analysis as one Word or HTML file.
 
-        It holds a plain summary, Table 1, the checks, curves, effects, a tipping point, every
-        warning and a methods section, but no patient rows.
+        It holds a plain summary, the flow of patients, Table 1, the checks, curves, effects, a
+        tipping point, every warning and a methods section, but no patient rows.
 
         Parameters
         ----------
         path : str or Path
-            A file that exists is replaced.
+            One that ends in ".docx" is written for Word, which needs the extra ``riaft[docx]``.
+            Any other is HTML that works offline. A file that exists is replaced.
         horizons : float or list of float
-            The times at which to give risks. The summary, the curves and the tipping points are
+            The times at which to give risks. The summary, curves, subgroups and tipping points are
             for the last.
         reference, population
             As in `effect`.
@@ -1032,16 +1037,29 @@ class CausalSurvivalEffect(SavedEstimator):
         time_unit : str, default=None
             The unit of `y`, such as "months".
         title : str, default=None
+        by : list, default=None
+            Columns whose groups each get their own effect. A named Series, such as
+            ``(X.age > 65).rename("Over 65")``, serves as one. It also brings
+            `check_heterogeneity`, with its four short fits.
+        labels : dict, default=None
+            Maps columns of `X` to their printed names.
+        event : str, default=None
+            Completes "the risk of", as "death" does. Under competing risks it names `cause`, or
+            else all causes together.
+        assets : str or Path, default=None
+            A folder for each figure as PNG and PDF, and each table as CSV, numbered as in the
+            report. It is created if need be.
 
         Returns
         -------
         Path
         """
         study = self._study()
-        asked = horizons, reference, cause, population, benchmarks, time_unit, title
-        request = Request.check(study, *asked)
+        asked = horizons, reference, cause, population, benchmarks, by
+        request = Request.check(study, *asked, labels, event, time_unit, title)
         with sharing_passes():
-            return write_report(self, Overview.of(study, self._fit_warnings), request, path)
+            overview = Overview.of(study, request, self._fit_warnings)
+            return write_report(self, overview, request, path, assets)
 
     def _study(self) -> Study:
         """The present fit, which a later one does not change."""

@@ -11,10 +11,12 @@ from weakref import WeakSet
 from .._utils.warnings import warn
 from ._letters import fallbacks, line_width, spelled
 from ._long_labels import short_name, wrapped
+from ._wording import number
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # In letters, as a figure of the usual size holds them.
 _ACROSS, _UP, _LEGEND_ROW = 70, 45, 100
@@ -71,7 +73,7 @@ def font(ax: Axes, *labels: object) -> dict[str, Any]:
             f"No font that matplotlib knows has some letters of the labels, so the figure shows "
             f"their codes, such as {spelled(letter)} for {letter}. Install a font for the script, "
             "such as one of the Noto family, and delete the list of fonts in "
-            "matplotlib.get_cachedir(). A report needs no such font."
+            "matplotlib.get_cachedir(). An HTML report needs no such font."
         )
     extra = list(dict.fromkeys(filter(None, found.values())))
     # TeX would read "%", "_" and "<" in a label as markup.
@@ -172,3 +174,9 @@ def use_ratio_axis(ax: Axes, which: Literal["x", "y"] = "x") -> None:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def scale_ticks(axis: Axis, factor: int) -> None:
+    """Show shares as so many times their value."""
+    if factor != 1:
+        axis.set_major_formatter(lambda value, _: number(round(factor * value, 9)))

@@ -15,11 +15,13 @@ from ._canvas import (
     label_axes,
     line_key,
     most_panels_across,
+    scale_ticks,
     set_title,
     text_width,
 )
 from ._long_labels import short_name, short_names
 from ._style import GREY, area_style, curve_style
+from ._terms import name_quantity, name_share, name_time_axis, scale, scale_of
 from ._time_axes import (
     FEW_CURVES,
     band_shade,
@@ -67,8 +69,10 @@ def draw_curves(
             ax.plot(*steps, drawstyle="steps-post", color=style["color"], **thin)
         method = "Kaplan–Meier" if result.cause is None else "Aalen–Johansen"
         keys.append((line_key(color=GREY, **thin), f"{method}, as treated"))
-    scale_probability(ax, is_risk=result.cause is not None)
-    finish_time_axes(ax, keys, len(names), end, name_probability(result.cause, result.causes))
+    scale_probability(ax, is_risk=result.estimand == "risk")
+    scale_ticks(ax.yaxis, factor := scale_of(result))
+    label = name_probability(result.cause, result.causes) if factor == 1 else name_quantity(result)
+    finish_time_axes(ax, keys, len(names), end, label)
     if with_counts:
         write_numbers_at_risk(ax, names, lambda times: result.at_risk(times)["at_risk"])
     return ax
@@ -84,7 +88,8 @@ def draw_differences(
     # These bands overlap, and it matters where each crosses zero, so they get an outline.
     keys = _draw_posterior(ax, result, names, styles, level, simultaneous, linewidth=0.6)
     ax.axhline(0, color="black", linewidth=0.7, zorder=1)
-    finish_time_axes(ax, keys, len(names), result.times.max(), result._label)
+    scale_ticks(ax.yaxis, scale_of(result))
+    finish_time_axes(ax, keys, len(names), result.times.max(), name_quantity(result))
     return ax
 
 
@@ -154,7 +159,9 @@ def _draw_stacked(result: SurvivalCurves, names: list[str], ax: Axes | None) -> 
         panel.locator_params(axis="x", nbins=4)
         is_lowest = index + n_columns >= len(names)
         panel.tick_params(labelleft=column == 0, labelbottom=is_lowest)
-        label_axes(panel, "Time" if is_lowest else "", "" if column else "Cumulative incidence")
+        scale_ticks(panel.yaxis, scale())
+        label = "" if column else name_share("Cumulative incidence")
+        label_axes(panel, name_time_axis() if is_lowest else "", label)
         set_title(panel, name)
     causes = short_names(result.causes)
     keys = [(area_key(**style), cause) for style, cause in zip(styles, causes, strict=True)]

@@ -12,6 +12,7 @@ from ..causal.results._heterogeneity import count_clear
 from ._canvas import set_title
 from ._forest_plot import MOST_NAMED, draw_forest, draw_ranked
 from ._long_labels import short_name, short_names, wrapped
+from ._terms import name_quantity, name_time, scale_of, scaled
 from ._wording import name_comparisons, name_contrasts, name_pairs
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def _draw_group_differences(result: Effects, level: float, ax: Axes | None) -> A
             "Use fewer groups, or read the table from differences()."
         )
     is_several = isinstance(result.horizon, tuple)
-    horizons = [f"time {time:g}" for time in table["horizon"]] if is_several else []
+    horizons = list(map(name_time, table["horizon"])) if is_several else []
     blocks, is_ratio = [name_contrasts(table), horizons], result._is_ratio
     ax = _draw(result, table, labels, blocks, level, ax, is_ratio=is_ratio)
     operation = "over" if is_ratio else "minus"
@@ -74,7 +75,7 @@ def _draw_group_differences(result: Effects, level: float, ax: Axes | None) -> A
 def _horizons_and_groups(leading: pd.DataFrame, horizon: Any) -> tuple[list[str], list[str], str]:
     """Each row's horizon and group in words, and the groups' column name. Any may be empty."""
     is_several = isinstance(horizon, tuple)
-    horizons = [f"time {time:g}" for time in leading.iloc[:, 0]] if is_several else []
+    horizons = list(map(name_time, leading.iloc[:, 0])) if is_several else []
     if leading.shape[1] == is_several:
         return horizons, [], ""
     return horizons, short_names(leading.iloc[:, -1]), short_name(leading.columns[-1])
@@ -112,11 +113,12 @@ def _draw(
     if "counts" in options:
         options["counts"] = options["counts"][0], [options["counts"][1][row] for row in order]
     if "uncorrected" in options:
-        options["uncorrected"] = options["uncorrected"].iloc[order]
-    rows = table.iloc[order], [labels[row] for row in order], headings
+        options["uncorrected"] = scaled(options["uncorrected"].iloc[order], result)
+    rows = scaled(table.iloc[order], result), [labels[row] for row in order], headings
     if by is not None:
-        return draw_ranked(*rows, result._label, level, ax, subject=by, **options)
-    return draw_forest(*rows, result._label, level, ax, **options)
+        return draw_ranked(*rows, name_quantity(result), level, ax, subject=by, **options)
+    decimals = None if scale_of(result) == 1 else 1
+    return draw_forest(*rows, name_quantity(result), level, ax, decimals=decimals, **options)
 
 
 def draw_subgroups(result: Subgroups, level: float, ax: Axes | None) -> Axes:

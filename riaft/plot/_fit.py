@@ -14,11 +14,13 @@ from ._canvas import (
     label_axes,
     line_key,
     most_panels_across,
+    scale_ticks,
     set_title,
     text_width,
 )
 from ._long_labels import short_names
 from ._style import BLUE, VERMILION
+from ._terms import name_share, name_time_axis, scale
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -35,7 +37,9 @@ _BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "linewidth": 0}
 _MISFIT: dict[str, Any] = {"color": VERMILION, "marker": "x", "markersize": 5, "linestyle": "none"}
 
 
-def draw_fit_check(result: FitCheck, ax: Axes | None) -> Axes:
+def draw_fit_check(
+    result: FitCheck, ax: Axes | None, span: tuple[float, float | None] = (0, None)
+) -> Axes:
     by_cause = "cause" in result.curves
     blocks = _panels(result)
     labels = list(dict.fromkeys(part for block in blocks for title, *_ in block for part in title))
@@ -61,7 +65,8 @@ def draw_fit_check(result: FitCheck, ax: Axes | None) -> Axes:
                 _draw_curve(panel, own, steps, float(not by_cause))
             set_title(panel, "\n".join(titles[part] for part in title))
         assert first is not None
-        first.set_xlim(left=0)
+        first.set_xlim(*span)
+        scale_ticks(first.yaxis, scale())
         low, high = first.get_ylim()
         first.set_ylim((0, high) if by_cause else (max(low, 0), high))
 
@@ -73,7 +78,7 @@ def draw_fit_check(result: FitCheck, ax: Axes | None) -> Axes:
     if result.misfit:
         keys.append((line_key(**_MISFIT), "Clear miss"))
     add_legend(ax, keys, "above", n_columns=len(keys))
-    label_axes(ax, "Time", "Risk" if by_cause else "Probability of survival")
+    label_axes(ax, name_time_axis(), name_share("Risk" if by_cause else "Probability of survival"))
     return ax
 
 

@@ -56,6 +56,7 @@ def draw_forest(
     counts: tuple[str, Sequence[str]] | None = None,
     totals: NDArray[np.bool_] | None = None,
     interval: str = "CrI",
+    decimals: int | None = None,
 ) -> Axes:
     """Name each row on the left, and give its numbers on the right. Totals get a diamond.
 
@@ -65,7 +66,7 @@ def draw_forest(
     series = [(table, 0.0, _ESTIMATE)]
     if uncorrected is not None:
         series = [(uncorrected, -0.18, _UNCORRECTED), (table, 0.18, _ESTIMATE)]
-    words = estimates_in_words(pd.concat([part for part, _, _ in series]))
+    words = estimates_in_words(pd.concat([part for part, _, _ in series]), decimals)
     header = f"Estimate ({100 * level:g}% {interval})"
     width = layout.width + 3.8 + text_width(words)
     if counts is not None:

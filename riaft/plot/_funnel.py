@@ -13,6 +13,7 @@ from .._utils.types import Floats
 from ._canvas import add_legend, area_key, get_axes, label_axes, line_key, use_ratio_axis, write
 from ._long_labels import short_name, short_names
 from ._style import BLUE, GREY, VERMILION
+from ._terms import scale_of
 from ._wording import name_interval
 
 if TYPE_CHECKING:
@@ -31,10 +32,10 @@ _CLEAR: dict[str, Any] = {"color": VERMILION, "marker": "D", "linestyle": "none"
 
 
 def draw_funnel(
-    result: ClusterComparison, level: float, ax: Axes | None, smallest: int = 1, unit: str = ""
+    result: ClusterComparison, level: float, ax: Axes | None, smallest: int = 1
 ) -> Axes:
-    """Clusters under `smallest` are left out. With a `unit`, the figures are in hundredths."""
-    table, null, scale = result.summary(level), float(result._is_ratio), 100 if unit else 1
+    """Clusters under `smallest` are left out."""
+    table, null, scale = result.summary(level), float(result._is_ratio), scale_of(result)
     subject, names = table.columns[0], table.iloc[:, 0]
     subject = short_name(subject) if isinstance(subject, str) else "Cluster"
     # A bare number beside a point would read as its value.
@@ -68,10 +69,10 @@ def draw_funnel(
         (area_key(**_FUNNEL), "Usual margin at this size"),
     ]
     add_legend(ax, keys, "above", n_columns=3)
-    quantity = result._label + f", in {unit}" * bool(unit)
-    label_axes(
-        ax, "Patients in the cluster (log scale)", f"{quantity},\nagainst an average cluster"
-    )
+    quantity = f"{result._label},\nagainst an average cluster"
+    if scale != 1:
+        quantity = "Risk less the expected (percentage points)"
+    label_axes(ax, "Patients in the cluster (log scale)", quantity)
     named = table.assign(rank=is_clear + (table["estimate"] - null).abs().rank(pct=True))
     named = named if is_few else named[is_clear].nlargest(_MOST_NAMED, "rank")
     _name(ax, named.sort_values("rank", ascending=False))

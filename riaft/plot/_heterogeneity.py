@@ -9,7 +9,8 @@ import numpy as np
 from ._canvas import add_legend, get_axes, label_axes, line_key, most_panels_across, set_title
 from ._long_labels import short_names, wrapped
 from ._style import BLUE, VERMILION
-from ._wording import name_comparisons, number
+from ._terms import name_quantity, scaled
+from ._wording import name_comparisons, name_p_value, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,14 +19,14 @@ if TYPE_CHECKING:
 
 _SEEN: dict[str, Any] = {"color": BLUE, "marker": "o", "markersize": 5}
 _PREDICTED: dict[str, Any] = {"color": VERMILION, "marker": "x", "linestyle": (0, (4, 2))}
-_MOST_PANELS, _TITLE_WIDTH = 24, 32
+MOST_PANELS, _TITLE_WIDTH = 24, 32
 
 
 def draw_fifths(result: HeterogeneityCheck, level: float, ax: Axes | None) -> Axes:
-    slopes, fifths = result.summary(level), result.fifths(level)
-    if len(slopes) > _MOST_PANELS:
+    slopes, fifths = result.summary(level), scaled(result.fifths(level), result)
+    if len(slopes) > MOST_PANELS:
         raise ValueError(
-            f"The plot would have {len(slopes)} panels, and holds {_MOST_PANELS}. Ask for fewer "
+            f"The plot would have {len(slopes)} panels, and holds {MOST_PANELS}. Ask for fewer "
             "groups, horizons or contrasts, or read summary() and fifths()."
         )
     titles = [wrapped(name, _TITLE_WIDTH) for name in short_names(name_comparisons(slopes), 64)]
@@ -48,7 +49,7 @@ def draw_fifths(result: HeterogeneityCheck, level: float, ax: Axes | None) -> Ax
         panel.set(xlim=(0.5, 5.5), xticks=range(1, 6))
         panel.spines[["top", "right"]].set_visible(False)
         panel.tick_params(labelsize="small")
-        p_value = "p < 0.001" if row.p_value < 0.001 else f"p = {row.p_value:.2g}"
+        p_value = name_p_value(row.p_value)
         test = "No slope" if np.isnan(row.slope) else f"Slope {number(row.slope, '.2f')}, {p_value}"
         set_title(panel, f"{title}\n{test}")
     keys = [
@@ -56,5 +57,5 @@ def draw_fifths(result: HeterogeneityCheck, level: float, ax: Axes | None) -> Ax
         (line_key(**_PREDICTED), "Predicted from other patients"),
     ]
     add_legend(ax, keys, "above", n_columns=2)
-    label_axes(ax, "Fifth of the predicted effect, from the lowest", result._label)
+    label_axes(ax, "Fifth of the predicted effect, from the lowest", name_quantity(result))
     return ax

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ._forest_plot import draw_forest
+from ._terms import name_quantity, scale_of, scaled
 from ._wording import name_comparisons
 
 if TYPE_CHECKING:
@@ -14,15 +15,16 @@ if TYPE_CHECKING:
 
 
 def draw_methods(result: MethodComparison, level: float, ax: Axes | None) -> Axes:
-    table = result.summary(level)
+    table = scaled(result.summary(level), result)
     return draw_forest(
         table,
         table["method"].str.capitalize().tolist(),
         name_comparisons(table),
-        result._label,
+        name_quantity(result),
         level,
         ax,
         is_ratio=result._is_ratio,
         totals=(table["method"] == "model").to_numpy(),
         interval="interval",
+        decimals=None if scale_of(result) == 1 else 1,
     )

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._canvas import get_axes, label_axes
+from ._canvas import get_axes, label_axes, scale_ticks
 from ._long_labels import short_names
 from ._rows import RowLayout
 from ._style import BLUE, LIGHT_GREY
+from ._terms import scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,5 +47,6 @@ def draw_overlap(result: Overlap, ax: Axes | None) -> Axes:
     ax.set_axisbelow(True)
     ax.grid(axis="x", color="0.92")
     layout.apply(ax)
-    label_axes(ax, "Propensity (median, quartiles and range)")
+    scale_ticks(ax.xaxis, scale())
+    label_axes(ax, f"Propensity{', %' * (scale() > 1)} (median, quartiles and range)")
     return ax

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._utils.types import Floats
 from ._canvas import add_legend, get_axes, label_axes, text_width, write
 from ._long_labels import short_names, wrapped
+from ._terms import name_time_axis
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -47,7 +48,7 @@ def finish_time_axes(
     ax: Axes, keys: Sequence[tuple[Artist, object]], n_curves: int, end: float, label: str
 ) -> None:
     ax.set_xlim(0, 1.02 * end or 1)
-    label_axes(ax, "Time", label)
+    label_axes(ax, name_time_axis(), label)
     names = [name for _, name in keys[:n_curves]]
     add_legend(ax, keys, "inside" if _fits_inside(names) else "right")
 

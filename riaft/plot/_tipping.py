@@ -22,6 +22,7 @@ from ._canvas import (
 from ._long_labels import short_names
 from ._rows import RowLayout
 from ._style import BLUE, GREY, VERMILION
+from ._terms import name_quantity, scale_of, scaled
 from ._wording import name_comparisons, number
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ def draw_tipping_point(
             "group's, with its rows as X= or weights=."
         )
     marks = None if benchmarks is None else matching_benchmarks(benchmarks, result)
-    grid = result.grid.pivot(index="c_reference", columns="c_treatment")
+    grid = scaled(result.grid, result).pivot(index="c_reference", columns="c_treatment")
     x, y = grid["estimate"].columns.to_numpy(), grid.index.to_numpy()
     estimate, lower, upper = (grid[name].to_numpy() for name in ("estimate", "lower", "upper"))
     is_ratio, table = result._is_ratio, result.summary()
@@ -84,7 +85,8 @@ def draw_tipping_point(
     a, b = short_names([table["treatment"].iloc[0], table["reference"].iloc[0]])
     unit = _UNITS[result.unit]
     label_axes(ax, f"c({a}, {b}), {unit}", f"c({b}, {a}), {unit}")
-    set_title(ax, f"{result._label}, {name_comparisons(table)[0]}")
+    parts = name_quantity(result), name_comparisons(table)[0]
+    set_title(ax, (", " if scale_of(result) == 1 else "\n").join(parts))
     ax.spines[:].set_visible(True)
     ax.locator_params(nbins=7)
     return ax

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ._long_labels import short_name, short_names
+from ._terms import name_time
 
 
 def name_probability(cause: Any, causes: Sequence[Any] | None) -> str:
@@ -32,9 +33,13 @@ def name_comparisons(table: pd.DataFrame) -> list[str]:
     """Each row's contrast, with the group and the horizon that come before it in the table."""
     names = name_contrasts(table)
     for label in table.columns[: list(table).index("treatment")][::-1]:
-        own = (f"time {v:g}" if label == "horizon" else f"{label} = {v}" for v in table[label])
+        own = (name_time(v) if label == "horizon" else f"{label} = {v}" for v in table[label])
         names = [f"{name}, {more}" for name, more in zip(names, own, strict=True)]
     return names
+
+
+def name_p_value(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
 def name_interval(level: float) -> str:

@@ -11,7 +11,8 @@ from xml.etree.ElementTree import fromstring
 import matplotlib.figure
 import pytest
 
-from riaft._report.page import Figure
+from riaft._report.blocks import Figure
+from riaft._report.drawing import drawn
 from tests.common import study, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::riaft.exceptions.RiaftWarning")
@@ -25,9 +26,9 @@ def test_awkward_labels_give_a_valid_page_and_no_warning_of_letters(tmp_path):
     file = fitted.report(tmp_path / "study.html", horizons=10, time_unit="月\x1b")
     page = file.read_text(encoding="utf-8")
     figures = [fromstring(b64decode(svg)) for svg in re.findall('base64,([^"]+)', page)]
-    drawn = {node.text for figure in figures for node in figure.findall(".//{*}text")}
-    assert {r"手术\x07\x00", r"Time (月\x1b)"} <= drawn
-    assert max(map(len, drawn)) <= 70
+    texts = {node.text for figure in figures for node in figure.findall(".//{*}text")}
+    assert {r"手术\x07\x00", r"Time (月\x1b)"} <= texts
+    assert max(map(len, texts)) <= 70
     assert arms[1] in page
     assert not re.search("[\x00\x07\x1b]", page)
 
@@ -43,18 +44,18 @@ def test_figures_drawn_at_once_are_alike_and_leave_the_users_style():
 
     with matplotlib.rc_context({"font.size": 20}), ThreadPoolExecutor(2) as pool:
         settings = matplotlib.rcParams.copy()
-        first = pool.submit(Figure.of, "", lambda: draw(first_is_in, second_is_in))
+        first = pool.submit(drawn, Figure("", lambda: draw(first_is_in, second_is_in)), ["svg"])
         first.add_done_callback(lambda _: first_is_done.set())
         first_is_in.wait(10)
-        second = pool.submit(Figure.of, "", lambda: draw(second_is_in, first_is_done))
-        assert first.result() == second.result()
+        second = pool.submit(drawn, Figure("", lambda: draw(second_is_in, first_is_done)), ["svg"])
+        assert first.result().files == second.result().files
         assert matplotlib.rcParams == settings
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_full_disk_leaves_the_old_report_whole(tmp_path, monkeypatch):
     file = tmp_path / "study.html"
     file.write_text("old")
-    monkeypatch.setattr(Figure, "of", lambda *_: Figure("", "", 1))
     monkeypatch.setattr("os.fsync", Mock(side_effect=OSError(ENOSPC, "No space left on device")))
     with pytest.raises(OSError, match="No space"):
         study().fit(X, Y).report(file, horizons=12)

@@ -3,7 +3,6 @@ import pickle
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -11,12 +10,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from statsmodels.duration.survfunc import SurvfuncRight
 
 import riaft
 from riaft import CausalSurvivalEffect, interval_target, survival_target
-from riaft._report.page import Figure
-from riaft._report.prose import findings
-from riaft._report.sections import SECTIONS, _needed
+from riaft._report.sections import SECTIONS
+from riaft._report.sections.effects import _needed
+from riaft._report.sections.summary import findings
+from riaft.plot._terms import Terms
 from tests.common import QUICK, probit
 
 pytestmark = pytest.mark.filterwarnings("ignore::riaft.exceptions.RiaftWarning")
@@ -58,6 +59,9 @@ class Page(HTMLParser):
         elif self.inside in ("th", "td"):
             self.tables[-1][-1][-1] += text
         self.sections[self.section] = self.sections.get(self.section, "") + text
+
+    def row(self, label):
+        return next(row for table in self.tables for row in table if label in row)
 
     def figures_in(self, heading):
         """The numbers in each cell of the first column with this heading."""
@@ -109,18 +113,11 @@ def page(study, tmp_path_factory):
     return Page(file)
 
 
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Skip the drawing, which is most of the time that a small report takes."""
-    blank = Figure("", base64.b64encode(b"<svg/>").decode(), 1)
-    monkeypatch.setattr(Figure, "of", lambda caption, *_: replace(blank, caption=caption))
-
-
 def test_it_has_every_section_and_needs_nothing_outside_itself(page):
-    assert list(page.sections)[1:] == list(SECTIONS)
+    assert list(page.sections)[1:] == [name for name in SECTIONS if name != "Subgroups"]
     assert all(link.startswith(("#", "data:")) for link in page.links)
     assert not re.search(r"url\(|@import|\bnan\b", "".join(page.sections.values()), re.I)
-    assert len(page.figures) == 10
+    assert len(page.figures) == 11
 
 
 def test_labels_stay_text(page):
@@ -162,6 +159,41 @@ def test_its_numbers_are_those_of_the_public_results(study, page):
     assert "more than the confounding by <i>age</i>" in page.sections["Unmeasured confounding"]
 
 
+def test_figures_have_the_units_of_the_tables(page):
+    drawn = [text for figure in page.figures for text in figure]
+    assert not [text for text in drawn if re.search(r"\btimes? \d", text)]
+    assert {"6 months", "Risk of the event (%)", "Probability of survival (%)"} <= set(drawn)
+    differences = next(table for table in page.tables if "Risk difference, points" in table[0])
+    methods = next(table for table in page.tables if "Crude" in table[0])
+    assert {row[2] for row in differences[1:]} | set(methods[-1][2:]) <= set(drawn)
+    curve = next(figure for figure in page.figures if "95% simultaneous band" in figure)
+    # The risk is lower by tens of points, so survival is higher.
+    assert {"−20", "−40"} <= set(curve)
+
+
+def test_the_fit_is_checked_up_to_the_last_horizon(study, page):
+    assert study.check_fit().curves["time"].max() > 24
+    assert page.figures_in("Time, months").max() <= 12
+    figure = next(figure for figure in page.figures if "95% predictive range" in figure)
+    assert "10.0" in figure
+    assert not {"12.5", "15", "30"} & set(figure)
+
+
+def test_it_says_how_follow_up_ended_and_how_long_it_was(page):
+    time, event = np.r_[1e-3, TIME[1:]], np.r_[True, EVENT[1:]]
+    early = {"Event": event & (time <= 12), "Censored": ~event & (time < 12)}
+    for why, rows in (early | {"Still followed": time > 12}).items():
+        assert page.row(why)[-1] == f"{rows.sum()} ({rows.mean():.1%})"
+    assert any(
+        f"Censored: {np.sum(early['Censored'] & (X.arm == ARMS[0]))}" in f for f in page.figures
+    )
+    median = SurvfuncRight(time, ~event).quantile(0.5)
+    assert median > 1.5 * np.median(time)
+    assert page.row("Median follow-up, months")[-1].startswith(f"{median:.3g} (")
+    assert f"its median length was {median:.3g} months" in page.sections["Methods"]
+    assert "No covariate had a missing value" in page.sections["Patients"]
+
+
 def test_the_clusters_spread_is_that_of_the_public_result(study, page):
     spread = 100 * study.compare_clusters("risk", 12).spread()["estimate"]
     assert spread > 0.1
@@ -187,7 +219,8 @@ def test_with_three_arms_the_tipping_point_says_where_the_third_lies(tmp_path):
 
 def test_it_records_the_fits_warnings_and_settings(page):
     assert re.search("DataWarning: .*zero", page.sections["Warnings"])
-    assert "The data may hold a mistake" in page.sections["Summary"]
+    assert "1 patient had the event at time zero" in page.sections["Summary"]
+    assert "mistake" not in page.sections["Summary"]
     for words in "10 Bayesian regression trees", "2 Markov chains", "each level of arm":
         assert words in page.sections["Methods"]
     assert f"riaft {riaft.__version__}" in page.sections["Versions and seed"]
@@ -213,7 +246,7 @@ def test_competing_risks_with_delayed_entry(tmp_path):
     assert any("No event yet" in figure for figure in page.figures)
     assert "Aalen–Johansen" in page.sections["Model fit"]
     assert "150 patients came under observation after time zero" in page.sections["Methods"]
-    assert page.figures_in("Entered late").sum() == 150
+    assert page.row("Entered late")[-1] == "150 (50.0%)"
 
 
 @pytest.mark.usefixtures("undrawn")
@@ -249,9 +282,10 @@ def test_poor_overlap_and_a_late_horizon_reach_the_summary(tmp_path):
     with pytest.warns(riaft.exceptions.OverlapWarning) as caught:
         page = Page(study.report(tmp_path / "thin.html", horizons=200))
     assert caught.pop(riaft.exceptions.OverlapWarning).filename == __file__
-    assert "almost no chance of one of the treatments" in page.sections["Summary"]
-    assert "almost no one was still followed" in page.sections["Summary"]
-    assert "burn-in of automatic length. The chains were lengthened" in page.sections["Methods"]
+    assert f"had almost no chance of arm {ARMS[1]!r}" in page.sections["Summary"]
+    assert "Almost no one is still followed at time 200" in page.sections["Summary"]
+    assert "Ask about earlier times" not in page.sections["Summary"]
+    assert "chose the burn-in and the length of sampling" in page.sections["Methods"]
     assert page.figures_in("Left out")[0, 0] >= parted["old"].sum() / 2
 
 
@@ -269,6 +303,18 @@ def test_poor_overlap_and_a_late_horizon_reach_the_summary(tmp_path):
         ({"benchmarks": ["height"]}, ValueError, "height"),
         ({"benchmarks": ["arm"]}, ValueError, "names the treatment"),
         ({"time_unit": 12}, TypeError, "time_unit must be text"),
+        ({"event": 1}, TypeError, "event must be text"),
+        ({"by": ["height"]}, ValueError, "'height' is not in X"),
+        ({"by": "<i>age</i>"}, ValueError, "looks continuous"),
+        ({"by": [np.ones(300)]}, ValueError, "2 to 20 groups.* makes 1"),
+        ({"by": np.arange(300) % 21}, ValueError, "2 to 20 groups.* makes 21"),
+        ({"labels": ["Age"]}, TypeError, "labels must map"),
+        ({"labels": {"height": "Height"}}, ValueError, "'height' is not in X"),
+        ({"labels": {"site": None}}, TypeError, "must be some text"),
+        ({"labels": {"site": "arm"}}, ValueError, "two columns one name"),
+        ({"assets": True}, TypeError, "assets must be"),
+        ({"assets": __file__}, NotADirectoryError, "is a file"),
+        ({"assets": "study.html"}, ValueError, "apart from the report"),
     ],
 )
 def test_a_bad_request_is_refused_before_any_work(
@@ -310,6 +356,6 @@ def test_numbers_needed_to_treat_say_which_way_they_go(ends, words):
 def test_the_summary_tells_of_an_early_harm(study, last, words):
     effects = study.effect("risk", [3, 12])
     draws = np.linspace(-0.02, 0.02, 41)[:, None] + [0.06, last]
-    (sentence,) = findings(SimpleNamespace(time_unit="days"), replace(effects, draws=draws))
+    (sentence,) = findings(Terms("days"), replace(effects, draws=draws))
     early = "But at 3 days it is 6.0 percentage points higher (4.1 to 7.9)."
     assert sentence == f"{ARMS[0]}, compared with {ARMS[1]}: {words} {early}"
