@@ -5,6 +5,7 @@ theme:
 nav:
   - index.md
   - tutorial.md
+  - inputs.md
   - Causal questions:
       - estimands.md
       - immortal-time.md
@@ -15,9 +16,7 @@ nav:
       - report.md
   - Working with models:
       - predictions.md
-      - inputs.md
       - pipelines.md
-      - plots.md
       - saving.md
       - from-r.md
   - Evidence:
