@@ -67,13 +67,14 @@ cdef class AFTChain(Chain):
         self.patients = Patients(stack.patient, self.n_rows)
         self.row_response = np.zeros(len(stack.patient), np.float32)
         self.row_residual = padded_zeros((len(stack.patient),), np.float32)
+        workspace = padded_zeros((2, self.n_rows), np.float32)
         for index in reversed(range(len(self.prior.scales))):
             rows = range(*np.searchsorted(stack.period, [index, index + 1]))
             # A refit's offsets may leave a period empty. It then gets one row of no weight.
             design = self.design.take(stack.patient[rows.start:rows.stop] if len(rows) else [0])
             self.by_period = Departure(
                 rows, design.without_clusters(), self.forest.columns, self.prior.by_period,
-                self.generator, self.by_period,
+                workspace, self.generator, self.by_period,
             )
             self.departures.insert(0, self.by_period)
 

@@ -15,6 +15,7 @@ cdef class Departure:
     cdef double scale
 
     cdef void restart(self) noexcept nogil
+    cdef void copy_in(self, const float* values, float* own) noexcept nogil
     cdef int update(
         self, float* residual, const float* weight, double precision, Py_ssize_t n_done
     ) except -1 nogil

@@ -14,6 +14,7 @@ class Departure:
         design: Design,
         whole: Columns,
         prior: DeparturePrior,
+        workspace: NDArray[np.float32],
         generator: np.random.Generator,
         next: Departure | None,
     ) -> None: ...

@@ -2,28 +2,27 @@
 
 import numpy as np
 
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .._forest.rules cimport RulePrior
-
-from .._kernels.loops import padded_zeros
 
 
 cdef class Departure:
     """A forest on a range of `rows` of a residual, whose covariates are the rows of `design`.
 
     Its leaves' standard deviation is half-normal, so it fades where the data show no departure.
-    The periods' departures are linked through `next`, and each method serves them all.
+    The periods' departures are linked through `next`, and each method serves them all. So they take
+    turns in one `workspace`: two padded rows, as long as the longest design.
     """
 
-    def __init__(self, rows, design, Columns whole, prior, generator, Departure next):
+    def __init__(self, rows, design, Columns whole, prior, workspace, generator, Departure next):
         self.first, self.n_rows, self.next, self.scale = rows.start, len(rows), next, prior.leaf_sd
         own = design.rows
         columns = Columns(design.kind, design.n_levels, own.bins, own.cluster, whole)
         rules = RulePrior(columns, prior.column_weights)
         self.forest = Forest(rules, prior.n_trees, prior.alpha, prior.beta, self.scale, generator)
         self.variance = np.array([self.scale ** 2])
-        self.residual, self.weight = padded_zeros((2, len(own)), np.float32)
+        self.residual, self.weight = workspace
         if prior.share_concentration:
             self.shares = ColumnShares(self.forest, prior.share_concentration)
         if prior.term_sd and len(own.terms):
@@ -44,25 +43,29 @@ cdef class Departure:
         if self.next is not None:
             self.next.restart()
 
+    cdef void copy_in(self, const float* values, float* own) noexcept nogil:
+        cdef Py_ssize_t n_padding = 64 * self.forest.columns.n_words - self.n_rows
+        memcpy(own, values + self.first, self.n_rows * sizeof(float))
+        memset(own + self.n_rows, 0, n_padding * sizeof(float))
+
     cdef int update(
         self, float* residual, const float* weight, double precision, Py_ssize_t n_done
     ) except -1 nogil:
         cdef float* own = &self.residual[0]
         cdef float* own_weight = &self.weight[0]
-        cdef size_t size = self.n_rows * sizeof(float)
-        memcpy(own, residual + self.first, size)
-        memcpy(own_weight, weight + self.first, size)
+        self.copy_in(residual, own)
+        self.copy_in(weight, own_weight)
         if self.terms is not None:
             self.terms.update(own, own_weight, precision, None)
         self.forest.sweep(own, own_weight, precision, NULL)
         if self.shares is not None:
             self.shares.update(n_done)
         self.variance[0] = self.forest.draw_fading_variance(self.scale)
-        memcpy(residual + self.first, own, size)
+        memcpy(residual + self.first, own, self.n_rows * sizeof(float))
         return 0 if self.next is None else self.next.update(residual, weight, precision, n_done)
 
     cdef void subtract_from(self, float* values) noexcept nogil:
-        memcpy(&self.residual[0], values + self.first, self.n_rows * sizeof(float))
+        self.copy_in(values, &self.residual[0])
         self.forest.subtract_from(&self.residual[0])
         if self.terms is not None:
             self.terms.subtract_from(&self.residual[0])

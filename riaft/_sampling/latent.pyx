@@ -17,7 +17,7 @@ from .._kernels.random cimport (
 
 def runs_over(rows, n_rows):
     """Cover some rows with ranges of whole vectors, none longer than a batch: (ranges, 2)."""
-    starts = np.unique(rows // 16) * 16
+    starts = np.flatnonzero(np.bincount(rows // 16)) * 16
     opens = (np.diff(starts, prepend=-32) > 16) | (starts % BATCH == 0)
     ends = np.minimum(starts[np.roll(opens, -1)] + 16, n_rows)
     return np.column_stack([starts[opens], ends]).astype(np.int64)
@@ -43,11 +43,12 @@ cdef class LatentTimes:
         self.crossing, self.crossing_starts = crossing, starts = bounds.crossing
         if np.diff(starts).max(initial=0) > MAX_PERIODS:
             raise ValueError(f"A time may lie in at most {MAX_PERIODS} periods.")
-        self.censored = np.setdiff1d(np.flatnonzero(bounds.lower < bounds.upper), crossing, True)
+        censored = np.setdiff1d(np.flatnonzero(bounds.lower < bounds.upper), crossing, True)
         self.entry = np.float32(bounds.entry) if len(bounds.late) else None
-        self.runs = runs_over(np.asarray(self.censored), len(response))
+        self.runs = runs_over(censored, len(response))
         if effects is not None:
-            self.censored_starts = np.searchsorted(self.censored, effects.starts)
+            self.censored = censored
+            self.censored_starts = np.searchsorted(censored, effects.starts)
 
     cdef void impute(self) noexcept nogil:
         cdef Streams streams

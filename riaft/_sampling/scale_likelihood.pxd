@@ -30,13 +30,20 @@ cdef struct EventSums:
     double distance_fit
 
 
-cdef class Bound:
+cdef class Cells:
     cdef const int32_t[::1] rows
     cdef const int64_t[::1] starts
+
+    cdef void place_cell(
+        self, Py_ssize_t cell, double height, double slope, float* out
+    ) noexcept nogil
+
+
+cdef class Bound(Cells):
     cdef const double[::1] distance
 
 
-cdef class Tails(Bound):
+cdef class Tails(Cells):
     cdef double direction
     # Here each cell is padded to whole vectors, with rows that have a root of zero.
     cdef const int64_t[::1] padded_starts
@@ -70,4 +77,4 @@ cdef class ScaleLikelihood:
     cdef void expand(self, int stratum, const Line* line, Expansion* out) noexcept nogil
     cdef void place_bounds(self, const Line* lines) noexcept nogil
     cdef void place_events(self, const Line* lines) noexcept nogil
-    cdef void place(self, Bound bound, const Line* lines, float* out) noexcept nogil
+    cdef void place(self, Cells bound, const Line* lines, float* out) noexcept nogil

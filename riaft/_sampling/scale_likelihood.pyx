@@ -16,31 +16,63 @@ from .._kernels.loops cimport MAX_COMPONENTS
 from .._kernels.loops import padded_zeros
 
 
-cdef class Bound:
+cdef class Cells:
     """One bound of some rows, sorted by cell: a segment of a stratum."""
 
-    def __init__(self, chosen, values, grid, stratum):
+    def sort(self, chosen, values, grid, stratum):
+        """Take in the rows, and return each one's distance from its segment's anchor."""
         rows, n_segments = np.flatnonzero(chosen & (stratum >= 0)), len(grid.knots) + 1
         segment = np.searchsorted(grid.knots, values[rows])
         cell = stratum[rows] * n_segments + segment
         order = np.argsort(cell, kind="stable")
         self.rows = rows[order].astype(np.int32)
-        self.distance = (values[rows] - grid.knots.take(segment, mode="clip"))[order]
         self.starts = np.searchsorted(cell[order], np.arange(len(grid.levels) * n_segments + 1))
+        return (values[rows] - grid.knots.take(segment, mode="clip"))[order]
+
+    cdef void place_cell(
+        self, Py_ssize_t cell, double height, double slope, float* out
+    ) noexcept nogil:
+        """Write its rows' bounds on the learned scale."""
 
 
-cdef class Tails(Bound):
+cdef class Bound(Cells):
+    """Its distances are doubles, so that rounding never puts a row's two bounds out of order."""
+
+    def __init__(self, chosen, values, grid, stratum):
+        self.distance = self.sort(chosen, values, grid, stratum)
+
+    cdef void place_cell(
+        self, Py_ssize_t cell, double height, double slope, float* out
+    ) noexcept nogil:
+        cdef const int32_t* rows = &self.rows[0]
+        cdef const double* distance = &self.distance[0]
+        cdef Py_ssize_t c
+        for c in range(self.starts[cell], self.starts[cell + 1]):
+            out[rows[c]] = height + slope * distance[c]
+
+
+cdef class Tails(Cells):
     """Each row has the likelihood P(direction (time - bound) > 0), given its component."""
 
     def __init__(self, chosen, values, grid, stratum, direction):
-        super().__init__(chosen, values, grid, stratum)
+        distance = self.sort(chosen, values, grid, stratum)
         self.direction = direction
         sizes = np.diff(self.starts)
         padded = np.r_[0, np.cumsum((sizes + 15) // 16 * 16)]
         fit, root, along = padded_zeros((3, padded[len(sizes)]), np.float32)
         gaps = (padded - self.starts)[:len(sizes)].repeat(sizes)
-        along[np.arange(len(self.rows)) + gaps] = self.distance
+        along[np.arange(len(self.rows)) + gaps] = distance
         self.padded_starts, self.fit, self.root, self.along = padded, fit, root, along
+
+    cdef void place_cell(
+        self, Py_ssize_t cell, double height, double slope, float* out
+    ) noexcept nogil:
+        cdef const int32_t* rows = &self.rows[0] + self.starts[cell]
+        cdef const float* along = &self.along[0] + self.padded_starts[cell]
+        cdef float level = height, rate = slope
+        cdef Py_ssize_t c
+        for c in range(self.starts[cell + 1] - self.starts[cell]):
+            out[rows[c]] = level + rate * along[c]
 
     cdef void gather(self, LatentTimes latent, const double* shift) noexcept nogil:
         cdef const float* response = &latent.response[0]
@@ -247,19 +279,15 @@ cdef class ScaleLikelihood:
             residual[i] += bound - response[i]
             response[i] = upper[i] = bound
 
-    cdef void place(self, Bound bound, const Line* lines, float* out) noexcept nogil:
+    cdef void place(self, Cells bound, const Line* lines, float* out) noexcept nogil:
         cdef const int32_t* rows = &bound.rows[0]
-        cdef const double* distance = &bound.distance[0]
         cdef Py_ssize_t c, cell = 0
         cdef int stratum, j
-        cdef double height, slope
         if bound.rows.shape[0] == 0:
             return
         for stratum in range(self.sums.shape[0] // self.n_segments):
             for j in range(self.n_segments):
-                height, slope = lines[stratum].height[j], lines[stratum].slope[j]
-                for c in range(bound.starts[cell], bound.starts[cell + 1]):
-                    out[rows[c]] = height + slope * distance[c]
+                bound.place_cell(cell, lines[stratum].height[j], lines[stratum].slope[j], out)
                 cell += 1
         if self.shift is not None:
             for c in range(bound.rows.shape[0]):

@@ -11,9 +11,11 @@
 #define FUNCTION static USING("avx2,fma,popcnt")
 #define INLINE FUNCTION ALWAYS_INLINE
 #define LANES 8
-#define CHAINS 1
+#define REGISTERS 16
+#define KEY_BITS 3
 
 typedef __m256 vf;
+typedef __m256i Keys;
 
 #define vf_load _mm256_loadu_ps
 #define vf_store _mm256_storeu_ps
@@ -55,6 +57,26 @@ INLINE vf vf_add_where(vf a, vf b, const uint64_t *mask, size_t i)
 INLINE vf vf_add_product_where(vf a, vf b, vf c, const uint64_t *mask, size_t i)
 {
     return vf_add_where(a, vf_mul(b, c), mask, i);
+}
+
+INLINE Keys no_keys(void) { return _mm256_setzero_si256(); }
+
+INLINE Keys with_key_bit(Keys keys, int bit, const uint64_t *mask, size_t i)
+{
+    int32_t rows;
+    memcpy(&rows, (const uint8_t *)mask + i, sizeof rows);
+    const __m256i shifted = _mm256_srlv_epi32(_mm256_set1_epi32(rows), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+    const __m256i own = _mm256_and_si256(shifted, _mm256_set1_epi8(1));
+    return bit ? _mm256_or_si256(keys, _mm256_slli_epi32(own, bit)) : own;
+}
+
+INLINE Keys keys_by_lane(Keys keys) { return keys; }
+
+/* With two bits both halves of the table are the same, and a shuffle within halves is faster. */
+INLINE vf vf_look_up(vf table, Keys keys, int n_bits, int k)
+{
+    const __m256i index = k ? _mm256_srli_epi32(keys, 8 * k) : keys;
+    return n_bits > 2 ? _mm256_permutevar8x32_ps(table, index) : _mm256_permutevar_ps(table, index);
 }
 
 INLINE uint64_t bits_in_range(const uint8_t *bins, uint8_t first, uint8_t width)

@@ -9,9 +9,11 @@
 #define FUNCTION static USING("avx512f,avx512bw,popcnt")
 #define INLINE FUNCTION ALWAYS_INLINE
 #define LANES 16
-#define CHAINS 2
+#define REGISTERS 32
+#define KEY_BITS 4
 
 typedef __m512 vf;
+typedef __m512i Keys;
 typedef uint16_t MAY_ALIAS LaneMask;
 
 #define vf_load _mm512_loadu_ps
@@ -60,6 +62,27 @@ INLINE vf vf_add_where(vf a, vf b, const uint64_t *mask, size_t i)
 INLINE vf vf_add_product_where(vf a, vf b, vf c, const uint64_t *mask, size_t i)
 {
     return _mm512_mask3_fmadd_ps(b, c, a, lanes_of(mask, i));
+}
+
+INLINE Keys no_keys(void) { return _mm512_setzero_si512(); }
+
+INLINE Keys with_key_bit(Keys keys, int bit, const uint64_t *mask, size_t i)
+{
+    return _mm512_mask_add_epi8(keys, mask[i / 4], keys, _mm512_set1_epi8((char)(1 << bit)));
+}
+
+/* The keys lie in the rows' order, so this takes two transpositions of four by four. */
+INLINE Keys keys_by_lane(Keys keys)
+{
+    const __m512i words = _mm512_setr_epi32(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15);
+    const __m128i bytes = _mm_setr_epi8(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15);
+    return _mm512_shuffle_epi8(_mm512_permutexvar_epi32(words, keys), _mm512_broadcast_i32x4(bytes));
+}
+
+INLINE vf vf_look_up(vf table, Keys keys, int n_bits, int k)
+{
+    (void)n_bits;
+    return _mm512_permutexvar_ps(k ? _mm512_srli_epi32(keys, 8 * k) : keys, table);
 }
 
 INLINE uint64_t bits_in_range(const uint8_t *bins, uint8_t first, uint8_t width)

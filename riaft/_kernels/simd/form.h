@@ -3,7 +3,7 @@
  *   FORM, FORM_NAME     the table's symbol and its name
  *   INLINE, FUNCTION    attributes for primitives and for whole loops
  *   vf, LANES           a vector of floats, and its length
- *   CHAINS              sets of accumulators that fit in the registers
+ *   REGISTERS           how many vectors the registers hold
  *   vf_load, vf_store, vf_set, vf_add, vf_sub, vf_mul, vf_div, vf_sqrt, vf_min, vf_max
  *   vf_fma(a, b, c)                 a * b + c
  *   vf_total(a)                     the sum of the lanes
@@ -14,6 +14,14 @@
  *   vf_add_product_where(a, b, c, mask, i)      the same for a + b * c
  *   bits_in_range, bits_in_set      64 bins to a mask word
  *   count_bits
+ *
+ * A form that can shuffle its lanes by index may also define these, for four vectors of rows:
+ *
+ *   KEY_BITS, Keys                      log2(LANES), and a byte for each row
+ *   no_keys()
+ *   with_key_bit(keys, bit, mask, i)    set the next bit, in a mask's rows from its i-th vector on
+ *   keys_by_lane(keys)                  put the k-th vector's keys in byte k of their lanes
+ *   vf_look_up(table, keys, n_bits, k)  table[key], for the k-th vector
  */
 #if defined(__GNUC__) || defined(__clang__)
 #define NOT_INLINE __attribute__((noinline))

@@ -11,7 +11,7 @@
 #define FUNCTION static
 #define INLINE static inline __attribute__((always_inline))
 #define LANES 8
-#define CHAINS 1
+#define REGISTERS 16
 
 typedef struct {
     float32x4_t low, high;

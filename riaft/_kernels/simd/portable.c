@@ -8,7 +8,7 @@
 #define FORM riaft_portable
 #define FORM_NAME "portable"
 #define FUNCTION static
-#define CHAINS 2
+#define REGISTERS 16
 
 #if defined(__GNUC__) && !defined(RIAFT_PLAIN_C)
 #define INLINE static inline __attribute__((always_inline))

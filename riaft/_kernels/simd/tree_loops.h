@@ -19,57 +19,134 @@ typedef struct {
     ptrdiff_t next; /* how many rows away the block to fetch is, or 0 */
 } Block;
 
+/* The steps of a visit, for a group of vectors at a time.
+ *
+ * Loading masks is what a pass waits for. So where a form can, several steps become one: a row's
+ * bits in their masks are its key to a table of their sums, and a mask is loaded once for a group. */
+#if defined(KEY_BITS)
+#define GROUP 4
+
+typedef struct {
+    vf table[2];
+    Keys keys[2];
+} Changes;
+
+/* How many of the steps go in table t. */
+INLINE int steps_in(int t, int n_steps)
+{
+    const int left = n_steps - t * KEY_BITS;
+    return left < KEY_BITS ? left : KEY_BITS;
+}
+
+INLINE void set_amounts(Changes *changes, const Step *steps, const int n_steps)
+{
+    static const uint64_t KEYS_WITH_BIT[4] = {0xAAAA, 0xCCCC, 0xF0F0, 0xFF00};
+    UNROLL for (int t = 0; t < 2; t++) {
+        const int n = steps_in(t, n_steps);
+        /* One step alone needs no table. */
+        changes->table[t] = vf_set(n == 1 ? -steps[t * KEY_BITS].amount : 0);
+        const int n_bits = n > 1 ? n : 0;
+        UNROLL for (int s = 0; s < n_bits; s++) {
+            const vf amount = vf_set(-steps[t * KEY_BITS + s].amount);
+            changes->table[t] = vf_add_where(changes->table[t], amount, KEYS_WITH_BIT + s, 0);
+        }
+    }
+}
+
+INLINE void start_group(Changes *changes, const uint64_t **rows, const int n_steps, size_t start)
+{
+    UNROLL for (int t = 0; t < 2; t++) {
+        const int n = steps_in(t, n_steps);
+        Keys keys = no_keys();
+        UNROLL for (int s = 0; s < n; s++)
+            keys = with_key_bit(keys, s, rows[t * KEY_BITS + s], start);
+        changes->keys[t] = keys_by_lane(keys);
+    }
+}
+
+INLINE vf changed(vf x, const Changes *changes, const uint64_t **rows, const int n_steps, size_t start, int k)
+{
+    UNROLL for (int t = 0; t < 2; t++) {
+        const int n = steps_in(t, n_steps);
+        if (n == 1)
+            x = vf_add_where(x, changes->table[t], rows[t * KEY_BITS], start + k);
+        if (n > 1)
+            x = vf_add(x, vf_look_up(changes->table[t], changes->keys[t], n, k));
+    }
+    return x;
+}
+#else
+#define GROUP 2
+
+typedef struct {
+    vf amount[MOST_STEPS];
+} Changes;
+
+INLINE void set_amounts(Changes *changes, const Step *steps, const int n_steps)
+{
+    UNROLL for (int s = 0; s < n_steps; s++)
+        changes->amount[s] = vf_set(-steps[s].amount);
+}
+
+#define start_group(changes, rows, n_steps, start) (void)0
+
+INLINE vf changed(vf x, const Changes *changes, const uint64_t **rows, const int n_steps, size_t start, int k)
+{
+    UNROLL for (int s = 0; s < n_steps; s++)
+        x = vf_add_where(x, changes->amount[s], rows[s], start + k);
+    return x;
+}
+#endif
+
 /* The last three arguments are constants in every call, so that the accumulators live in registers.
  * n_masks == -1 means that nothing is summed. */
 INLINE void visit_block(const Block *block, const int n_steps, const int n_masks, const int weighted)
 {
     const size_t first = block->first_word, n_vectors = block->n_words * (64 / LANES);
-    /* Only the widest form has the registers for two chains beside the sums of weights. */
-    const int chains = weighted && LANES < 16 ? 1 : CHAINS;
+    /* Two sets of accumulators take turns where they fit, so that no sum waits for the last. */
+    const int chains = 2 * (1 + n_masks + weighted * n_masks) + 6 <= REGISTERS ? 2 : 1;
     const ptrdiff_t next = block->next;
     float *values = block->values + 64 * first;
     const float *weights = weighted ? block->weights + 64 * first : NULL;
     const uint64_t *step_rows[MOST_STEPS], *rows[MOST_MASKS];
-    vf amount[MOST_STEPS], sum[CHAINS][MOST_MASKS + 1], weight[MOST_MASKS + 1];
+    vf sum[2][MOST_MASKS + 1], weight[2][MOST_MASKS + 1];
+    Changes changes;
 
-    UNROLL for (int s = 0; s < n_steps; s++) {
+    set_amounts(&changes, block->steps, n_steps);
+    UNROLL for (int s = 0; s < n_steps; s++)
         step_rows[s] = block->steps[s].rows + first;
-        amount[s] = vf_set(-block->steps[s].amount);
-    }
     UNROLL for (int m = 0; m < n_masks; m++)
         rows[m] = block->masked[m].rows + first;
-    UNROLL for (int m = 0; m <= n_masks; m++) {
-        sum[0][m] = weight[m] = vf_set(0);
-        sum[CHAINS - 1][m] = vf_set(0);
-    }
+    UNROLL for (int m = 0; m <= n_masks; m++)
+        sum[0][m] = sum[1][m] = weight[0][m] = weight[1][m] = vf_set(0);
 
-    for (size_t start = 0; start < n_vectors; start += 2) {
+    for (size_t start = 0; start < n_vectors; start += GROUP) {
         if (weighted && next) {
-            UNROLL for (int row = 0; row < 2 * LANES; row += 16) {
+            UNROLL for (int row = 0; row < GROUP * LANES; row += 16) {
                 PREFETCH(values + next + LANES * start + row);
                 PREFETCH(weights + next + LANES * start + row);
             }
         }
-        UNROLL for (int k = 0; k < 2; k++) {
+        start_group(&changes, step_rows, n_steps, start);
+        UNROLL for (int k = 0; k < GROUP; k++) {
             const size_t i = start + k;
-            vf x = vf_load(values + LANES * i), *own = sum[k % chains];
-            UNROLL for (int s = 0; s < n_steps; s++)
-                x = vf_add_where(x, amount[s], step_rows[s], i);
+            const int c = k % chains;
+            const vf x = changed(vf_load(values + LANES * i), &changes, step_rows, n_steps, start, k);
             if (n_steps)
                 vf_store(values + LANES * i, x);
             if (n_masks < 0)
                 continue;
             if (weighted) {
                 const vf w = vf_load(weights + LANES * i);
-                own[n_masks] = vf_fma(x, w, own[n_masks]);
+                sum[c][n_masks] = vf_fma(x, w, sum[c][n_masks]);
                 UNROLL for (int m = 0; m < n_masks; m++) {
-                    own[m] = vf_add_product_where(own[m], x, w, rows[m], i);
-                    weight[m] = vf_add_where(weight[m], w, rows[m], i);
+                    sum[c][m] = vf_add_product_where(sum[c][m], x, w, rows[m], i);
+                    weight[c][m] = vf_add_where(weight[c][m], w, rows[m], i);
                 }
             } else {
-                own[n_masks] = vf_add(own[n_masks], x);
+                sum[c][n_masks] = vf_add(sum[c][n_masks], x);
                 UNROLL for (int m = 0; m < n_masks; m++)
-                    own[m] = vf_add_where(own[m], x, rows[m], i);
+                    sum[c][m] = vf_add_where(sum[c][m], x, rows[m], i);
             }
         }
     }
@@ -78,10 +155,12 @@ INLINE void visit_block(const Block *block, const int n_steps, const int n_masks
         Tally *tally = m < n_masks ? block->masked + m : block->total;
         if (!tally)
             continue;
-        const double own = vf_total(chains > 1 ? vf_add(sum[0][m], sum[CHAINS - 1][m]) : sum[0][m]);
+        const double own = vf_total(chains > 1 ? vf_add(sum[0][m], sum[1][m]) : sum[0][m]);
         tally->sum = block->adds ? tally->sum + own : own;
-        if (weighted && m < n_masks)
-            tally->weight = block->adds ? tally->weight + vf_total(weight[m]) : vf_total(weight[m]);
+        if (weighted && m < n_masks) {
+            const double mass = vf_total(chains > 1 ? vf_add(weight[0][m], weight[1][m]) : weight[0][m]);
+            tally->weight = block->adds ? tally->weight + mass : mass;
+        }
     }
 }
 
