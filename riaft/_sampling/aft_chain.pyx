@@ -69,9 +69,9 @@ cdef class AFTChain(Chain):
         self.row_residual = padded_zeros((len(stack.patient),), np.float32)
         workspace = padded_zeros((2, self.n_rows), np.float32)
         for index in reversed(range(len(self.prior.scales))):
-            rows = range(*np.searchsorted(stack.period, [index, index + 1]))
+            rows = stack.rows_in(index)
             # A refit's offsets may leave a period empty. It then gets one row of no weight.
-            design = self.design.take(stack.patient[rows.start:rows.stop] if len(rows) else [0])
+            design = self.design.take(stack.patient[rows] if rows.stop > rows.start else [0])
             self.by_period = Departure(
                 rows, design.without_clusters(), self.forest.columns, self.prior.by_period,
                 workspace, self.generator, self.by_period,
@@ -104,7 +104,9 @@ cdef class AFTChain(Chain):
         for index, prior in reversed(list(enumerate(self.prior.scales))):
             stratum = prior.grid.stratum_of(self.design.rows)
             if (stack := bounds.stack) is not None:
-                stratum = np.where(stack.period == index, stratum[stack.patient], -1)
+                rows, of_patient = stack.rows_in(index), stratum
+                stratum = np.full(len(stack.period), -1, np.int32)
+                stratum[rows] = of_patient[stack.patient[rows]]
             self.scale = TimeScale(
                 prior, stratum, bounds, self.latent_times, self.generator, self.scale
             )

@@ -24,6 +24,9 @@ class Stack(NamedTuple):
     each are the interval's part in that period."""
     crossing_starts: NDArray[np.int64]
 
+    def rows_in(self, period: int) -> slice:
+        return slice(*np.searchsorted(self.period, [period, period + 1]))
+
 
 @dataclass(frozen=True, eq=False)
 class LogBounds:

@@ -10,7 +10,7 @@ class Departure:
     forest: Forest
     def __init__(
         self,
-        rows: range,
+        rows: slice,
         design: Design,
         whole: Columns,
         prior: DeparturePrior,

@@ -8,7 +8,7 @@ from .._forest.rules cimport RulePrior
 
 
 cdef class Departure:
-    """A forest on a range of `rows` of a residual, whose covariates are the rows of `design`.
+    """A forest on a slice of `rows` of a residual, whose covariates are the rows of `design`.
 
     Its leaves' standard deviation is half-normal, so it fades where the data show no departure.
     The periods' departures are linked through `next`, and each method serves them all. So they take
@@ -16,7 +16,8 @@ cdef class Departure:
     """
 
     def __init__(self, rows, design, Columns whole, prior, workspace, generator, Departure next):
-        self.first, self.n_rows, self.next, self.scale = rows.start, len(rows), next, prior.leaf_sd
+        self.first, self.n_rows = rows.start, rows.stop - rows.start
+        self.next, self.scale = next, prior.leaf_sd
         own = design.rows
         columns = Columns(design.kind, design.n_levels, own.bins, own.cluster, whole)
         rules = RulePrior(columns, prior.column_weights)

@@ -39,7 +39,7 @@ cdef class LatentTimes:
     ):
         self.loops, self.rng, self.errors = chosen_loops(), source_of(generator), errors
         self.response, self.residual, self.least_survival = response, residual, least_survival
-        self.lower, self.upper = np.float32([bounds.lower, bounds.upper])
+        self.lower, self.upper = bounds.lower.astype(np.float32), bounds.upper.astype(np.float32)
         self.crossing, self.crossing_starts = crossing, starts = bounds.crossing
         if np.diff(starts).max(initial=0) > MAX_PERIODS:
             raise ValueError(f"A time may lie in at most {MAX_PERIODS} periods.")

@@ -173,7 +173,7 @@ cdef class ScaleLikelihood:
     def __init__(self, grid, stratum, bounds, LatentTimes latent):
         self.latent, self.n_segments, self.shift = latent, len(grid.knots) + 1, bounds.shift
         lower, upper = bounds.lower, bounds.upper
-        entry = np.full(len(lower), -np.inf) if bounds.entry is None else bounds.entry
+        entry = np.broadcast_to(-np.inf, len(lower)) if bounds.entry is None else bounds.entry
         has_lower, has_upper, exact = np.isfinite(lower), np.isfinite(upper), lower == upper
         between = has_lower & has_upper & ~exact
         between[bounds.crossing[0]] = True
