@@ -23,7 +23,7 @@ _FONT = "Times New Roman"
 _SHORT_SIDE, _LONG_SIDE, _MARGIN = Mm(210), Mm(297), Mm(22)
 _ACROSS, _ALONG = ((side - 2 * _MARGIN) / Pt(1) for side in (_SHORT_SIDE, _LONG_SIDE))
 # In points. A letter is that of a table, and a figure leaves room for a heading and a caption.
-_LETTER, _PADDING, _TALLEST_FIGURE = 4.6, 4, _ALONG - 110
+_LETTER, _PADDING, _BESIDE_FIGURE = 4.6, 4, 110
 # It brings the letters of a figure to about the size of a table's.
 _FIGURE_SCALE = 0.82
 # A table of up to so many rows stays on one page.
@@ -53,6 +53,7 @@ _RULE = 'w:val="single" w:sz="6" w:space="0" w:color="000000"'
 def to_word(title: str, sections: Sections) -> bytes:
     writer = _Writer(printable(title))
     for name, blocks in sections.items():
+        writer.turn_page(any(isinstance(own, Table) and _is_wide(own) for own in blocks))
         writer.paragraph(name, "Heading 1")
         for block in blocks:
             writer.add(block)
@@ -96,15 +97,21 @@ class _Writer:
             case Table():
                 self.table(block)
 
-    def paragraph(self, text: str, style: str, is_landscape: bool = False) -> Any:
+    def turn_page(self, is_landscape: bool) -> None:
         if is_landscape != self.is_landscape:
             self.is_landscape = is_landscape
             _set_page(self.document.add_section(), is_landscape)
+
+    @property
+    def room(self) -> tuple[float, float]:
+        return (_ALONG, _ACROSS) if self.is_landscape else (_ACROSS, _ALONG)
+
+    def paragraph(self, text: str, style: str) -> Any:
         return self.document.add_paragraph(printable(text), self.styles[style])
 
-    def caption(self, block: Table | Figure, style: str, is_landscape: bool = False) -> None:
+    def caption(self, block: Table | Figure, style: str) -> None:
         """Its number is a field, which Word can renumber and refer to."""
-        paragraph, kind = self.paragraph("", style, is_landscape), type(block).__name__
+        paragraph, kind = self.paragraph("", style), type(block).__name__
         paragraph.add_run(f"{kind} ")
         _add_field(paragraph, rf"SEQ {kind} \* ARABIC", str(block.number))
         paragraph.add_run(".")
@@ -116,17 +123,16 @@ class _Writer:
         run = self.paragraph("", "Figure").add_run()
         picture = run.add_picture(io.BytesIO(block.files["png"]), Inches(block.width))
         width, height = picture.width.pt, picture.height.pt
-        scale = min(_FIGURE_SCALE, _ACROSS / width, _TALLEST_FIGURE / height)
+        scale = min(_FIGURE_SCALE, self.room[0] / width, (self.room[1] - _BESIDE_FIGURE) / height)
         picture.width, picture.height = Pt(scale * width), Pt(scale * height)
         run.element.xpath(".//wp:docPr")[0].set("descr", printable(block.caption))
         self.caption(block, "Caption")
 
     def table(self, block: Table) -> None:
         rows = [list(map(printable, row)) for row in (block.header, *block.printed_rows)]
-        least, whole, most = _needs(rows, block.n_labels)
-        is_landscape = bool(least.sum() > _ACROSS)
-        widths = _share_out(_ALONG if is_landscape else _ACROSS, least, whole, most)
-        self.caption(block, "Table Caption", is_landscape)
+        least, whole, most = _needs(block)
+        widths = _share_out(self.room[0], least, whole, most)
+        self.caption(block, "Table Caption")
         table = self.document.add_table(0, len(widths), self.styles["Report Table"])
         table.autofit = False
         for column, width in zip(table.columns, widths, strict=True):
@@ -147,20 +153,28 @@ class _Writer:
                     paragraph.paragraph_format.keep_with_next = True
         for index, row in enumerate(self.document.element.xpath("(//w:tbl)[last()]/w:tr")):
             row.insert(0, _xml("trPr", "<w:cantSplit/>" + "<w:tblHeader/>" * (index == 0)))
-        self.paragraph(block.note, "Table Note", is_landscape)
+        # Word wants a paragraph after a table. An empty one must not spill onto a page of its own.
+        note = self.paragraph(block.note, "Table Note").paragraph_format
+        if not block.note:
+            note.space_before, note.line_spacing = Pt(0), Pt(1)
 
 
-def _needs(rows: list[list[str]], n_labels: int) -> list[Floats]:
+def _is_wide(table: Table) -> bool:
+    return bool(_needs(table)[0].sum() > _ACROSS)
+
+
+def _needs(table: Table) -> list[Floats]:
     """Each column's width: the least, that at which no cell wraps, and no heading either."""
 
     def longest(texts: Any) -> int:
         return max(map(line_width, texts), default=0)
 
-    letters = []
-    for j, (heading, *cells) in enumerate(zip(*rows, strict=True)):
+    letters, n_labels = [], table.n_labels
+    for j, (heading, *cells) in enumerate(zip(table.header, *table.rows, strict=True)):
         parts = [part for text in cells for part in text.split(" " if j < n_labels else " (")]
         word = min(1.1 * longest(heading.split()), 16)
         least = max(word, min(longest(parts) + 1, 16 if j < n_labels else 32))
+        least = max(least, longest(cells) if longest(cells) <= 12 else 0)
         whole = max(least, min(longest(cells), 100))
         letters.append((least, whole, max(whole, 1.1 * line_width(heading))))
     return list(_LETTER * np.transpose(letters) + 2 * _PADDING)

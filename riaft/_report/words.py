@@ -15,7 +15,7 @@ from ..plot._wording import estimates_in_words, number
 # A user's label, as riaft's messages quote it.
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"[^"]*")"""
 _TIME = re.compile(rf"{_QUOTED}|\btime (\d+(?:\.\d+)?(?:e[+-]\d+)?)")
-_FULL_STOP = re.compile(rf"{_QUOTED}|(\.) (?=[A-Z])")
+_FULL_STOP = re.compile(rf"{_QUOTED}|(\.) ")
 # A shorter opening, such as "The arms overlap poorly.", needs the next sentence too.
 _WHOLE_FINDING = 50
 
@@ -83,5 +83,9 @@ def row_labels(table: pd.DataFrame, terms: Terms) -> dict[str, Any]:
 
 def quartiles_in_words(quartiles: Iterable[float]) -> str:
     """Such as "186 (180 to 199)"."""
-    low, median, high = ("not reached" if np.isnan(q) else time_in_figures(q) for q in quartiles)
-    return median if median == "not reached" else f"{median} ({low} to {high})"
+    low, median, high = quartiles
+    if np.isnan(median):
+        return "not reached"
+    form = f",.{2 - int(np.clip(np.floor(np.log10(median or 1)), -6, 2))}f"
+    upper = "not reached" if np.isnan(high) else format(high, form)
+    return f"{median:{form}} ({low:{form}} to {upper})"

@@ -14,6 +14,7 @@ from sksurv.nonparametric import kaplan_meier_estimator
 
 from .._inputs import Target, column_position
 from .._inputs.messages import show
+from .._posterior.summaries import ENOUGH_ESS
 from .._utils.arguments import check_times
 from .._utils.warnings import silenced
 from ._checks.balance import covariate_terms
@@ -217,6 +218,7 @@ class Overview:
     warnings: list[tuple[str, str]]
     """The name of each one's class, and its message."""
     r_hat_limits = WORST_R_HAT, HOPELESS_R_HAT
+    enough_ess = ENOUGH_ESS
 
     @property
     def everyone(self) -> Ends:

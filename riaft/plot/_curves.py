@@ -89,7 +89,9 @@ def draw_differences(
     keys = _draw_posterior(ax, result, names, styles, level, simultaneous, linewidth=0.6)
     ax.axhline(0, color="black", linewidth=0.7, zorder=1)
     scale_ticks(ax.yaxis, scale_of(result))
-    finish_time_axes(ax, keys, len(names), result.times.max(), name_quantity(result))
+    finish_time_axes(
+        ax, keys, len(names), result.times.max(), name_quantity(result), len(names) > 1
+    )
     return ax
 
 
@@ -150,7 +152,7 @@ def _draw_stacked(result: SurvivalCurves, names: list[str], ax: Axes | None) -> 
     styles = [area_style(index) for index in range(len(result.causes))]
     for index, (name, own) in enumerate(zip(names, risks, strict=True)):
         row, column = divmod(index, n_columns)
-        box = (column / n_columns, 1 - (row + 1) / n_rows, 0.91 / n_columns, 0.87 / n_rows)
+        box = (column / n_columns, 1 - (row + 1) / n_rows, 0.87 / n_columns, 0.87 / n_rows)
         panel = get_axes(ax.inset_axes(box), 0, 0)
         edges = np.cumsum(np.vstack([np.zeros(len(times)), own]), axis=0)
         for low, high, style in zip(edges[:-1], edges[1:], styles, strict=True):

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from ..causal import Effects, Outcomes, Subgroups
 
-_RULE_WIDTH, _RULE_LINES = 48, 6
+_RULE_WIDTH, _RULE_LINES, _HEADING_WIDTH = 48, 6, 28
 
 
 def draw_outcomes(result: Outcomes, level: float, ax: Axes | None) -> Axes:
@@ -117,8 +117,10 @@ def _draw(
     rows = scaled(table.iloc[order], result), [labels[row] for row in order], headings
     if by is not None:
         return draw_ranked(*rows, name_quantity(result), level, ax, subject=by, **options)
-    decimals = None if scale_of(result) == 1 else 1
-    return draw_forest(*rows, name_quantity(result), level, ax, decimals=decimals, **options)
+    if scale_of(result) != 1:
+        # On a report's page, a wider figure would have smaller letters.
+        rows, options["decimals"] = (*rows[:2], [wrapped(h, _HEADING_WIDTH) for h in headings]), 1
+    return draw_forest(*rows, name_quantity(result), level, ax, **options)
 
 
 def draw_subgroups(result: Subgroups, level: float, ax: Axes | None) -> Axes:

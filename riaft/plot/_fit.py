@@ -62,7 +62,7 @@ def draw_fit_check(
             first = first or panel
             thirds = [curve] if steps is not None else [c for _, c in curve.groupby("third")]
             for own in thirds:
-                _draw_curve(panel, own, steps, float(not by_cause))
+                _draw_curve(panel, own, steps, (span[0], float(not by_cause)))
             set_title(panel, "\n".join(titles[part] for part in title))
         assert first is not None
         first.set_xlim(*span)
@@ -101,8 +101,10 @@ def _panels(result: FitCheck) -> list[list[Panel]]:
     return list(blocks.values())
 
 
-def _draw_curve(ax: Axes, curve: pd.DataFrame, steps: pd.DataFrame | None, start: float) -> None:
-    times = np.r_[0, curve["time"]]
+def _draw_curve(
+    ax: Axes, curve: pd.DataFrame, steps: pd.DataFrame | None, origin: tuple[float, float]
+) -> None:
+    times, start = np.r_[origin[0], curve["time"]], origin[1]
     model, lower, upper = (np.r_[start, curve[name]] for name in ("model", "lower", "upper"))
     ax.fill_between(times, lower, upper, **_BAND)
     ax.plot(times, model, **_MODEL)

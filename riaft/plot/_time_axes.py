@@ -45,12 +45,21 @@ def band_shade(n_curves: int) -> float:
 
 
 def finish_time_axes(
-    ax: Axes, keys: Sequence[tuple[Artist, object]], n_curves: int, end: float, label: str
+    ax: Axes,
+    keys: Sequence[tuple[Artist, object]],
+    n_curves: int,
+    end: float,
+    label: str,
+    is_full: bool = False,
 ) -> None:
+    """Axes that are full, as of several wide bands, have no room for a legend inside."""
     ax.set_xlim(0, 1.02 * end or 1)
     label_axes(ax, name_time_axis(), label)
     names = [name for _, name in keys[:n_curves]]
-    add_legend(ax, keys, "inside" if _fits_inside(names) else "right")
+    if is_full and _fits_inside(names):
+        add_legend(ax, keys, "above", n_columns=1 + (text_width(names) < 2.8))
+    else:
+        add_legend(ax, keys, "inside" if _fits_inside(names) else "right")
 
 
 def scale_probability(ax: Axes, is_risk: bool) -> None:

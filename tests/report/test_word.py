@@ -107,7 +107,7 @@ def test_it_suits_a_manuscript(folder, document):
 def test_a_wide_table_gets_a_page_on_its_side(tmp_path):
     wide = Table.of("Wide.", {"Row": "a"}, {f"Arm {n}": ["1,234 (56.7%)"] for n in range(14)})
     narrow = Table.of("Narrow.", {"Row": "a"}, {})
-    (tmp_path / "a.docx").write_bytes(word.to_word("Title", {"Tables": [wide, narrow]}))
+    (tmp_path / "a.docx").write_bytes(word.to_word("Title", {"A": [narrow, wide], "B": [narrow]}))
     pages = docx.Document(tmp_path / "a.docx").sections
     assert [page.page_width > page.page_height for page in pages] == [False, True, False]
 

@@ -26,9 +26,13 @@ def test_a_caption_counts_only_the_clusters_that_stand_out(lower, words):
     assert standing_out(pd.DataFrame({"lower": lower}).eval("upper = lower + 1")) == words
 
 
-@pytest.mark.parametrize(("r_hat", "words"), [(1.054, "does not matter"), (1.3, "fall short too")])
-def test_a_loose_parameter_is_judged_by_the_effects(r_hat, words):
-    assert words in _on_parameters(1.45, Chains("", pd.DataFrame({"r_hat": [1, r_hat]}), 1.05))
+@pytest.mark.parametrize(
+    ("r_hat", "ess", "matters"),
+    [(1.054, 50, False), (1.1, 50, True), (1.1, 300, False), (1.3, 300, True)],
+)
+def test_a_loose_parameter_is_judged_by_the_effects(r_hat, ess, matters):
+    effects = Chains("", pd.DataFrame({"r_hat": [1, r_hat], "ess": ess}), 1.05, "", (1.2, 100))
+    assert ("fall short too" if matters else "does not matter") in _on_parameters(1.45, effects)
 
 
 def test_a_caution_keeps_the_finding_whole_and_leaves_labels_alone():

@@ -12,7 +12,7 @@ from ...causal import FitCheck
 from ...plot._fit import draw_fit_check
 from ..analysis import Analysis
 from ..blocks import Blocks, Figure, Paragraph, Table
-from ..words import counts, fixed, in_percent, row_labels, share_of, time_in_figures
+from ..words import counts, finding, fixed, in_percent, row_labels, share_of, time_in_figures
 
 
 def overlap(analysis: Analysis) -> Blocks:
@@ -102,7 +102,7 @@ def model_fit(analysis: Analysis) -> Blocks:
 
 def other_methods(analysis: Analysis) -> Blocks:
     if refusal := analysis.study.why_incomparable:
-        yield Paragraph(f"No other method could be applied. {refusal}")
+        yield Paragraph(f"No other method could be applied. {finding(refusal)}")
         return
     yield Paragraph(_how_they_differ(analysis))
     for endpoint in analysis.endpoints:

@@ -24,6 +24,8 @@ class Chains(NamedTuple):
     table: pd.DataFrame
     limit: float
     consequence: str = ""
+    steady: tuple[float, float] = (0.0, np.inf)
+    """An R-hat up to the first is excused by as many effective draws as the second."""
 
     @property
     def r_hat(self) -> float:
@@ -36,7 +38,9 @@ class Chains(NamedTuple):
 
     @property
     def differ(self) -> bool:
-        return self.r_hat > self.limit
+        r_hat, (most, fewest) = self.table["r_hat"].round(2), self.steady
+        is_steady = (r_hat <= most) & (self.table["ess"] >= fewest)
+        return bool(((r_hat > self.limit) & ~is_steady).any())
 
 
 def reported_chains(analysis: Analysis) -> list[Chains]:
@@ -80,7 +84,8 @@ def reported_chains(analysis: Analysis) -> list[Chains]:
             own.convergence for own in results if getattr(own, "convergence", None) is not None
         ]
         if tables:
-            found.append(Chains(name, pd.concat(tables), limit, consequence))
+            steady = hopeless, analysis.study.enough_ess
+            found.append(Chains(name, pd.concat(tables), limit, consequence, steady))
     return found
 
 
@@ -102,10 +107,13 @@ def convergence(analysis: Analysis) -> Blocks:
         traces.append(Figure(caption, partial(plot.traces, model, list(worst))))
 
     yield Paragraph(" ".join(_on_effects(analysis, reported[0])))
-    if others := [own for own in reported[1:] if own.differ]:
-        yield Paragraph(
-            " ".join(f"On {o.name}, R-hat reaches {o.r_hat:.2f}. {o.consequence}" for o in others)
-        )
+    steady = "The effective draws are enough all the same, so these are steady."
+    if others := [
+        f"On {own.name}, R-hat reaches {own.r_hat:.2f}. {own.consequence if own.differ else steady}"
+        for own in reported[1:]
+        if own.r_hat > own.limit
+    ]:
+        yield Paragraph(" ".join(others))
     if loose := [own for own in parameters if own.differ]:
         yield Paragraph(_on_parameters(max(own.r_hat for own in loose), reported[0]))
     every = reported + parameters
@@ -138,8 +146,10 @@ def _on_effects(analysis: Analysis, effects: Chains) -> Iterator[str]:
     figures = (
         f"R-hat is at most {effects.r_hat:.2f}, with at least {effects.ess:,.0f} effective draws"
     )
-    if not effects.differ:
+    if effects.r_hat <= effects.limit:
         yield f"On the effects they do: {figures}."
+    elif not effects.differ:
+        yield f"On the effects they do well enough: {figures}, so the estimates are steady."
     elif effects.r_hat <= analysis.study.r_hat_limits[1]:
         yield f"On the effects they nearly do: {figures}. A longer run would firm up the intervals."
     else:
@@ -152,7 +162,7 @@ def _on_effects(analysis: Analysis, effects: Chains) -> Iterator[str]:
 
 def _on_parameters(r_hat: float, effects: Chains) -> str:
     matters = "They agree on the effects, so this does not matter for those."
-    if not effects.r_hat <= effects.limit:
+    if effects.differ or np.isnan(effects.r_hat):
         matters = "Judge the run by the effects, which here fall short too."
     return (
         f"On the model's own parameters, R-hat reaches {r_hat:.2f}. No result is read from one of "

@@ -97,7 +97,10 @@ def _effects_on(analysis: Analysis, endpoint: Endpoint) -> Blocks:
         "for one event fewer (benefit) or one more (harm), rounded up. Where the difference may be "
         "zero, its interval passes through infinity.",
     )
-    yield Figure(f"Differences in the risk of {event}.", endpoint.differences.plot)
+    shown, (first, *later) = endpoint.differences, analysis.request.horizons
+    if not later:
+        shown = replace(shown, contrasts=shown.contrasts.drop(columns="horizon"), horizon=first)
+    yield Figure(f"Differences in the risk of {event}.", shown.plot)
     yield Table.of(
         f"Ratios of the risk of {event}.",
         row_labels(ratios, analysis.terms),

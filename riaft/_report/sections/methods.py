@@ -102,8 +102,8 @@ def _missing_values(analysis: Analysis) -> Iterator[str]:
         f"the other covariates, the treatment{', the cluster' * (study.clusters is not None)} and "
         "the outcome, and assume that values are missing at random given them. The models were "
         "fitted to each completed table, and their draws were pooled. Missing values caused at "
-        f"most {shares.max():.0%} of the variance of a risk difference. Any cuts of follow-up and "
-        "numbers of chains that follow are those of the first table."
+        f"most {max(shares.max(), 0.01):.0%} of the variance of a risk difference. Any cuts of "
+        "follow-up and numbers of chains that follow are those of the first table."
     )
 
 
@@ -177,8 +177,12 @@ def _periods(analysis: Analysis, setting: Any) -> Iterator[str]:
             yield f"{whose} was cut into periods at {times}."
     if any(map(len, analysis.study.period_cuts.values())):
         yield "Each period had its own baseline, and its own trees for how prognosis differed."
-        if isinstance(setting, str):
-            also = ", and at the end of the grace period" * analysis.study.has_clones
+        has_clones = analysis.study.has_clones
+        if (
+            isinstance(setting, str)
+            and max(map(len, analysis.study.period_cuts.values())) > has_clones
+        ):
+            also = ", and at the end of the grace period" * has_clones
             yield f"The cuts were placed where a Cox model's hazard ratios changed most{also}."
     elif isinstance(setting, str):
         yield "A Cox model showed no change in prognosis over time, so follow-up was one period."

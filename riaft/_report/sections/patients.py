@@ -61,7 +61,7 @@ def _flow(analysis: Analysis) -> Blocks:
         if n and who.startswith("Left out: ")
     ]
     n_compared = study.everyone.patients
-    left_out = "\n".join([f"{study.n_given - n_compared:,} left out:", *gone]) if gone else ""
+    left_out = "\n".join(["Left out:", *gone]) if gone else ""
     arms = [
         (
             f"{name}\n{plural(ends.patients, 'patient')}",

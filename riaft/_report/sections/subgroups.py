@@ -18,7 +18,7 @@ from ...plot._terms import name_quantity, scaled
 from ...plot._wording import estimates_in_words, name_p_value
 from ..analysis import FEWEST_SHOWN, Analysis, Endpoint, Variation, at_last_horizon
 from ..blocks import Blocks, Figure, Paragraph, Table
-from ..words import counts, in_percent, name_arm, plural, row_labels, with_unit
+from ..words import counts, finding, in_percent, name_arm, plural, row_labels, with_unit
 from .effects import heading
 
 if TYPE_CHECKING:
@@ -85,7 +85,12 @@ def _parts(
         rows = rows[is_shown]
         ends = {f"gap_{end}": [np.nan, *gaps[end]] for end in ("estimate", "lower", "upper")}
         roles = ["reference", *[None] * len(gaps)]
-        yield rows.assign(group=list(map(str, rows["group"])), role=roles, **ends)
+        yield rows.assign(group=list(map(_name_group, rows["group"])), role=roles, **ends)
+
+
+def _name_group(label: object) -> str:
+    """Whole numbers turn into floats in a column that has gaps."""
+    return str(label).removesuffix(".0") if isinstance(label, float) else str(label)
 
 
 def _comparison(analysis: Analysis, endpoint: Endpoint, rows: pd.DataFrame) -> Blocks:
@@ -131,7 +136,7 @@ def _draw(rows: pd.DataFrame, effects: Effects, horizon: float) -> Axes:
 
 def _heterogeneity(analysis: Analysis, variation: Variation) -> Blocks:
     if (check := variation.check) is None:
-        reason = with_unit(variation.why_unchecked, analysis.terms)
+        reason = with_unit(finding(variation.why_unchecked), analysis.terms)
         yield Paragraph(f"Whether the effects vary could not be checked. {reason}")
         return
     table = check.summary()
