@@ -72,8 +72,9 @@ cdef class AFTChain(Chain):
             rows = stack.rows_in(index)
             # A refit's offsets may leave a period empty. It then gets one row of no weight.
             design = self.design.take(stack.patient[rows] if rows.stop > rows.start else [0])
+            prior = self.prior.by_period.in_period(index)
             self.by_period = Departure(
-                rows, design.without_clusters(), self.forest.columns, self.prior.by_period,
+                rows, design.without_clusters(), self.forest.columns, prior,
                 workspace, self.generator, self.by_period,
             )
             self.departures.insert(0, self.by_period)

@@ -71,6 +71,8 @@ def outcome_problem(
         # A log-normal fit says little of how large effects are on the scale to be learned.
         own = clocks.bounds, design.rows, options.strata, scales.total_sd, options.flexible
         prior = replace(prior, scales=scale_priors(*own), learns_leaf_variance=True)
+    if not target.is_first.all():
+        prior = _for_clones(prior, target, options.cuts)
     description = Description(
         prior,
         CLUSTER in design.kind,
@@ -110,6 +112,20 @@ def _prior(options: Options, design: Design, scales: Calibration) -> Prior:
     shape = n_trees, options.alpha, options.beta, sd, covariates
     own = DeparturePrior(*shape, prior.term_sd, prior.share_concentration)
     return replace(prior, by_period=own)
+
+
+def _for_clones(prior: Prior, target: Target, cuts: Floats) -> Prior:
+    """Clones repeat a patient's early event, which looks like a signal that trees can learn by
+    heart. Learned leaf variances would grow to let them, so they are held down instead."""
+    assert target.patient is not None
+    n_copies, own = int(np.bincount(target.patient).max()), prior.by_period
+    n_periods = 1 + np.count_nonzero(cuts < target.last_seen[~target.is_first].max())
+    return replace(
+        prior,
+        leaf_sd=prior.leaf_sd / n_copies,
+        learns_leaf_variance=False,
+        by_period=own and replace(own, first_factors=(1 / n_copies**2,) * n_periods),
+    )
 
 
 def _cold_start(design: Design, prior: Prior, calibration: Calibration, clocks: Clocks) -> State:

@@ -87,6 +87,12 @@ class DeparturePrior:
     column_weights: NDArray[np.float64]
     term_sd: float
     share_concentration: float
+    first_factors: tuple[float, ...] = ()
+    """What `leaf_sd` is multiplied by in the first periods."""
+
+    def in_period(self, index: int) -> DeparturePrior:
+        factor = self.first_factors[index] if index < len(self.first_factors) else 1.0
+        return replace(self, leaf_sd=factor * self.leaf_sd)
 
 
 @dataclass(frozen=True, eq=False)

@@ -145,3 +145,20 @@ def test_weights_undo_the_censoring_of_clones():
         table = fitted.compare_methods("risk", [3, 12], **rows).summary()
         assert_recovers(table.query("method == 'clone-censor-weight'"), 0)
         assert table["sd"].max() < 0.08
+
+
+def test_the_trees_do_not_learn_the_clones_repeated_events_by_heart():
+    # No covariate tells who dies while waiting, so the trees should rank those deaths by chance.
+    rng, n = np.random.default_rng(0), 600
+    table = pd.DataFrame(rng.normal(size=(n, 6))).add_prefix("x")
+    time, start = rng.exponential(20, n), rng.exponential(12, n)
+    arm = np.where(start < time, rng.choice(list("abcd"), n), "none")
+    table = table.assign(treatment=arm, treatment_time=np.where(start < time, start, np.nan))
+    chains = {"n_chains": 1, "n_burn": 1000, "n_draws": 50, "thin": 4}
+    fitted = study(cluster=None, grace_period=6, outcome_params=chains)
+    fitted.fit(table, survival_target(time, np.ones(n, bool)))
+    rows = table.drop(columns="treatment_time").assign(treatment="none")
+    risks = 1 - fitted.outcome_model_.predict_survival(rows, [6]).ravel()
+    is_early = (time < 6) & (arm == "none")
+    # With learned leaf variances the gap is about 0.6.
+    assert risks[is_early].mean() - risks[~is_early].mean() < 0.25
