@@ -72,7 +72,22 @@ def fit_models():
     ).fit(X.to_numpy(object), y)
     study.overlap()
     selector = PermutationSelector(RandomInterceptAFTBART("site", **TINY), n_permutations=19)
+    # Arm a is untreated, as is whoever would have started after their exit.
+    start = (np.arange(n) % 7 / 2) * (X.arm != "a")
+    waiting = X.assign(
+        arm=X.arm.where(start < y["time"], "a"),
+        start=start.where((X.arm != "a") & (start < y["time"])),
+    )
+    designs = {
+        name: CausalSurvivalEffect("arm", "site", treatment_time="start", **defaults, **{name: 2})
+        for name in ("landmark", "grace_period")
+    }
+    imputed = CausalSurvivalEffect("arm", "site", missing="impute", n_imputations=2, **defaults)
+    periods = RandomInterceptAFTBART("site", **TINY, **flexible, periods=[8], split_shares="auto")
     return {
+        **{name: own.fit(waiting, y) for name, own in designs.items()},
+        "imputed": imputed.fit(X, y),
+        "periods": periods.fit(X, y),
         "aft": RandomInterceptAFTBART("site", **TINY).fit(X, y),
         "aft_with_options": RandomInterceptAFTBART("site", **TINY, **every_option).fit(X, y),
         "flexible": RandomInterceptAFTBART("site", **TINY, **flexible).fit(X, y),
@@ -95,10 +110,11 @@ def answers(model):
         return {"incidence": model.predict_cumulative_incidence(ROWS, [5, 20])}
     if isinstance(model, CausalSurvivalEffect) and model.outcome_model is None:
         cause = "death" if isinstance(model.outcome_model_, CompetingRisksAFTBART) else None
+        rows = ROWS if model.treatment_time is None else ROWS.assign(start=np.nan)
         return {
             "effect": model.effect("risk", 10, cause=cause).draws,
             "outcomes": model.outcomes("rmst", 10).draws,
-            "predict_survival": model.predict_survival(ROWS, [5, 20]),
+            "predict_survival": model.predict_survival(rows, [5, 20]),
         }
     if isinstance(model, CausalSurvivalEffect):
         known = model.sensitivity({("a", "b"): 0.3}, method="analytic")
