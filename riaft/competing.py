@@ -17,7 +17,8 @@ from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import SavedEstimator, concordance_score, takes_no_weights
-from ._inputs import Rows, check_target, check_training
+from ._inputs import Rows, Target, check_target, check_training
+from ._nonparametric import observed_curve, ratio
 from ._posterior.blocks import allocate, fill_rows
 from ._posterior.competing import CompetingPosterior
 from ._posterior.per_row import mean_curves
@@ -29,7 +30,9 @@ from ._utils.warnings import each_warning_once
 from .aft import RandomInterceptAFTBART
 
 # The incidence takes a step at these shares of all events, and at these of each cause's.
-_STEP_SHARES, _OWN_SHARES = np.r_[1 / 32, np.arange(1, 9) / 8], [0, 1]
+_STEP_SHARES, _OWN_SHARES = np.r_[1 / 32, np.arange(1, 9) / 8], np.array([0.0, 1.0])
+# More causes than this keep one of their own steps in each of so many parts of the whole risk.
+_FEW_CAUSES, _PARTS = 3, 32
 
 
 class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
@@ -115,15 +118,10 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
                     )
             models = _fit_causes(template, data.X, data.y, len(causes))
 
-        steps = [
-            np.quantile(own.upper[own.observed], shares, method="higher")
-            for own, shares in [(target, _STEP_SHARES), *((own, _OWN_SHARES) for own in causes)]
-        ]
-        steps += [model.period_cuts_ for model in models]
         fitted = {
             "causes_": np.array(target.causes or [True], dtype=object),
             "estimators_": models,
-            "_steps": np.unique(np.concatenate(steps)),
+            "_steps": _steps(target, causes, models),
             **{name: value for name, value in vars(models[0]).items() if name.endswith("_in_")},
         }
         self.__dict__.pop("feature_names_in_", None)
@@ -239,6 +237,21 @@ class CompetingRisksAFTBART(MetaEstimatorMixin, SavedEstimator):
         mean = partial(mean_curves, posterior, read=read, width=int(np.prod(shape)) // 4 + 8)
         out = allocate((len(rows), *shape), "Pass fewer rows or fewer times in each call.")
         return fill_rows(out, rows, mean, self.estimators_[0].n_jobs)
+
+
+def _steps(target: Target, causes: list[Target], models: list[RandomInterceptAFTBART]) -> Floats:
+    """Every cause is read at every step, so the steps must not grow in number with the causes."""
+
+    def events(own: Target, shares: Floats) -> Floats:
+        return np.quantile(own.upper[own.observed], shares, method="higher")
+
+    each = [events(own, _OWN_SHARES) for own in causes] + [model.period_cuts_ for model in models]
+    own = np.unique(np.concatenate(each))
+    if len(causes) > _FEW_CAUSES:
+        curve = observed_curve(target)
+        risk = 1 - curve.at(np.minimum(own, curve.times[-1])).values
+        own = own[np.unique(np.floor(_PARTS * ratio(risk, risk[-1])), return_index=True)[1]]
+    return np.union1d(events(target, _STEP_SHARES), own)
 
 
 def _fit_causes(

@@ -1,6 +1,7 @@
 """Competing risks and delayed entry, against their definitions and against real data."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -58,6 +59,23 @@ def test_risks_are_the_integrals_of_the_hazards(model):
     assert_allclose(averages, expected[..., 0].mean(axis=0), atol=2e-3)
     lost = [each.value(Quantity("time_lost", 60, cause)).mean() for cause in range(3)]
     assert_allclose(lost, np.trapezoid(risks, grid[1:], axis=2).mean(axis=(1, 2)), atol=0.1)
+
+
+def test_many_causes_share_few_steps_and_keep_their_risks():
+    # Each cause has a stretch of time to itself, apart from a few stray events.
+    stretch = Y["time"].argsort().argsort() * 8 // 400
+    stray = np.random.default_rng(0).integers(8, size=400)
+    causes = Y["event"] * (1 + np.where(np.arange(400) % 3, stretch, stray))
+    model = CompetingRisksAFTBART(aft(baseline="flexible", n_draws=2))
+    model.fit(X, survival_target(Y["time"], causes, censored=0))
+    ends = {end(Y["time"][causes == cause]) for cause in range(1, 9) for end in (min, max)}
+    assert not ends <= set(model._steps)
+    (each,) = model._posterior.predictive([model._encode(X[:100])], np.arange(4))
+    found, expected = (
+        own.incidence(np.array([12.0, 60.0])).mean(axis=(0, 3))
+        for own in (each, replace(each, steps=np.union1d(each.steps, list(ends))))
+    )
+    assert_allclose(found, expected, atol=3e-4)
 
 
 def test_each_cause_has_its_own_stream_and_all_share_the_propensities(model):

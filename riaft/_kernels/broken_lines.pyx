@@ -10,6 +10,8 @@ from cython cimport floating
 
 from .loops cimport Loops, Segment, chosen_loops
 
+cdef double SIXTH = 1 / 6.0
+
 
 def follow_lines(
     const double[:, :] knots, const double[:, :] heights, const double[:, :] slopes,
@@ -122,7 +124,7 @@ def weigh_entries(
     """What each entry of a table counts for in a weighted sum of `interpolate` over x.
 
     `weights` is (draws or 1, points). Each group of points runs from its start to the next one.
-    The result is (draws, entries, groups).
+    The result is (draws, groups, entries).
     """
     cdef Py_ssize_t d, g, i, j, end, last = n_entries - 3, n = x.shape[1]
     if (
@@ -135,14 +137,15 @@ def weigh_entries(
     for g in range(starts.shape[0]):
         if not (starts[g - 1] if g else 0) <= starts[g] <= n:
             raise ValueError("The groups must start in order, within the points.")
-    result = np.zeros((x.shape[0], n_entries, starts.shape[0]))
+    result = np.zeros((x.shape[0], starts.shape[0], n_entries))
     cdef double[:, :, ::1] out = result
     cdef double[:, ::1] moments = np.zeros((last + 1, 4))
     cdef int[::1] entry = np.empty(n, np.intc)
     cdef float[::1] beyond = np.empty(n, np.float32)
     cdef const floating* weight
     cdef double* m
-    cdef double t, w
+    cdef double* total
+    cdef double t, w, cube
     with nogil:
         for d in range(x.shape[0]):
             locate(&x[d, 0], step[d], first[d], last, &entry[0], &beyond[0], n)
@@ -155,10 +158,11 @@ def weigh_entries(
                     m[2], m[3] = m[2] + w * t * t, m[3] + w * t * t * t
                 for j in range(1, last + 1):
                     m = &moments[j, 0]
-                    out[d, j - 1, g] += m[2] / 2 - m[1] / 3 - m[3] / 6
-                    out[d, j, g] += m[0] - m[1] / 2 - m[2] + m[3] / 2
-                    out[d, j + 1, g] += m[1] + (m[2] - m[3]) / 2
-                    out[d, j + 2, g] += (m[3] - m[1]) / 6
+                    total, cube = &out[d, g, j - 1], m[3] * SIXTH
+                    total[0] += m[2] / 2 - 2 * SIXTH * m[1] - cube
+                    total[1] += m[0] - m[1] / 2 - m[2] + 3 * cube
+                    total[2] += m[1] + m[2] / 2 - 3 * cube
+                    total[3] += cube - SIXTH * m[1]
                     m[0] = m[1] = m[2] = m[3] = 0
     return result
 

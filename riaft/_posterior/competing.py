@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from .._inputs import Rows
-from .._kernels.incidence import to_incidence
+from .._kernels.incidence import join_cause, to_incidence, to_rates
 from .._utils.types import Floats
 from .blocks import Draws
 from .draw_sets import TimeDraws
@@ -56,18 +57,23 @@ class Competing(Predictive):
 
     causes: list[Predictive]
     steps: Floats
+    shifted: int | None = None
+    """The one cause in which it differs from the distribution that it was made from, if any."""
+    _rivals: dict[tuple[int, bytes], NDArray[np.float32]] = field(default_factory=dict)
+    """The latest `_joint` of all causes but a shifted one. The shifts of one distribution share it,
+    so a range of them costs hardly more with many causes than with two."""
 
     def lowered(self, amount: Amount, cause: int | None = None) -> Competing:
-        parts = enumerate(self.causes)
-        return replace(
-            self, causes=[p.lowered(amount) if cause in (j, None) else p for j, p in parts]
-        )
+        return self._changed(lambda own: own.lowered(amount), cause)
 
     def hastened(self, amount: Amount, cause: int | None = None) -> Competing:
-        parts = enumerate(self.causes)
-        return replace(
-            self, causes=[p.hastened(amount) if cause in (j, None) else p for j, p in parts]
-        )
+        return self._changed(lambda own: own.hastened(amount), cause)
+
+    def _changed(self, change: Callable[[Predictive], Predictive], cause: int | None) -> Competing:
+        causes = [change(own) if cause in (j, None) else own for j, own in enumerate(self.causes)]
+        if cause is None or len(causes) == 1 or self.shifted not in (None, cause):
+            return Competing(causes, self.steps)
+        return Competing(causes, self.steps, cause, self._rivals)
 
     @property
     def bends(self) -> Floats:
@@ -85,25 +91,31 @@ class Competing(Predictive):
         return alive.sum(axis=0) + np.where(exact, logsumexp(own, axis=0), within)
 
     def curves(self, times: Floats) -> Values:
-        return np.prod([cause.curves(times) for cause in self.causes], axis=0)
+        return reduce(np.multiply, (cause.curves(times) for cause in self.causes))
 
     def incidence(self, times: Floats) -> NDArray[np.float32]:
         grid = self._grid(times)
-        return self._incidence(grid)[:, :, np.searchsorted(grid, times)].swapaxes(0, 1)
+        each, places = self._risks(grid), np.searchsorted(grid, times)
+        risks = np.empty((len(each[0]), len(each), len(times), each[0].shape[2]), np.float32)
+        for cause, own in enumerate(each):
+            risks[:, cause] = own[:, places]
+        return risks
 
     def rmst(self, horizon: Amount) -> Floats:
         if isinstance(horizon, np.ndarray):
             return super().rmst(horizon)
         # So it adds up to the horizon with the time lost to each cause.
-        return horizon - self._time_lost(horizon).sum(axis=0)
+        grid = self._even_grid(horizon)
+        return horizon - np.sum([_area(grid, own) for own in self._risks(grid)], axis=0)
 
     def value(self, quantity: Quantity) -> Floats:
         if quantity.cause is None or quantity.horizon is None:
             return super().value(quantity)
         if quantity.name == "time_lost":
-            return self._time_lost(quantity.horizon)[quantity.cause]
+            grid = self._even_grid(quantity.horizon)
+            return _area(grid, self._risk(grid, quantity.cause))
         grid = self._grid(np.array([quantity.horizon]))
-        return self._incidence(grid)[quantity.cause, :, -1].astype(np.float64)
+        return self._risk(grid, quantity.cause)[:, -1].astype(np.float64)
 
     def _grid(self, times: Floats) -> Floats:
         end, last = times.max(), self.steps[-1]
@@ -112,14 +124,58 @@ class Competing(Predictive):
         steps = np.r_[self.steps, beyond[1:-1]]
         return np.union1d(steps[steps < end], times)
 
-    def _incidence(self, grid: Floats) -> NDArray[np.float32]:
-        curves = np.stack([cause.curves(grid) for cause in self.causes], dtype=np.float32)
-        to_incidence(curves)
-        return curves
+    def _even_grid(self, horizon: float) -> Floats:
+        return self._grid(np.linspace(0, horizon, _EVEN_STEPS + 1)[1:])
 
-    def _time_lost(self, horizon: float) -> Floats:
-        """(causes, draws, rows), by the trapezoid rule."""
-        grid = self._grid(np.linspace(0, horizon, _EVEN_STEPS + 1)[1:])
-        shares = np.convolve(np.diff(grid, prepend=0), [0.5, 0.5])[1:] / (horizon or 1)
-        area = np.einsum("t,jdtr->jdr", shares.astype(np.float32), self._incidence(grid))
-        return np.multiply(area, horizon, dtype=np.float64)
+    def _risks(self, grid: Floats) -> list[NDArray[np.float32]]:
+        """Each cause's, as (draws, times, rows)."""
+        each = [_curves(cause, grid) for cause in self.causes]
+        to_rates(joint := _joint(each))
+        for own in each:
+            to_incidence(own, joint[0])
+        return each
+
+    def _risk(self, grid: Floats, cause: int) -> NDArray[np.float32]:
+        """The same for one cause. It holds one rival's curves at a time."""
+        hazards = {j: _curves(self.causes[j], grid) for j in {cause, self.shifted} if j is not None}
+        if self.shifted is None:
+            each = enumerate(self.causes)
+            joint = _joint(hazards[j] if j == cause else _curves(own, grid) for j, own in each)
+        else:
+            joint = self._of_rivals(self.shifted, grid).copy()
+            join_cause(hazards[self.shifted], joint)
+            if cause != self.shifted:
+                join_cause(hazards[cause], np.zeros_like(joint))
+        to_rates(joint)
+        to_incidence(hazards[cause], joint[0])
+        return hazards[cause]
+
+    def _of_rivals(self, cause: int, grid: Floats) -> NDArray[np.float32]:
+        if (key := (cause, grid.tobytes())) not in self._rivals:
+            self._rivals.clear()
+            rivals = self.causes[:cause] + self.causes[cause + 1 :]
+            self._rivals[key] = _joint(_curves(own, grid) for own in rivals)
+        return self._rivals[key]
+
+
+def _area(grid: Floats, risks: NDArray[np.float32]) -> Floats:
+    """From zero to the end of the grid, by the trapezoid rule."""
+    shares = np.convolve(np.diff(grid, prepend=0), [0.5, 0.5])[1:] / (grid[-1] or 1)
+    area = np.einsum("t,dtr->dr", shares.astype(np.float32), risks)
+    return np.multiply(area, grid[-1], dtype=np.float64)
+
+
+def _curves(cause: Predictive, grid: Floats) -> NDArray[np.float32]:
+    return np.ascontiguousarray(cause.curves(grid), np.float32)
+
+
+def _joint(each: Iterable[NDArray[np.float32]]) -> NDArray[np.float32]:
+    """The sum of some causes' hazards, and the product of their curves, which become hazards."""
+    joint = None
+    for curves in each:
+        if joint is None:
+            joint = np.empty((2, *curves.shape), np.float32)
+            joint[0], joint[1] = 0, 1
+        join_cause(curves, joint)
+    assert joint is not None
+    return joint

@@ -16,7 +16,7 @@ from .._utils.normal import log_normal_density
 from .._utils.types import Floats
 from .lognormal import LogNormal, log_horizon, of_rows, one_at_zero, rmst_from_share
 from .numerics import centred_log
-from .predictive import Amount, Predictive, Starts, Tabulated, Values
+from .predictive import Amount, Averaged, Predictive, Starts, Tabulated, Values
 from .time_scale import Lines
 
 _TIMES_AT_ONCE = 8
@@ -43,8 +43,11 @@ class Flexible(Predictive):
         return np.exp(self.centre + (knots if len(knots) > 1 else knots - np.arange(0, 7, 0.5)))
 
     def averaged(self, weights: Values | None, starts: Starts) -> Predictive:
-        if len(self.strata) > 1 or (found := self.latent.on_grid(len(starts))) is None:
-            return super().averaged(weights, starts)
+        return self.tabulated(weights, starts, len(starts)) or _SmallGroups(self, weights, starts)
+
+    def tabulated(self, weights: Values | None, starts: Starts, n_uses: int) -> Tabulated | None:
+        if len(self.strata) > 1 or (found := self.latent.on_grid(n_uses)) is None:
+            return None
         (grid, places), ((_, lines),) = found, self.strata
         n_points = grid.location.shape[1]
         weights = np.ones((1, places.values.shape[1])) if weights is None else weights
@@ -129,6 +132,21 @@ class Flexible(Predictive):
         parts = [function(self.latent.take(rows), lines, rows) for rows, lines in self.strata]
         order = np.argsort(np.concatenate([rows for rows, _ in self.strata]))
         return np.concatenate(parts, axis=-1).take(order, axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class _SmallGroups(Averaged):
+    """Groups with too few rows to pay for stand-ins, unless many times share their weights."""
+
+    members: Flexible
+
+    def curves(self, times: Floats) -> Values:
+        n_uses = 1 + len(self.starts) // max(times.shape[-1], 1)
+        if n_uses < len(self.starts) and (
+            table := self.members.tabulated(self.weights, self.starts, n_uses)
+        ):
+            return table.curves(times)
+        return super().curves(times)
 
 
 def _rmst_share(latent: LogNormal, lines: Lines, limit: Floats) -> NDArray[np.float32]:

@@ -78,14 +78,14 @@ class Cut(Predictive):
     def curves(self, times: Floats) -> Values:
         if not (times > self.end).any():
             return self.first.curves(times)
-        if times.ndim > 1:
+        if times.ndim > 1 and len(times) > 1:
             before = self.first.curves(np.minimum(times, self.end))
             return before * self.rest.curves(self._since(times))
-        pieces = list(self._pieces(times, np.arange(len(times))))
+        pieces = list(self._pieces(times.ravel(), np.arange(times.size)))
         if len(pieces) == 1:
             return pieces[0][1]
         first = pieces[0][1]
-        curves = np.empty((len(first), len(times), first.shape[2]), first.dtype)
+        curves = np.empty((len(first), times.size, first.shape[2]), first.dtype)
         for places, piece in pieces:
             curves[:, places] = piece
         return curves
@@ -160,7 +160,8 @@ class _AveragedCut(Averaged):
         return Cut(members.first.averaged(weights, starts), members.end, of_survivors)
 
     def curves(self, times: Floats) -> Values:
-        if times.shape[-1] == 1 and times.max() > self.members.end:
+        # Times that have been rescaled have two axes, and come many in a row.
+        if times.shape == (1,) and times[0] > self.members.end:
             return super().curves(times)
         return self._by_period.curves(times)
 

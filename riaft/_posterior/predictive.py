@@ -281,15 +281,17 @@ class Tabulated(Averaged):
     """The same average, read from a few stand-ins that all groups share."""
 
     weigh: Callable[[], Floats]
-    """Gives what each stand-in counts for in each group's sum: (draws, stand-ins, groups)."""
+    """Gives what each stand-in counts for in each group's sum: (draws, groups, stand-ins)."""
 
     def _mean(self, values: Values) -> Floats:
-        means = np.einsum("d...p,dpg->d...g", values.astype(np.float64), self._shares)
+        flat = values.astype(np.float64).reshape(len(values), -1, values.shape[-1])
+        means = (flat @ self._shares.swapaxes(1, 2)).reshape(*values.shape[:-1], -1)
         # Some stand-ins have negative weights, so rounding could carry a chance past 0 or 1.
-        return means.clip(values.min(axis=-1, keepdims=True), values.max(axis=-1, keepdims=True))
+        low, high = (end(flat, axis=2).reshape(*means.shape[:-1], 1) for end in (np.min, np.max))
+        return np.minimum(np.maximum(means, low, out=means), high, out=means)
 
     @cached_property
     def _shares(self) -> Floats:
         weights = self.weigh()
-        totals = weights.sum(axis=1, keepdims=True)
-        return weights / np.where(totals > 0, totals, 1)
+        totals = weights.sum(axis=2, keepdims=True)
+        return np.divide(weights, np.where(totals > 0, totals, 1), out=weights)

@@ -44,13 +44,18 @@ def mean_curves(question: Question) -> SurvivalCurves:
     if population.cohort is study.training:
         received, grouping = study.training.received, population.grouping(arms)
         entry = np.zeros(len(target)) if target.entry is None else target.entry
-        own = ((grouping == g) & (received == a) for g in range(population.n_groups) for a in arms)
+        curve = np.where((grouping >= 0) & (received >= 0), grouping * len(arms) + received, -1)
+        order = np.argsort(curve, kind="stable")
+        _, *own = np.split(order, np.searchsorted(curve[order], np.arange(draws.shape[1])))
         spans = [(entry[rows], target.lower[rows]) for rows in own]
         if groups is None and population.sizes(arms).tolist() == [len(target)]:
             observed = kaplan_meier_by_arm(target, study.arms.labels, received, cause=index)
     flat = draws.reshape(len(draws), -1)
     is_judged = abs(flat.mean(axis=0) - 0.5) < 0.5 - _FLAT
-    asked = question.record(np.where(is_judged, flat, 0))
+    # The draws can be too many to copy, so the flat ones are blanked only while they are judged.
+    kept, flat[:, ~is_judged] = flat[:, ~is_judged], 0
+    asked = question.record(flat)
+    flat[:, ~is_judged] = kept
     asked["horizon"] = None
     return SurvivalCurves(
         draws,
@@ -73,7 +78,9 @@ def _survival_and_incidence(question: Question) -> tuple[Floats, Floats | None]:
     (means,) = question.means(_Incidence(distinct, n_causes) if n_causes else Survival(distinct))
     means = means.swapaxes(1, 2).reshape(len(means), -1, max(n_causes, 1), len(distinct))
     # Rounding must not make a curve turn back, or leave its range.
-    if not n_causes:
-        return np.minimum.accumulate(np.minimum(means[:, :, 0], 1), axis=2)[..., position], None
-    incidence = np.maximum.accumulate(means, axis=3)[..., position]
-    return np.maximum(1 - incidence.sum(axis=2), 0), incidence
+    steady = np.maximum if n_causes else np.minimum
+    for draw in means:
+        steady.accumulate(np.minimum(draw, 1), axis=2, out=draw)
+    if not np.array_equal(distinct, question.estimand.horizons):
+        means = means[..., position]
+    return (np.maximum(1 - means.sum(axis=2), 0), means) if n_causes else (means[:, :, 0], None)

@@ -88,17 +88,19 @@ class Bootstrap:
 
 
 def _read_sums(
-    reading: Reading,
-    predictive: Predictive,
-    weights: Floats | None,
-    starts: Positions,
-    totals: Floats,
+    reading: Reading, predictive: Predictive, weights: Floats | None, starts: Positions
 ) -> NDArray[np.floating]:
-    """(draws, values, groups), for groups of rows whose weights add up to `totals`."""
-    if reading.is_bounded:
-        return reading.read(predictive.averaged(weights, starts)) * totals[:, None]
+    """(draws, values, groups), row by row."""
     each = reading.read(predictive)
     return np.add.reduceat(each if weights is None else each * weights[:, None], starts, axis=2)
+
+
+def _by_group(sums: Floats, groups: NDArray[Any], n_groups: int) -> Floats:
+    """From (draws, cells, ...) to (draws, groups, ...), without the cells of group -1."""
+    joined = np.zeros((len(sums), n_groups, *sums.shape[2:]))
+    for cell in np.flatnonzero(groups >= 0):
+        joined[:, groups[cell]] += sums[:, cell]
+    return joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +119,9 @@ class Counterfactuals:
     received: Positions | None = None
     """By position. With it, an `Adjust` gets the rows of one arm at a time, since one shift for all
     rows is much the quicker. It may then yield one distribution where all would be the same."""
+    adjusts_averages: bool = False
+    """Whether an `Adjust` may be handed the average of its rows, as it only changes the pace of
+    time, for them all alike. Many changes then cost little more than one."""
 
     @classmethod
     def of(cls, cohort: Cohort, as_treated: bool = False) -> Counterfactuals:
@@ -174,11 +179,13 @@ class Counterfactuals:
         `groupings` is (groupings, rows), with -1 for a row that is left out. An empty group is NaN.
         """
         # Rows that share their group in every grouping form a cell, which is summed once.
-        cells = np.zeros(len(self), np.intp)
-        for groups in groupings:
-            cells = np.unique(cells * (n_groups + 1) + groups, return_inverse=True)[1]
-        example = np.unique(cells, return_index=True)[1]
-        is_used = groupings.max(axis=0) >= 0
+        is_used, cells, n_cells = groupings.max(axis=0) >= 0, groupings[0], n_groups
+        if not (cells_are_groups := len(groupings) == 1 and is_used.any()):
+            cells = np.zeros(len(self), np.intp)
+            for groups in groupings:
+                cells = np.unique(cells * (n_groups + 1) + groups, return_inverse=True)[1]
+            example = np.unique(cells, return_index=True)[1]
+            n_cells = len(example)
         order = np.argsort(cells, kind="stable")
         # With no row in any group, one is still read, for the shape of the answer.
         order = order[is_used[order]] if is_used.any() else order[:1]
@@ -186,23 +193,22 @@ class Counterfactuals:
             np.zeros(len(order)) if self.received is None else self.received[self.positions[order]]
         )
         each = (
-            self.take(own)._sums(reading, cells[own], len(example), adjust)
+            self.take(own)._sums(reading, cells[own], n_cells, adjust)
             for own in (order[parts == arm] for arm in np.unique(parts))
         )
         sums, totals = reduce(lambda one, other: (one[0] + other[0], one[1] + other[1]), each)
         for groups in groupings:
-            # Index -1 is a spare group, which takes the rows that are left out.
-            means, sizes = (np.zeros((n_groups + 1, *part.shape[1:])) for part in (sums, totals))
-            np.add.at(means, groups[example], sums)
-            np.add.at(sizes, groups[example], totals)
+            means, sizes = sums, totals
+            if not cells_are_groups:
+                means, sizes = (_by_group(own, groups[example], n_groups) for own in (sums, totals))
             means /= np.where(sizes > 0, sizes, np.nan)[:, :, None, None]
-            yield np.moveaxis(means[:-1], 0, 2)
+            yield means.swapaxes(1, 2)
 
     def _sums(
         self, reading: Reading, cells: Positions, n_cells: int, adjust: Adjust | None
     ) -> tuple[Floats, Floats]:
-        """For rows in the order of their cells: the weighted sums, as (cells, draws, arms, values),
-        and the sums of the weights, as (cells, draws)."""
+        """For rows in the order of their cells: the weighted sums, as (draws, cells, arms, values),
+        and the sums of the weights, as (draws, cells)."""
         n_draws = len(self.posterior)
 
         def block_sums(block: slice) -> tuple[Positions, Floats, Floats]:
@@ -213,17 +219,26 @@ class Counterfactuals:
                 weights = part.row_weights(draws)
                 if weights is not None:
                     totals[draws] = np.add.reduceat(weights, starts, axis=1)
+                if is_first := reading.is_bounded and self.adjusts_averages:
+                    arms = [arm.averaged(weights, starts) for arm in arms]
                 read = arms if adjust is None else adjust(part.positions, draws, arms)
-                chunk = [_read_sums(reading, p, weights, starts, totals[draws]) for p in read]
-                sums.append(np.stack(chunk, axis=1, dtype=np.float64))
-            return present, np.moveaxis(np.concatenate(sums), 3, 0), totals.T
+                if reading.is_bounded:
+                    read = read if is_first else (p.averaged(weights, starts) for p in read)
+                    chunk = [reading.read(p) * totals[draws, None] for p in read]
+                else:
+                    chunk = [_read_sums(reading, p, weights, starts) for p in read]
+                sums.append(np.stack([own.swapaxes(1, 2) for own in chunk], axis=2, dtype=float))
+            return present, np.concatenate(sums), totals
 
-        sums, totals = None, np.zeros((n_cells, n_draws))
+        sums, totals = None, np.zeros((n_draws, n_cells))
         for present, own_sums, own_totals in over_rows(block_sums, len(self), self.n_jobs):
             if sums is None:
-                sums = np.zeros((n_cells, *own_sums.shape[1:]))
-            sums[present] += own_sums
-            totals[present] += own_totals
+                sums = np.zeros((n_draws, n_cells, *own_sums.shape[2:]))
+            # A slice is added to in place.
+            is_run = present[-1] - present[0] < len(present)
+            at = slice(present[0], present[-1] + 1) if is_run else present
+            sums[:, at] += own_sums
+            totals[:, at] += own_totals
         assert sums is not None
         return sums, totals
 

@@ -43,5 +43,22 @@ def test_stand_ins_give_the_sums_over_all_rows(large, question, monkeypatch):
     assert_allclose(found, QUESTIONS[question](large).draws, rtol=2e-6, atol=1e-6)
 
 
+def test_small_groups_share_stand_ins_between_many_times(large, monkeypatch):
+    tabulated, used = Flexible.tabulated, []
+
+    def record(*arguments):
+        used.append(tabulated(*arguments))
+        return used[-1]
+
+    monkeypatch.setattr(Flexible, "tabulated", record)
+    groups = (np.arange(2000) % 100).astype(str)
+    curves = large.survival_curves(np.arange(0.0, 61, 2), by=groups, weights=WEIGHTS)
+    assert any(used)
+    used.clear()
+    direct = large.outcomes("survival", 60, by=groups, weights=WEIGHTS)
+    assert not any(used)
+    assert_allclose(curves.draws[..., -1], direct.draws, atol=1e-6)
+
+
 def test_everyone_is_alive_at_time_zero(large):
     assert (large.survival_curves([0, 12], weights=WEIGHTS).draws[..., 0] == 1).all()

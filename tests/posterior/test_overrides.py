@@ -76,3 +76,14 @@ def test_an_average_over_many_rows_is_the_mean_of_their_figures(model, weighted)
     for quantity in Quantity("survival", 20), Quantity("rmst", 20):
         expected = np.average(each.value(quantity), axis=1, weights=weights)
         assert_allclose(mean.value(quantity)[:, 0], expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("model", ["causes in periods"], indirect=True)
+def test_shifts_of_causes_share_only_what_they_leave_alone(model):
+    whole = predictive(model, ROWS)
+    first = whole.hastened(0.5, 0)
+    shifts = [first, whole.hastened(-1.0, 0), whole.lowered(1.0, 1), first.hastened(0.7, 1)]
+    for shifted in [*shifts, whole.hastened(0.3).hastened(0.5, 0), first]:
+        for horizon, cause in (30, 0), (30, 1), (5, 1), (30, 0):
+            expected = shifted.incidence(np.array([horizon]))[:, cause, 0]
+            assert_allclose(shifted.value(Quantity("risk", horizon, cause)), expected, atol=1e-6)

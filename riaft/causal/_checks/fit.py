@@ -181,10 +181,10 @@ def _risks(sums: Sequence[Floats], cause: int) -> tuple[Floats, Floats, Floats]:
     error under the model."""
     at_risk, observed, expected = sums
     seen, hazard = ratio(observed, at_risk), ratio(expected, at_risk)
-    seen = cumulative_risk(seen, seen.sum(axis=2, keepdims=True))
-    any_cause = hazard.sum(axis=2, keepdims=True)
-    draws, noise = cumulative_risk(hazard, any_cause), risk_errors(hazard, any_cause, at_risk)
-    return seen[..., cause].mean(axis=1), draws[..., cause], noise[..., cause].mean(axis=1)
+    risk = cumulative_risk(seen[..., cause], seen.sum(axis=2))
+    hazards = hazard[..., cause], hazard.sum(axis=2)
+    draws, noise = cumulative_risk(*hazards), risk_errors(*hazards, at_risk[..., 0])
+    return risk.mean(axis=1), draws, noise.mean(axis=1)
 
 
 def _at(curve: StepCurve, times: Floats) -> Floats:

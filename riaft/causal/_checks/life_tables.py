@@ -19,7 +19,7 @@ from ..._nonparametric import FollowUp
 from ..._posterior.blocks import Draws
 from ..._posterior.predictive import Predictive
 from ..._utils.types import Floats
-from .._means import Counterfactuals, Positions, Survival
+from .._means import Counterfactuals, Positions
 
 # The table ends where this many rows are left, or a quarter of a small group.
 _FEWEST_AT_RISK = 10
@@ -93,7 +93,9 @@ def _sums(rows: Counterfactuals, target: Target, edges: Floats, parts: Parts | N
     events[status[exact] - 1, step, exact] = 1
 
     chunks = []
-    for draws, (predictive,) in rows.predictives(Survival(edges)):
+    # Every cause's risks are held at once, so many causes take fewer draws at a time.
+    width = -(-len(edges) // 8) * -(-n_causes // 3)
+    for draws, (predictive,) in rows.posterior.predictives(rows.versions, width=width):
         member = np.ones((1, len(target), 1), np.float32)
         member = (member if parts is None else parts(rows.positions, draws, predictive))[:, None]
         survival = predictive.curves(edges)

@@ -48,6 +48,8 @@ class Surface:
         self.estimand, received = question.estimand, question.population.cohort.received
         knots = knots[[0, -1]] if shift.is_linear else knots
         chances, amounts = shift.propensities(question), (knots * shift.size).tolist()
+        is_pace = shift.on_log_time and shift.cause is None and chances is None
+        rows = replace(rows, received=received, adjusts_averages=is_pace)
 
         def spline(arm: int, other: int) -> CubicSpline:
             distance = np.full(len(rows.versions), 0.5, np.float32)
@@ -59,7 +61,7 @@ class Surface:
                     share = distance @ chances.draws(positions, draws, len(rows.posterior))
                 return (shift.apply(own[0], c * share) for c in amounts) if share.any() else own
 
-            means = replace(rows, received=received).under(arm).means(self.estimand, adjust)
+            means = rows.under(arm).means(self.estimand, adjust)
             return CubicSpline(knots, means * np.ones((len(knots), 1)), axis=1)
 
         self.arms = spline(*pair), spline(*pair[::-1])
