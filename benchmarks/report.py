@@ -17,7 +17,7 @@ from riaft import CausalSurvivalEffect, MultinomialProbitBART
 from riaft.datasets import make_registry_survival
 from riaft.exceptions import RiaftWarning
 
-TARGET = 3
+TARGET = 2
 # Memory depends on the number of draws, and not on how well they mix.
 SHORT = {"n_trees": 20, "n_burn": 50, "n_draws": 100, "thin": 1}
 
