@@ -8,6 +8,7 @@ import multiprocessing
 import re
 import time
 import warnings
+from itertools import product
 from pathlib import Path
 
 from benchmarks.common import show
@@ -40,9 +41,13 @@ def measure(design: str, n_rows: int) -> dict[str, object]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs="*", default=[1000, 20_000])
-    sizes = parser.parse_args().rows
+    parser.add_argument("--designs", nargs="*", default=DESIGNS)
+    args = parser.parse_args()
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        show([pool.apply(measure, (design, n_rows)) for n_rows in sizes for design in DESIGNS])
+        jobs = product(args.designs, args.rows)
+        table = pd.DataFrame([pool.apply(measure, job) for job in jobs])
+    first = table.groupby("design")["CPU seconds"].transform("first")
+    show(table.assign(**{"times the first size": table["CPU seconds"] / first}))
 
 
 if __name__ == "__main__":
