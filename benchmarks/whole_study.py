@@ -1,6 +1,7 @@
 """Time a default study and its effects on two cores, with and without periods. It needs Linux.
 
-Each study runs in a process of its own, so that its peak memory is its own.
+Each study runs in a process of its own, so that its peak memory is its own. With
+--rows 100000 1000000, the second should cost at most 11 times the first, in under 2 GB.
 """
 
 import argparse
@@ -10,6 +11,8 @@ import time
 import warnings
 from itertools import product
 from pathlib import Path
+
+import pandas as pd
 
 from benchmarks.common import show
 from benchmarks.study.runner import FIRST_REPORTING_SEED
@@ -40,7 +43,7 @@ def measure(design: str, n_rows: int) -> dict[str, object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, nargs="*", default=[1000, 20_000])
+    parser.add_argument("--rows", type=int, nargs="*", default=[1000, 30_000])
     parser.add_argument("--designs", nargs="*", default=DESIGNS)
     args = parser.parse_args()
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:

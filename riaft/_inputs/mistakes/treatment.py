@@ -102,15 +102,22 @@ def _warn_of_copied_arm(
     """Warn of columns that tell who got an arm, alone or as a set of dummies."""
     sample = rows[spread_rows(arms[rows])]
     suspects = _fixing_columns(frame, positions, sample, arms[sample])[0]
+    # Text that never repeats is an identifier, which gets an error of its own.
+    suspects = [j for j in suspects if not _never_repeats(frame.iloc[:, j])]
     found, fixed = _fixing_columns(frame, suspects, rows, arms[rows])
     if found:
         warn(
             f"{subject} is repeated in X: column {listing(frame.columns[found], 20)} tells exactly "
             f"who got arm {listing(labels[fixed], 20)}. An effect changes the arm and holds every "
-            "other column fixed, so it comes out too small. If that is a code, a dummy or a result "
-            "of the treatment, drop it from X. If it decided the treatment, no like patients got "
-            "another arm, and the data cannot give the effect."
+            "other column fixed, so it comes out too small. If it is when the treatment began, "
+            "name it in treatment_time. If it is a code, a dummy or a result of the treatment, "
+            "drop it from X. If it decided the treatment, no like patients got another arm, and "
+            "the data cannot give the effect."
         )
+
+
+def _never_repeats(column: pd.Series) -> bool:
+    return not pd.api.types.is_numeric_dtype(column) and bool(column.is_unique)
 
 
 def _fixing_columns(

@@ -36,7 +36,12 @@ def curves(analysis: Analysis) -> Blocks:
             risks = replace(risks, draws=1 - risks.draws, estimand="risk", kaplan_meier=None)
         yield Figure(
             f"The risk of {event} if everyone had each treatment, with 95% intervals at each time. "
-            "Any numbers at risk are of those who received it.",
+            "Numbers at risk, where shown, count "
+            + (
+                "people by what they had started when the grace period ended, and not their clones."
+                if analysis.study.has_clones
+                else "those who received it."
+            ),
             partial(_draw_in_steps, risks, kaplan_meier=False),
         )
         yield Figure(

@@ -124,8 +124,9 @@ class Gaps:
             warn(
                 f"Column {listing(columns)} is missing for every patient of arm "
                 f"{listing([self.patients.arms.labels[arm] for arm in lacking_arms])}. "
-                f"{consequence}. If it describes or follows the treatment, drop it from X. If it "
-                "is a confounder, compare only arms that record it."
+                f"{consequence}. If it is when the treatment began, name it in treatment_time. If "
+                "it describes or follows the treatment, drop it from X. If it is a confounder, "
+                "compare only arms that record it."
             )
 
 

@@ -237,8 +237,8 @@ class MethodComparison(Estimates):
         )
         has_gaps = any(np.isnan(draws).any() for draws in self.draws.values())
         waits = (
-            "The crude estimate credits the wait to the treatment. There is no doubly robust one, "
-            "since its errors would have to be weighted for the time of each start."
+            "The crude estimate credits the wait to the treatment. The clone-censor-weight one "
+            "takes the place of the weighted and doubly robust ones."
         )
         return [
             waits * ("clone-censor-weight" in self.draws),

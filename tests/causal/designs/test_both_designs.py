@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from riaft import survival_target
+from riaft.exceptions import DataWarning
 from riaft.metrics import log_likelihood_scorer
 from tests.causal.designs.waiting import BOTH, DESIGNS, QUIET_CHAINS, study, waiting_list
 from tests.causal.studies import assert_close
@@ -239,3 +240,20 @@ def test_the_report_gives_the_flow_of_patients(fitted, tmp_path):
         assert ("Landmark at" if fitted.landmark else "With a grace period") in page.sections[
             section
         ]
+
+
+def test_a_start_time_left_among_the_covariates_is_pointed_to_its_argument():
+    X, y = waiting_list()
+    with pytest.warns(DataWarning) as caught:
+        study(treatment_time=None).fit(X, y)
+    about_it = [str(own.message) for own in caught if "'treatment_time'" in str(own.message)]
+    assert len(about_it) == 2
+    assert all("name it in treatment_time" in message for message in about_it)
+
+
+def test_an_identifier_in_a_table_sorted_by_arm_is_not_taken_for_the_treatment():
+    X, y = waiting_list()
+    order = np.argsort(X["treatment"].to_numpy(), kind="stable")
+    X = X.iloc[order].assign(id=[f"P{row:03}" for row in range(len(X))])
+    with pytest.raises(ValueError, match="'id' looks like an identifier"):
+        study(landmark=3).fit(X, y[order])
