@@ -56,8 +56,12 @@ def test_the_own_figure_is_the_models_and_ratios_agree(fitted):
     table = fitted.compare_clusters("survival", 1).summary()
     own = pd.Series(fitted.predict_survival(X, [1])[:, 0]).groupby(X.cluster).mean()
     np.testing.assert_allclose(table["expected"] + table["estimate"], own, atol=1e-4)
-    ratios = fitted.compare_clusters("survival", 1, contrast="ratio").summary()
-    np.testing.assert_allclose(ratios["estimate"], own / table["expected"].to_numpy(), rtol=0.01)
+    # A mean of ratios is not the ratio of the means, so they are matched draw by draw.
+    gaps, ratios = (
+        fitted.compare_clusters("survival", 1, contrast=contrast).draws
+        for contrast in ("difference", "ratio")
+    )
+    np.testing.assert_allclose((gaps / (ratios - 1)).mean(axis=0), table["expected"], rtol=1e-6)
 
 
 def test_on_log_time_it_gives_the_models_cluster_effects():

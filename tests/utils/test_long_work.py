@@ -20,7 +20,7 @@ from numpy.testing import assert_array_equal
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import cross_validate
 
-from riaft._forest.draws import ForestDraws
+from riaft._forest.draws import Versions
 from riaft._posterior import blocks
 from riaft._sampling import runner
 from riaft._utils import progress as _progress
@@ -97,7 +97,7 @@ def test_ctrl_c_leaves_no_half_fitted_estimator(make, n_jobs, refit, ctrl_c, mon
 
 @pytest.mark.parametrize("method", ["predict", "predict_survival_function"])
 def test_ctrl_c_stops_a_prediction_within_its_block(method, ctrl_c, monkeypatch):
-    model, evaluate, calls = aft(n_jobs=2).fit(X, Y), ForestDraws.evaluate, []
+    model, evaluate, calls = aft(n_jobs=2).fit(X, Y), Versions.sums, []
     monkeypatch.setattr(blocks, "_ROWS_PER_BLOCK", 30)
     monkeypatch.setattr(blocks, "_VALUES_PER_CHUNK", 1)
 
@@ -113,7 +113,7 @@ def test_ctrl_c_stops_a_prediction_within_its_block(method, ctrl_c, monkeypatch)
         jobs.wait_until(is_stopped)
         return evaluate(*arguments, **options)
 
-    monkeypatch.setattr(ForestDraws, "evaluate", slowly)
+    monkeypatch.setattr(Versions, "sums", slowly)
     with pytest.raises(KeyboardInterrupt):
         getattr(model, method)(X)
     # Of 4 blocks of 40 chunks, each thread finishes only the chunk that it has begun.
