@@ -57,7 +57,7 @@ study: $(VENV)/.with-benchmark
 	$(RUN) doubled --methods default --replicates 25
 	$(RUN) configurations --methods default-short --replicates 20
 	$(STUDY) report --output benchmarks/tables/study
-	$(STUDY) plot docs/coverage.png
+	$(STUDY) plot docs/images/coverage.png
 
 clean:
 	rm -rf build dist site riaft.egg-info $(VENV)
