@@ -101,6 +101,13 @@ class Analysis:
         return self.terms.when(self.request.horizons[-1])
 
 
+def _curve_times(study: Overview, last: float) -> np.ndarray:
+    """Rounded times say nothing of a curve within their first step, and chains wander there."""
+    times = study.origin * (1 - _TIMES) + last * _TIMES
+    first = min(study.origin + (study.rounding_step or 0), last)
+    return np.union1d([0, study.origin], np.maximum(times[1:], first))
+
+
 def count_steps(request: Request) -> int:
     """How often `analyse` advances the progress bar."""
     return 4 + (5 + bool(request.by)) * len(request.causes)
@@ -117,8 +124,7 @@ def analyse(
         own: dict[str, Any] = {"cause": cause, "population": request.population}
         pairs, horizons = own | {"reference": request.reference}, request.horizons
         time, is_total = "time_lost" if cause is not None else "rmst", cause not in study.models
-        times = np.union1d(0, study.origin * (1 - _TIMES) + horizons[-1] * _TIMES)
-        curves = done(estimator.survival_curves(times, **own))
+        curves = done(estimator.survival_curves(_curve_times(study, horizons[-1]), **own))
         is_poor = any(isinstance(warning, OverlapWarning) for warning in seen)
         return Endpoint(
             cause,

@@ -273,6 +273,20 @@ def test_an_array_of_visits_with_no_cluster(tmp_path, capsys):
 
 
 @pytest.mark.usefixtures("undrawn")
+def test_curves_are_not_read_within_the_first_step_of_rounded_times(tmp_path, monkeypatch):
+    asked, curves = [], CausalSurvivalEffect.survival_curves
+
+    def watched(self, times, **more):
+        asked.append(times)
+        return curves(self, times, **more)
+
+    monkeypatch.setattr(CausalSurvivalEffect, "survival_curves", watched)
+    study = fit(X, survival_target(2 * np.floor(TIME / 2), EVENT, rounding="down"))
+    study.report(tmp_path / "rounded.html", horizons=12)
+    assert asked[0][[0, 1, -1]].tolist() == [0, 2, 12]
+
+
+@pytest.mark.usefixtures("undrawn")
 def test_poor_overlap_and_a_late_horizon_reach_the_summary(tmp_path):
     parted = X.assign(old=X.iloc[:, 0] > 0)
     parted.loc[parted["old"], "arm"] = ARMS[0]
