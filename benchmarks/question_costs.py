@@ -99,10 +99,11 @@ def by_groups(n_rows: int = 30_000) -> None:
     study = new_study(outcome_params=SHORT).fit(data.X, data.y)
     # The first question also pays for a look at the overlap.
     study.effect("risk", 60)
-    taken = {
-        n: cpu_seconds(partial(study.survival_curves, by=(np.arange(n_rows) % n).astype(str)))
-        for n in (20, 2000)
-    }
+    taken = {}
+    for n in 20, 2000:
+        curves = partial(study.survival_curves, by=(np.arange(n_rows) % n).astype(str))
+        # A virtual machine can take seconds to hand over memory for the first time.
+        taken[n] = min(cpu_seconds(curves), cpu_seconds(curves))
     show({"groups": n, "seconds": own, "ratio": own / taken[20]} for n, own in taken.items())
 
 

@@ -7,6 +7,7 @@ slope holds above the last knot.
 import numpy as np
 
 from cython cimport floating
+from libc.string cimport memset
 
 from .loops cimport Loops, Segment, chosen_loops
 
@@ -127,16 +128,7 @@ def weigh_entries(
     The result is (draws, groups, entries).
     """
     cdef Py_ssize_t d, g, i, j, end, last = n_entries - 3, n = x.shape[1]
-    if (
-        weights.shape[0] not in (1, x.shape[0])
-        or {step.shape[0], first.shape[0]} != {x.shape[0]}
-        or weights.shape[1] != n
-        or last < 1
-    ):
-        raise ValueError("The arrays' shapes do not match.")
-    for g in range(starts.shape[0]):
-        if not (starts[g - 1] if g else 0) <= starts[g] <= n:
-            raise ValueError("The groups must start in order, within the points.")
+    check_groups(x, step, first, weights, starts, last)
     result = np.zeros((x.shape[0], starts.shape[0], n_entries))
     cdef double[:, :, ::1] out = result
     cdef double[:, ::1] moments = np.zeros((last + 1, 4))
@@ -165,6 +157,84 @@ def weigh_entries(
                     total[3] += cube - SIXTH * m[1]
                     m[0] = m[1] = m[2] = m[3] = 0
     return result
+
+
+def mean_chances(
+    const float[:, ::1] x, const float[::1] step, const float[::1] first,
+    const floating[:, ::1] weights, const Py_ssize_t[::1] starts, const float[:, :, ::1] table,
+):
+    """The weighted mean of `interpolate` over each small group, for many tables of chances at once.
+
+    `table` is (draws, entries, tables), and the result (draws, groups, tables).
+    """
+    cdef Py_ssize_t d, g, i, k, end, n = x.shape[1], width = table.shape[2]
+    cdef int last = table.shape[1] - 3
+    check_groups(x, step, first, weights, starts, last)
+    if table.shape[0] != x.shape[0]:
+        raise ValueError("The arrays' shapes do not match.")
+    result = np.empty((x.shape[0], starts.shape[0], width), np.float32)
+    cdef float[:, :, ::1] out = result
+    cdef int[::1] entry = np.empty(n, np.intc)
+    cdef float[::1] beyond = np.empty(n, np.float32)
+    cdef const floating* weight
+    cdef float* sums
+    cdef float zero = 0, one = 1, share, total
+    cdef double whole
+    with nogil:
+        for d in range(x.shape[0]):
+            locate(&x[d, 0], step[d], first[d], last, &entry[0], &beyond[0], n)
+            weight = &weights[d if weights.shape[0] > 1 else 0, 0]
+            for g in range(starts.shape[0]):
+                end = starts[g + 1] if g + 1 < starts.shape[0] else n
+                sums, total, whole = &out[d, g, 0], 0, 0
+                memset(sums, 0, width * sizeof(float))
+                for i in range(starts[g], end):
+                    whole += weight[i]
+                if whole == 0:
+                    continue
+                for i in range(starts[g], end):
+                    share = weight[i] / whole
+                    add_cubics(&table[d, entry[i] - 1, 0], beyond[i], share, sums, width)
+                    total += share
+                # Some entries have negative weights, so rounding could carry a chance past 0 or 1.
+                for k in range(width):
+                    sums[k] = min(max(sums[k] / total, zero), one)
+    return result
+
+
+cdef inline void add_cubics(
+    const float* y, float t, float weight, float* sums, Py_ssize_t n
+) noexcept nogil:
+    """`y` holds four entries of n tables. They are taken about the second, so that a table which
+    is flat gives exactly its value."""
+    cdef float before = weight * t * (t - 1) * (2 - t) * SIXTH
+    cdef float after = weight * t * (t + 1) * (2 - t) / 2
+    cdef float beyond = weight * t * (t + 1) * (t - 1) * SIXTH
+    cdef float own
+    cdef Py_ssize_t k
+    for k in range(n):
+        own = y[n + k]
+        sums[k] += weight * own + (
+            before * (y[k] - own) + after * (y[2 * n + k] - own) + beyond * (y[3 * n + k] - own)
+        )
+
+
+cdef int check_groups(
+    const float[:, ::1] x, const float[::1] step, const float[::1] first,
+    const floating[:, ::1] weights, const Py_ssize_t[::1] starts, Py_ssize_t last,
+) except -1:
+    cdef Py_ssize_t g
+    if (
+        weights.shape[0] not in (1, x.shape[0])
+        or {step.shape[0], first.shape[0]} != {x.shape[0]}
+        or weights.shape[1] != x.shape[1]
+        or last < 1
+    ):
+        raise ValueError("The arrays' shapes do not match.")
+    for g in range(starts.shape[0]):
+        if not (starts[g - 1] if g else 0) <= starts[g] <= x.shape[1]:
+            raise ValueError("The groups must start in order, within the points.")
+    return 0
 
 
 cdef inline void locate(

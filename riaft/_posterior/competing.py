@@ -37,7 +37,7 @@ class CompetingPosterior(TimeDraws):
         return self.causes[0].n_chains
 
     def predictives(
-        self, versions: Sequence[Rows], central: bool = False, width: int = 1
+        self, versions: Sequence[Rows], central: bool = False, width: float = 1
     ) -> Iterator[tuple[Draws, list[Predictive]]]:
         return super().predictives(versions, central, width + 1)
 

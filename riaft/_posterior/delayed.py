@@ -34,7 +34,7 @@ class _DelayedDraws(TimeDraws):
         return [_Delayed(p, self.origin) for p in self.since.predictive(versions, draws, central)]
 
     def predictives(
-        self, versions: Sequence[Rows], central: bool = False, width: int = 1
+        self, versions: Sequence[Rows], central: bool = False, width: float = 1
     ) -> Iterator[tuple[Draws, list[Predictive]]]:
         for draws, own in self.since.predictives(versions, central, width):
             yield draws, [_Delayed(p, self.origin) for p in own]

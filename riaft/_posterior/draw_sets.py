@@ -44,13 +44,13 @@ class TimeDraws(DrawSet):
         """
 
     def predictives(
-        self, versions: Sequence[Rows], central: bool = False, width: int = 1
+        self, versions: Sequence[Rows], central: bool = False, width: float = 1
     ) -> Iterator[tuple[Draws, list[Predictive]]]:
         """Yield chunks of draws, each with its distribution for every version of the rows.
 
         `width` is how many values the caller will make of each draw and row.
         """
-        for draws in chunks(self.all_draws, len(versions[0]) * width):
+        for draws in chunks(self.all_draws, int(len(versions[0]) * width)):
             yield draws, self.predictive(versions, draws, central)
 
     def spaced(self, count: int) -> TimeDraws:

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr
 
-from .._kernels.broken_lines import integrate_lines, weigh_entries
+from .._kernels.broken_lines import integrate_lines, mean_chances, weigh_entries
 from .._utils.normal import log_normal_density
 from .._utils.types import Floats
-from .lognormal import LogNormal, log_horizon, of_rows, one_at_zero, rmst_from_share
+from .lognormal import LogNormal, Places, log_horizon, of_rows, one_at_zero, rmst_from_share
 from .numerics import centred_log
 from .predictive import Amount, Averaged, Predictive, Starts, Tabulated, Values
 from .time_scale import Lines
@@ -43,17 +43,19 @@ class Flexible(Predictive):
         return np.exp(self.centre + (knots if len(knots) > 1 else knots - np.arange(0, 7, 0.5)))
 
     def averaged(self, weights: Values | None, starts: Starts) -> Predictive:
-        return self.tabulated(weights, starts, len(starts)) or _SmallGroups(self, weights, starts)
+        if (found := self.stand_ins(len(starts))) is None:
+            return _SmallGroups(self, weights, starts)
+        few, places = found
+        each, n_points = _each_weight(weights, places), few.latent.location.shape[1]
+        return Tabulated(few, each, starts, partial(weigh_entries, *places, each, starts, n_points))
 
-    def tabulated(self, weights: Values | None, starts: Starts, n_uses: int) -> Tabulated | None:
+    def stand_ins(self, n_uses: int = 1) -> tuple[Flexible, Places] | None:
+        """A few rows that cover these, and each row's place among them, if that pays."""
         if len(self.strata) > 1 or (found := self.latent.on_grid(n_uses)) is None:
             return None
         (grid, places), ((_, lines),) = found, self.strata
-        n_points = grid.location.shape[1]
-        weights = np.ones((1, places.values.shape[1])) if weights is None else weights
-        weigh = partial(weigh_entries, *places, np.ascontiguousarray(weights), starts, n_points)
-        few = replace(self, latent=grid, strata=[(np.arange(n_points), lines)])
-        return Tabulated(few, weights, starts, weigh)
+        rows = np.arange(grid.location.shape[1])
+        return replace(self, latent=grid, strata=[(rows, lines)]), places
 
     def curves(self, times: Floats) -> NDArray[np.float32]:
         at = centred_log(times, self.centre)
@@ -136,17 +138,24 @@ class Flexible(Predictive):
 
 @dataclass(frozen=True, eq=False)
 class _SmallGroups(Averaged):
-    """Groups with too few rows to pay for stand-ins, unless many times share their weights."""
+    """Groups with too few rows to pay for weighing all stand-ins. At many times, each member is
+    still read more quickly from its nearest ones."""
 
     members: Flexible
 
     def curves(self, times: Floats) -> Values:
-        n_uses = 1 + len(self.starts) // max(times.shape[-1], 1)
-        if n_uses < len(self.starts) and (
-            table := self.members.tabulated(self.weights, self.starts, n_uses)
-        ):
-            return table.curves(times)
-        return super().curves(times)
+        if times.shape[-1] < _TIMES_AT_ONCE or (found := self.members.stand_ins()) is None:
+            return super().curves(times)
+        few, places = found
+        table = np.ascontiguousarray(few.curves(times).swapaxes(1, 2))
+        weights = _each_weight(self.weights, places)
+        return mean_chances(*places, weights, self.starts, table).swapaxes(1, 2)
+
+
+def _each_weight(weights: Values | None, places: Places) -> Values:
+    return (
+        np.ones((1, places.values.shape[1])) if weights is None else np.ascontiguousarray(weights)
+    )
 
 
 def _rmst_share(latent: LogNormal, lines: Lines, limit: Floats) -> NDArray[np.float32]:

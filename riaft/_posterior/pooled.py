@@ -64,7 +64,7 @@ class Pooled(TimeDraws):
         return self.fits[fit].predictive(of_fit(versions, fit), draws - self.starts[fit], central)
 
     def predictives(
-        self, versions: Sequence[Rows], central: bool = False, width: int = 1
+        self, versions: Sequence[Rows], central: bool = False, width: float = 1
     ) -> Iterator[tuple[Draws, list[Predictive]]]:
         for fit, (own, start) in enumerate(zip(self.fits, self.starts, strict=False)):
             for draws, each in own.predictives(of_fit(versions, fit), central, width):

@@ -164,7 +164,8 @@ class Counterfactuals:
 
     def predictives(self, reading: Reading) -> Iterator[tuple[Draws, list[Predictive]]]:
         """Chunks of draws, each with its distribution of time for every version. For a block."""
-        width = -(-reading.n_values // 8)
+        # Many changes to a few averages would be mostly overhead, in chunks of the usual size.
+        width = -(-reading.n_values // 8) / (4 if self.adjusts_averages else 1)
         return self.posterior.predictives(self.versions, reading.is_central, width)
 
     def means(self, reading: Reading, adjust: Adjust | None = None) -> Floats:
@@ -214,7 +215,7 @@ class Counterfactuals:
         def block_sums(block: slice) -> tuple[Positions, Floats, Floats]:
             part = self.take(block)
             present, starts, sizes = np.unique(cells[block], return_index=True, return_counts=True)
-            sums, totals = [], np.tile(sizes.astype(float), (n_draws, 1))
+            sums, totals = None, np.tile(sizes.astype(float), (n_draws, 1))
             for draws, arms in part.predictives(reading):
                 weights = part.row_weights(draws)
                 if weights is not None:
@@ -227,8 +228,12 @@ class Counterfactuals:
                     chunk = [reading.read(p) * totals[draws, None] for p in read]
                 else:
                     chunk = [_read_sums(reading, p, weights, starts) for p in read]
-                sums.append(np.stack([own.swapaxes(1, 2) for own in chunk], axis=2, dtype=float))
-            return present, np.concatenate(sums), totals
+                if sums is None:
+                    sums = np.empty((n_draws, len(present), len(chunk), chunk[0].shape[1]))
+                for index, own in enumerate(chunk):
+                    sums[draws, :, index] = own.swapaxes(1, 2)
+            assert sums is not None
+            return present, sums, totals
 
         sums, totals = None, np.zeros((n_draws, n_cells))
         for present, own_sums, own_totals in over_rows(block_sums, len(self), self.n_jobs):

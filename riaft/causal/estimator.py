@@ -123,9 +123,10 @@ class CausalSurvivalEffect(SavedEstimator):
     outcome_params : dict, default=None
         Settings to lay over the default outcome model, such as ``{"n_chains": 8}``.
     propensity_model : classifier, default=None
-        Anything with ``predict_proba``; by default a `MultinomialProbitBART` of 50 trees. It sees
-        `X` without the treatment, and is fitted when first needed. A model with no posterior
-        contributes its point estimate, so sensitivity intervals then leave out its uncertainty.
+        Anything with ``predict_proba``; by default a `MultinomialProbitBART` of 50 trees, with
+        ``n_burn=400``. It sees `X` without the treatment, and is fitted when first needed. A model
+        with no posterior contributes its point estimate, so sensitivity intervals then leave out
+        its uncertainty.
     categorical_features : list of str or int, or boolean mask, default=None
         Columns of numbers to treat as unordered levels. It reaches both models.
     n_jobs : int, default=None

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from riaft._posterior import flexible
 from riaft._posterior.flexible import Flexible
 from riaft._posterior.predictive import Predictive, Tabulated
 from riaft.datasets import make_registry_survival
@@ -43,21 +44,24 @@ def test_stand_ins_give_the_sums_over_all_rows(large, question, monkeypatch):
     assert_allclose(found, QUESTIONS[question](large).draws, rtol=2e-6, atol=1e-6)
 
 
-def test_small_groups_share_stand_ins_between_many_times(large, monkeypatch):
-    tabulated, used = Flexible.tabulated, []
+@pytest.mark.parametrize("unit", [1, 1e-60, 1e60])
+def test_small_groups_share_stand_ins_between_many_times(large, unit, monkeypatch):
+    mean_chances, used = flexible.mean_chances, []
 
     def record(*arguments):
-        used.append(tabulated(*arguments))
-        return used[-1]
+        used.append(True)
+        return mean_chances(*arguments)
 
-    monkeypatch.setattr(Flexible, "tabulated", record)
-    groups = (np.arange(2000) % 100).astype(str)
-    curves = large.survival_curves(np.arange(0.0, 61, 2), by=groups, weights=WEIGHTS)
-    assert any(used)
+    monkeypatch.setattr(flexible, "mean_chances", record)
+    rows = {"by": (np.arange(2000) % 100).astype(str), "weights": unit * WEIGHTS}
+    curves = large.survival_curves(np.arange(0.0, 61, 2), **rows)
+    assert used
+    assert (curves.draws[..., 0] == 1).all()
     used.clear()
-    direct = large.outcomes("survival", 60, by=groups, weights=WEIGHTS)
-    assert not any(used)
-    assert_allclose(curves.draws[..., -1], direct.draws, atol=1e-6)
+    for index, time in (1, 2), (-1, 60):
+        direct = large.outcomes("survival", time, **rows)
+        assert_allclose(curves.draws[..., index], direct.draws, atol=1e-6)
+    assert not used
 
 
 def test_everyone_is_alive_at_time_zero(large):

@@ -236,8 +236,9 @@ def prepare_propensity_model(
 ) -> Any:
     """`hidden` are the positions of the columns that it does not see, such as the treatment."""
     if given is None:
-        # More trees give the same chances, and would be most of a report's cost.
-        given, outcome = MultinomialProbitBART(n_trees=50), unwrap(outcome_model, fitted=False)
+        # More trees or burn-in give the same chances, and would be most of a report's cost.
+        given = MultinomialProbitBART(n_trees=50, n_burn=400)
+        outcome = unwrap(outcome_model, fitted=False)
         if n_fits > 1:
             given.set_params(n_chains=1, n_burn=500, n_draws=2 * chains_for(n_fits)["n_draws"])
         if isinstance(outcome.final, BaseBART) and not outcome.steps:
