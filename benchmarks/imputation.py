@@ -1,7 +1,6 @@
 """Do intervals cover when a number and a category that confound are each missing in 35% of rows?
 
 Two designs are simulated. The third is the placebo test on a real cohort, with gaps made by age.
-The chains are short, so that a hundred seeds take minutes.
 """
 
 import json
@@ -15,14 +14,13 @@ from scipy.special import expit
 from benchmarks import stored
 from benchmarks.cohorts import COHORTS, z
 from benchmarks.common import show
+from benchmarks.study.runner import FIRST_STUDY_SEED
 from riaft import CausalSurvivalEffect
 from riaft.datasets import make_registry_survival
 
 DESIGNS = ("missing_confounders", "missing_nonlinear", "trace")
 METHODS = ("route", "impute")
 ROWS, HORIZONS = 1000, (12, 36)
-# Those of each fit. A routed study has one fit, so it keeps more draws.
-CHAINS = {"n_chains": 1, "n_burn": 150, "n_draws": 50, "thin": 3}
 
 
 def cohort(design: str, seed: int) -> tuple[pd.DataFrame, Any, Sequence[float], np.ndarray]:
@@ -49,9 +47,8 @@ def replicate(design: str, seed: int, params: str, methods: Sequence[str]) -> pd
     X, y, horizons, truth = cohort(design, seed)
     tables = []
     for method in methods:
-        chains = CHAINS | {"n_draws": 200} if method == "route" else CHAINS
         with stored.watched() as notes:
-            study = fit(X, y, seed, chains | json.loads(params), missing=method)
+            study = fit(X, y, seed, json.loads(params), missing=method)
             table = study.effect("risk", horizons, reference="a").summary()
         tables.append(table.assign(method=method, truth=truth, **notes))
     figures = ["estimate", "sd", "lower", "upper", "truth", "missing_share"]
@@ -78,7 +75,7 @@ def digest(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    parser = stored.parser("imputation", __doc__, replicates=100)
+    parser = stored.parser("imputation", __doc__, 100, FIRST_STUDY_SEED)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     args, failures = parser.parse_args(argv), 0

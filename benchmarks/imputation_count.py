@@ -8,7 +8,7 @@ tell 94% from 95%.
 import numpy as np
 
 from benchmarks.common import show
-from benchmarks.imputation import CHAINS, DESIGNS, cohort, fit
+from benchmarks.imputation import DESIGNS, cohort, fit
 from riaft._utils.warnings import silenced
 
 MANY, COUNTS, SEEDS = 40, (2, 3, 5, 10, 20), range(1)
@@ -21,7 +21,7 @@ def main() -> None:
         for seed in SEEDS:
             X, y, horizons, _ = cohort(design, seed)
             with silenced():
-                params = CHAINS | {"n_draws": 100}
+                params = {"n_chains": 1, "n_burn": 150, "n_draws": 100, "thin": 3}
                 study = fit(X, y, seed, params, missing="impute", n_imputations=MANY)
                 effects = study.effect("risk", horizons)
             shares.append(effects.convergence["missing_share"].mean())

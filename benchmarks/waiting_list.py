@@ -21,8 +21,6 @@ MONTHS, HORIZONS, N_CLUSTERS = 6, (12, 36), 10
 DESIGNS, ARMS, HAZARD_RATIOS = ("landmark", "grace_period"), (2, 3), (0.65, 1.0)
 CELL = ["method", "arms", "hazard_ratio"]
 FIGURES = ["estimate", "sd", "lower", "upper"]
-# Its 800 fits each get one short chain.
-SHORT = {"n_chains": 1, "n_burn": 200, "n_draws": 200, "thin": 4}
 
 
 def replicate(
@@ -91,7 +89,6 @@ def digest(results: pd.DataFrame) -> pd.DataFrame:
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = stored.parser("waiting_list", __doc__, 100, FIRST_STUDY_SEED)
-    parser.set_defaults(params=json.dumps(SHORT))
     parser.add_argument("--rows", type=int, default=1500, help="default: %(default)s")
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
     args = parser.parse_args(argv)

@@ -25,8 +25,8 @@ from ..causal import (
     SurvivalCurves,
     TippingPoint,
 )
+from ..causal._overview import CannotHoldOut, Overview, Request
 from ..causal._overview import Ends as Ends
-from ..causal._overview import Overview, Request
 from ..exceptions import ExtrapolationWarning, OverlapWarning
 from ..plot._terms import Terms
 
@@ -151,7 +151,9 @@ def analyse(
     with each_warning_once() as seen:
         checks = done(estimator.overlap()), done(estimator.balance()), done(estimator.check_fit())
         endpoints = [endpoint(cause) for cause in request.causes]
-        variation = [done(_variation(estimator, request, c)) for c in request.causes if request.by]
+        variation = [
+            done(_variation(estimator, study, request, c)) for c in request.causes if request.by
+        ]
         # These would say again of two arms what has been said of all.
         with silenced(OverlapWarning), silenced(ExtrapolationWarning):
             tipping_points = done(_tipping_points(estimator, request, endpoints))
@@ -160,13 +162,17 @@ def analyse(
     return Analysis(study, request, *checks, endpoints, tipping_points, variation, warnings)
 
 
-def _variation(estimator: CausalSurvivalEffect, request: Request, cause: Any) -> Variation:
+def _variation(
+    estimator: CausalSurvivalEffect, study: Overview, request: Request, cause: Any
+) -> Variation:
     asked: dict[str, Any] = {"horizon": request.horizons[-1], "reference": request.reference}
     asked |= {"cause": cause, "population": request.population}
     by = [estimator.effect("risk", by=groups, **asked) for _, groups in request.by]
+    if study.why_incomparable:
+        return Variation(by, None, study.why_incomparable)
     try:
         return Variation(by, estimator.check_heterogeneity("risk", **asked))
-    except ValueError as error:
+    except CannotHoldOut as error:
         # Only trying tells whether the models can be fitted to a part of the patients.
         return Variation(by, None, str(error))
 

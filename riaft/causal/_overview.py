@@ -18,6 +18,7 @@ from .._posterior.summaries import ENOUGH_ESS
 from .._utils.arguments import check_times
 from .._utils.warnings import silenced
 from ._checks.balance import covariate_terms
+from ._checks.folds import CannotHoldOut as CannotHoldOut
 from ._checks.scores import why_unscorable
 from ._estimand import Estimand, cause_index
 from ._models import HOPELESS_R_HAT, WORST_R_HAT, fitted_model

@@ -153,6 +153,15 @@ def test_subgroups_come_even_if_their_check_cannot_be_made(study, tmp_path):
     assert page.row("@late")
 
 
+def test_a_fault_in_the_check_of_subgroups_is_not_taken_for_a_refusal(study, tmp_path, monkeypatch):
+    def broken(*_, **__):
+        raise ValueError("A fault.")
+
+    monkeypatch.setattr(type(study), "check_heterogeneity", broken)
+    with pytest.raises(ValueError, match="A fault"):
+        study.report(tmp_path / "broken.html", horizons=12, by="stage")
+
+
 def test_assets_are_numbered_as_in_the_report(folder, document):
     assets = folder / "new" / "assets"
     figures, tables = (range(1, len(own) + 1) for own in (document.inline_shapes, document.tables))

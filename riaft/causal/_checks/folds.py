@@ -30,6 +30,10 @@ N_FOLDS = 5
 _FEWEST_EVENTS = 2
 
 
+class CannotHoldOut(ValueError):
+    """A part of the patients is too little to fit the models to, or to judge them by."""
+
+
 @dataclass(frozen=True, eq=False)
 class HeldOut:
     """Its figures are NaN for the patients of fold 0."""
@@ -61,7 +65,7 @@ def check_events(study: Study, estimand: Estimand, n_folds: int) -> None:
     events = np.bincount(study.training.received[is_event], minlength=len(study.arms))
     if events.min() < (needed := n_folds * _FEWEST_EVENTS):
         folds = f"for {n_folds} folds" if n_folds > 1 else "in the held-out fold"
-        raise ValueError(
+        raise CannotHoldOut(
             f"There are too few events {folds}: arm {show(study.arms.labels[events.argmin()])} has "
             f"{events.min()} by time {estimand.horizons.min():g}, and each arm needs {needed}. Ask "
             f"about a later time, {'use fewer folds, ' * (n_folds == 1)}or merge a rare arm."
@@ -100,7 +104,7 @@ def _fit_fold(study: Study, fold: Positions, index: int) -> tuple[Counterfactual
                 held,
             )
     except ValueError as error:
-        raise ValueError(
+        raise CannotHoldOut(
             f"The models failed on a part of the patients, {index} of {N_FOLDS} folds: {error}"
         ) from error
     return replace(rows, positions=held), chances
