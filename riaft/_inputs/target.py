@@ -62,6 +62,11 @@ class Target:
         return np.isfinite(self.upper)
 
     @property
+    def end_of_clones(self) -> float:
+        """The last time at which a patient counts in several rows, or zero if none ever does."""
+        return float(self.last_seen[~self.is_first].max(initial=0))
+
+    @property
     def is_first(self) -> NDArray[np.bool_]:
         """Marks one row for each patient: among clones, the one with the arm that was started."""
         if self.patient is None:

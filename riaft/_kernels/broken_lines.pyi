@@ -23,3 +23,11 @@ def weigh_entries(
     starts: NDArray[np.intp],
     n_entries: int,
 ) -> Floats: ...
+def mean_chances(
+    x: NDArray[np.float32],
+    step: NDArray[np.float32],
+    first: NDArray[np.float32],
+    weights: NDArray[np.floating],
+    starts: NDArray[np.intp],
+    table: NDArray[np.float32],
+) -> NDArray[np.float32]: ...

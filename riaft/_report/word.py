@@ -211,7 +211,10 @@ def _set_styles(document: Any) -> dict[str, Any]:
             # Word joins the shading of neighbours only if their indents are equal.
             box = style.paragraph_format
             box.keep_together, box.left_indent, box.first_line_indent = True, Pt(18), Pt(-18)
-            style.element.xpath("w:pPr")[0].extend([_xml("pBdr", bar), shade])
+            # The schema puts these before the spacing and the indents.
+            following = style.element.xpath("w:pPr/w:spacing | w:pPr/w:ind")[0]
+            following.addprevious(_xml("pBdr", bar))
+            following.addprevious(shade)
         font, layout = style.font, style.paragraph_format
         font.name, font.size, font.color.rgb = _FONT, Pt(size), RGBColor(0, 0, 0)
         font.bold = name == "Title" or "Heading" in name

@@ -77,10 +77,7 @@ def with_end_of_clones(cuts: Floats, target: Target) -> Floats:
     is_first = target.is_first
     if is_first.all():
         return cuts
-    end, times = (
-        target.last_seen[~is_first].max(),
-        np.sort(target.upper[target.observed & is_first]),
-    )
+    end, times = target.end_of_clones, np.sort(target.upper[target.observed & is_first])
     before = np.searchsorted(times, end, "right")
     if min(before, len(times) - before) < _FEWEST_BESIDE_CLONES:
         return cuts

@@ -119,7 +119,7 @@ def _for_clones(prior: Prior, target: Target, cuts: Floats) -> Prior:
     heart. Learned leaf variances would grow to let them, so they are held down instead."""
     assert target.patient is not None
     n_copies, own = int(np.bincount(target.patient).max()), prior.by_period
-    n_periods = 1 + np.count_nonzero(cuts < target.last_seen[~target.is_first].max())
+    n_periods = 1 + np.count_nonzero(cuts < target.end_of_clones)
     return replace(
         prior,
         leaf_sd=prior.leaf_sd / n_copies,

@@ -13,7 +13,7 @@ import pandas as pd
 from sksurv.nonparametric import kaplan_meier_estimator
 
 from .._inputs import Target, column_position
-from .._inputs.messages import show
+from .._inputs.messages import listing, show
 from .._posterior.summaries import ENOUGH_ESS
 from .._utils.arguments import check_times
 from .._utils.warnings import silenced
@@ -125,6 +125,11 @@ def _check_labels(labels: Any, frame: pd.DataFrame) -> dict[Any, str]:
     for column, text in labels.items():
         if not (isinstance(text, str) and text.strip()):
             raise TypeError(f"The label of {show(column)} must be some text; got {text!r}.")
+        if isinstance(column, str) and column not in frame.columns:
+            raise ValueError(
+                f"labels renames columns, but {show(column)} is not in X, whose columns are "
+                f"{listing(frame.columns, 50)}. To rename an arm or a level, recode it before fit."
+            )
         checked[frame.columns[column_position(frame, column, "labelled")]] = text
     printed = [checked.get(column, column) for column in frame.columns]
     for text in checked.values():
@@ -143,6 +148,7 @@ class Ends:
     """Those of each cause, or under None of the only one."""
     events_by_horizon: dict[Any, int]
     lost_by_horizon: int
+    entered_after_horizon: int
     person_time: float
     quartiles: list[float]
     """Of the time from entry to censoring, by reverse Kaplan–Meier. NaN if it was not reached."""
@@ -153,7 +159,8 @@ class Ends:
 
     @property
     def past_horizon(self) -> int:
-        return self.patients - self.lost_by_horizon - sum(self.events_by_horizon.values())
+        gone = self.lost_by_horizon + sum(self.events_by_horizon.values())
+        return self.patients - self.entered_after_horizon - gone
 
     @classmethod
     def of(cls, target: Target, horizon: float) -> Self:
@@ -171,6 +178,7 @@ class Ends:
             {cause: int(own.sum()) for cause, own in had.items()},
             {cause: int(np.sum(own & (target.upper <= horizon))) for cause, own in had.items()},
             int(np.sum(~target.observed & (target.lower < horizon))),
+            int(np.sum(entry >= horizon)),
             float(length.sum()),
             quartiles,
         )
@@ -201,6 +209,7 @@ class Overview:
     clock_start: float
     """When the outcome model's own clock starts."""
     has_clones: bool
+    end_of_clones: float
     covariates: list[Any]
     imputed: dict[Any, int]
     """The number of imputed values in each column that had any."""
@@ -258,6 +267,7 @@ class Overview:
             study.origin,
             study.layout.design.origin,
             study.layout.has_clones,
+            study.layout.followed.end_of_clones,
             list(names.delete([*training.roles, *training.unused])),
             training.imputed,
             len(training.fits),

@@ -174,6 +174,7 @@ def test_figures_have_the_units_of_the_tables(page):
 def test_the_fit_is_checked_up_to_the_last_horizon(study, page):
     assert study.check_fit().curves["time"].max() > 24
     assert page.figures_in("Time, months").max() <= 12
+    assert "Up to 12 months, no gap" in page.sections["Model fit"]
     figure = next(figure for figure in page.figures if "95% predictive range" in figure)
     assert "10.0" in figure
     assert not {"12.5", "15", "30"} & set(figure)
@@ -247,6 +248,20 @@ def test_competing_risks_with_delayed_entry(tmp_path):
     assert "Aalen–Johansen" in page.sections["Model fit"]
     assert "150 patients came under observation after time zero" in page.sections["Methods"]
     assert page.row("Entered late")[-1] == "150 (50.0%)"
+    waits = y["entry"] >= 10
+    assert page.row("Not yet entered")[-1].startswith(f"{waits.sum()} (")
+    assert page.row("Still followed")[-1].startswith(f"{np.sum(~waits & (TIME > 10))} (")
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_one_cause_is_named_throughout(tmp_path):
+    status = np.where(EVENT, np.resize(["heart", "Other"], len(X)), "Alive")
+    study = fit(X, survival_target(TIME, status, censored="Alive"))
+    asked = {"horizons": 10, "cause": "heart", "event": "cardiac death"}
+    page = Page(study.report(tmp_path / "cause.html", **asked))
+    assert "the time lost to cardiac death, at" in page.sections["Methods"]
+    assert "cardiac death" in page.sections["Model fit"]
+    assert "heart" not in page.sections["Model fit"]
 
 
 @pytest.mark.usefixtures("undrawn")
@@ -298,6 +313,8 @@ def test_poor_overlap_and_a_late_horizon_reach_the_summary(tmp_path):
     assert caught.pop(riaft.exceptions.OverlapWarning).filename == __file__
     assert f"had almost no chance of arm {ARMS[1]!r}" in page.sections["Summary"]
     assert "Almost no one is still followed at time 200" in page.sections["Summary"]
+    assert "too few patients or events to be checked past" in page.sections["Model fit"]
+    assert "After weighting, the arms still differ in old" in page.sections["Overlap"]
     assert "Ask about earlier times" not in page.sections["Summary"]
     assert "chose the burn-in and the length of sampling" in page.sections["Methods"]
     assert page.figures_in("Left out")[0, 0] >= parted["old"].sum() / 2
@@ -323,7 +340,7 @@ def test_poor_overlap_and_a_late_horizon_reach_the_summary(tmp_path):
         ({"by": [np.ones(300)]}, ValueError, "2 to 20 groups.* makes 1"),
         ({"by": np.arange(300) % 21}, ValueError, "2 to 20 groups.* makes 21"),
         ({"labels": ["Age"]}, TypeError, "labels must map"),
-        ({"labels": {"height": "Height"}}, ValueError, "'height' is not in X"),
+        ({"labels": {"height": "Height"}}, ValueError, "'height' is not in X.*recode it"),
         ({"labels": {"site": None}}, TypeError, "must be some text"),
         ({"labels": {"site": "arm"}}, ValueError, "two columns one name"),
         ({"assets": True}, TypeError, "assets must be"),

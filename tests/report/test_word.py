@@ -162,6 +162,16 @@ def test_a_fault_in_the_check_of_subgroups_is_not_taken_for_a_refusal(study, tmp
         study.report(tmp_path / "broken.html", horizons=12, by="stage")
 
 
+def test_the_boxes_styles_keep_the_order_of_the_schema(document):
+    order = ["keepNext", "keepLines", "numPr", "pBdr", "shd", "tabs", "spacing", "ind"]
+    boxes = [style for style in document.styles if style.name.startswith("Caution")]
+    assert boxes
+    for style in boxes:
+        found = [part.tag.rpartition("}")[2] for part in style.element.xpath("w:pPr/*")]
+        assert "shd" in found
+        assert found == sorted(found, key=order.index)
+
+
 def test_assets_are_numbered_as_in_the_report(folder, document):
     assets = folder / "new" / "assets"
     figures, tables = (range(1, len(own) + 1) for own in (document.inline_shapes, document.tables))

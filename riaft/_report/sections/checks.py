@@ -10,9 +10,14 @@ import pandas as pd
 
 from ...causal import FitCheck
 from ...plot._fit import draw_fit_check
+from ...plot._terms import series
 from ..analysis import Analysis
 from ..blocks import Blocks, Figure, Paragraph, Table
 from ..words import counts, finding, fixed, in_percent, row_labels, share_of, time_in_figures
+
+_BALANCED = 0.1
+# Curves are checked at the times of events, of which the last falls a little short of a horizon.
+_NEARLY_ALL = 0.9
 
 
 def overlap(analysis: Analysis) -> Blocks:
@@ -33,6 +38,14 @@ def overlap(analysis: Analysis) -> Blocks:
         )
     else:
         yield Paragraph("Every patient had a chance of at least 1% of each treatment.")
+    after = analysis.balance.differences.groupby("covariate", sort=False)["after"]
+    if len(gaps := after.agg(lambda own: own.abs().max()).loc[lambda own: own > _BALANCED]):
+        names = series(map(analysis.terms.column, gaps.sort_values(ascending=False).index), 8)
+        yield Paragraph(
+            f"After weighting, the arms still differ in {names}, by a standardised difference of "
+            f"up to {gaps.max():.2f}. In a small study chance alone leaves such gaps. Where they "
+            "are large, the effects lean on the outcome model."
+        )
     for endpoint in analysis.endpoints:
         if endpoint.supported is not None:
             table = endpoint.supported.summary()
@@ -66,7 +79,14 @@ def fit_until_horizon(analysis: Analysis, past: bool = False) -> FitCheck:
 
 def model_fit(analysis: Analysis) -> Blocks:
     fit, until = fit_until_horizon(analysis), analysis.last_horizon
+    span = analysis.study.origin, analysis.request.horizons[-1]
     verdict = f"Up to {until}, no gap is both beyond chance and large enough to matter."
+    reach = analysis.fit.curves.groupby("treatment")["time"].max().min()
+    if reach - span[0] < _NEARLY_ALL * (span[1] - span[0]):
+        verdict = (
+            "No gap is both beyond chance and large enough to matter, but an arm has too few "
+            f"patients or events to be checked past {analysis.terms.when(float(f'{reach:.3g}'))}."
+        )
     if fit.misfit:
         verdict = (
             "This one clearly misses the curves marked below, so its effects may be wrong too."
@@ -77,7 +97,6 @@ def model_fit(analysis: Analysis) -> Blocks:
         "A model that fits can reproduce what happened to each arm's own patients, and to those at "
         f"low and high risk. {verdict}"
     )
-    span = analysis.study.origin, analysis.request.horizons[-1]
     yield Figure(
         f"The observed curves ({fit.method}), and the model's for the same patients: in each arm, "
         "and in thirds of the risk that the model predicts, and of the risk of an early event.",
@@ -87,9 +106,12 @@ def model_fit(analysis: Analysis) -> Blocks:
     whom = [f"{row.third.capitalize()} third of {row.ranking}" for row in thirds.itertuples()]
     table = pd.concat([arms, thirds])
     labels = {"Patients": [*arms["treatment"], *whom]}
+    if "cause" in table:
+        named = {analysis.request.causes[-1]: analysis.request.event}
+        labels["Event"] = [named.get(cause) or cause for cause in table["cause"]]
     yield Table.of(
         f"{'Risk' if 'cause' in table else 'Survival'} at each curve's clearest gap by {until}.",
-        labels | ({"Event": table["cause"]} if "cause" in table else {}),
+        labels,
         {
             analysis.terms.in_unit("Time"): map(time_in_figures, table["time"]),
             "At risk": counts(table["at_risk"]),
@@ -97,6 +119,8 @@ def model_fit(analysis: Analysis) -> Blocks:
             "Model, % (95% range)": in_percent(table.assign(estimate=table["model"])),
             "Clear miss": np.where(table["misfit"], "yes", "no"),
         },
+        "Each curve is of those who still kept to its strategy, so a patient who is waiting is at "
+        "risk in all of them." * analysis.study.has_clones,
     )
 
 

@@ -24,8 +24,12 @@ def confounding(analysis: Analysis) -> Blocks:
         "longer, in log time, those who received a would have gone without the event than those "
         "who received b, had both been given a. The tipping point is the smallest such value at "
         "which an effect is no longer clear."
-        + f" It is given for the {which} at {analysis.last_horizon}."
-        * bool(n_given)
+        + " Here c acts on the time that remains after the landmark."
+        * bool(analysis.study.clock_start)
+        + " Under a grace period it is rough: c stretches the whole time, though a hidden "
+        "confounder has less hold on the wait."
+        * analysis.study.has_clones
+        + f" We give the tipping point of the {which} at {analysis.last_horizon}." * bool(n_given)
     )
     if not analysis.tipping_points:
         yield Paragraph("No risk difference has an estimate that could be overturned.")
@@ -59,11 +63,12 @@ def _verdict(analysis: Analysis, result: TippingPoint, benchmarks: pd.DataFrame 
         reach = result.grid["c_treatment"].max()
         return f"{subject}: no confounding of up to {reach:.2g} in log time overturns the effect."
     longer, shorter = arms if row.c_treatment > 0 else arms[::-1]
+    since = ", counting from the landmark," * bool(analysis.study.clock_start)
     verdict = (
         f"{subject}: the tipping point is {size:.2g}. The interval would reach no effect if, for "
         f"unmeasured reasons and on the same treatment, those who received {longer} would have "
-        f"gone {np.exp(size):.2f} times as long without the event as those who received {shorter}, "
-        "whichever of the two treatments that was"
+        f"gone {np.exp(size):.2f} times as long without the event{since} as those who received "
+        f"{shorter}, whichever of the two treatments that was"
     )
     n_arms = len(analysis.study.arms)
     verdict += ", and those who received another lay midway between them." if n_arms > 2 else "."

@@ -130,7 +130,7 @@ def convergence(analysis: Analysis) -> Blocks:
             "Smallest effective sample size": fixed([own.ess for own in every], 0),
         },
         f"R-hat compares the chains: 1 is perfect, and the usual limit is {good}."
-        + f" Only averages of the chances of treatment are used, so theirs is {hopeless}."
+        + f" For the chances of treatment it is {hopeless}, since only their averages are used."
         * (analysis.overlap.convergence is not None)
         + " The effective sample size is the number of independent draws that the chains are "
         "worth. A few hundred are enough for an interval.",

@@ -38,7 +38,7 @@ def curves(analysis: Analysis) -> Blocks:
             f"The risk of {event} if everyone had each treatment, with 95% intervals at each time. "
             "Numbers at risk, where shown, count "
             + (
-                "people by what they had started when the grace period ended, and not their clones."
+                "people, grouped as in the table of patients, and not their clones."
                 if analysis.study.has_clones
                 else "those who received it."
             ),
@@ -84,7 +84,9 @@ def _effects_on(analysis: Analysis, endpoint: Endpoint) -> Blocks:
             analysis.terms.in_unit(time): estimates_in_words(endpoint.times.summary()),
         },
         f"Events are those seen by the horizon among the patients who received the treatment. "
-        f"{time} is the average time {meaning}, up to the horizon.",
+        f"{time} is the average time {meaning}, up to the horizon."
+        + " Under the grace period, an event while waiting counts toward every strategy's risk, so "
+        "the risks need not follow these counts." * analysis.study.has_clones,
     )
     differences, ratios = endpoint.differences.summary(), endpoint.ratios.summary()
     yield Table.of(

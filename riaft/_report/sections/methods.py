@@ -175,17 +175,20 @@ def _periods(analysis: Analysis, setting: Any) -> Iterator[str]:
         if len(cuts):
             times = analysis.terms.when(*(float(f"{cut:.4g}") for cut in cuts))
             yield f"{whose} was cut into periods at {times}."
-    if any(map(len, analysis.study.period_cuts.values())):
+    every = np.concatenate(list(analysis.study.period_cuts.values()))
+    if len(every):
         yield "Each period had its own baseline, and its own trees for how prognosis differed."
-        has_clones = analysis.study.has_clones
-        if (
-            isinstance(setting, str)
-            and max(map(len, analysis.study.period_cuts.values())) > has_clones
-        ):
-            also = ", and at the end of the grace period" * has_clones
-            yield f"The cuts were placed where a Cox model's hazard ratios changed most{also}."
-    elif isinstance(setting, str):
-        yield "A Cox model showed no change in prognosis over time, so follow-up was one period."
+    if not isinstance(setting, str):
+        return
+    at_end = every == analysis.study.end_of_clones
+    if not at_end.all():
+        also = ", and at the end of the grace period" * bool(at_end.any())
+        yield f"The cuts were placed where a Cox model's hazard ratios changed most{also}."
+    elif not len(every):
+        yield (
+            "Follow-up was one period, because the events showed no clear change in prognosis over "
+            "time, or were too few to show one."
+        )
 
 
 def _chains(analysis: Analysis) -> Iterator[str]:
@@ -208,10 +211,12 @@ def _chains(analysis: Analysis) -> Iterator[str]:
 
 
 def _estimation(analysis: Analysis) -> Iterator[str]:
-    request, competes = analysis.request, len(analysis.study.models) > 1
-    time = "the time lost to each event" if competes else "the restricted mean survival time"
-    if analysis.endpoints[-1].is_total:
-        time += ", and on the restricted mean time free of every event"
+    request, last = analysis.request, analysis.endpoints[-1]
+    time = "the restricted mean survival time"
+    if last.is_total:
+        time = "the time lost to each event, and on the restricted mean time free of every event"
+    elif last.cause is not None:
+        time = f"the time lost to {analysis.terms.events[last.cause]}"
     against = "all pairs of treatments"
     if request.reference is not None:
         against = f"each other treatment with {name_arm(request.reference)}"

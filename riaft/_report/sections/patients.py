@@ -148,6 +148,8 @@ def _events(analysis: Analysis, field: str) -> Iterator[Count]:
 def _by_horizon(analysis: Analysis) -> Iterator[Count]:
     yield from _events(analysis, "events_by_horizon")
     yield "Censored", lambda ends: ends.lost_by_horizon
+    if analysis.study.everyone.entered_after_horizon:
+        yield "Not yet entered", lambda ends: ends.entered_after_horizon
     yield "Still followed", lambda ends: ends.past_horizon
 
 

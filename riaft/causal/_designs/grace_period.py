@@ -74,10 +74,10 @@ class GracePeriod(Waiting):
             f"treatment ({listing(treated)}) by time {self.end:g}"
         )
         if self.untreated is None:
-            return f"{words}. Patients are described by the one that they started, however late."
+            return f"{words}. Counts of patients go by the one that each started, however late."
         return (
-            f"{words}, or start none by then ({show(labels[self.untreated])}). Patients are "
-            "described by what they had started by then."
+            f"{words}, or start none by then ({show(labels[self.untreated])}). Counts of "
+            "patients go by the treatment that each had started by then."
         )
 
 

@@ -233,7 +233,7 @@ class MethodComparison(Estimates):
         gaps = "A method gives no estimate where an arm has too few patients, events or follow-up."
         unfollowed = (
             f"{self.share_unfollowed:.1%} of the patients had almost no chance of being followed "
-            "to the horizon, so the others stand in for them."
+            f"to the horizon{', so the others stand in for them' * (self.share_unfollowed < 1)}."
         )
         has_gaps = any(np.isnan(draws).any() for draws in self.draws.values())
         waits = (

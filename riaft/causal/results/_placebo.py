@@ -66,7 +66,7 @@ class PlaceboCheck(Answer):
         table, n_repeats = self.summary(), len(self.repeats) // len(self.contrasts)
         bias = (table["estimate"] - self._null).abs()
         limit = stats.t.isf(_SURPRISE / 2 / len(table), n_repeats - 1) * table["mc_error"]
-        verdict = "No estimate is both beyond chance and a posterior sd from the truth."
+        verdict = "No bias is both beyond chance and large enough to matter."
         if ((bias > limit) & (bias > _MATTERS * table["sd"])).any():
             verdict = (
                 "The model finds an effect where there is none. Expect that bias in the study."

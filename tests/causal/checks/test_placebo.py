@@ -40,7 +40,7 @@ def test_a_sound_model_finds_nothing_though_the_real_treatment_works():
     assert_allclose(summary["estimate"], estimates.mean())
     assert_allclose(summary["mc_error"], estimates.std() / np.sqrt(12))
     assert summary["coverage"].min() > 0.7
-    assert "No estimate is both" in repr(check)
+    assert "No bias is both" in repr(check)
     assert_allclose(fitted.effect("risk", 12).draws, before)
 
 

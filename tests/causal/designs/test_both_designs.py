@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from riaft import survival_target
+from riaft._report.sections import SECTIONS
 from riaft.exceptions import DataWarning
 from riaft.metrics import log_likelihood_scorer
 from tests.causal.designs.waiting import BOTH, DESIGNS, QUIET_CHAINS, study, waiting_list
@@ -236,10 +237,22 @@ def test_the_report_gives_the_flow_of_patients(fitted, tmp_path):
         assert flow["Had an event within it, while waiting"] == np.sum(early & waiting & Y["event"])
         assert sum(list(flow.values())[1:6]) == len(X)
         assert "Clone-censor-weight" in page.sections["Other methods"]
+    hidden = page.sections["Unmeasured confounding"]
+    assert ("after the landmark" if fitted.landmark else "grace period it is rough") in hidden
     for section in "Summary", "Methods":
         assert ("Landmark at" if fitted.landmark else "With a grace period") in page.sections[
             section
         ]
+
+
+@pytest.mark.parametrize(("cuts", "is_said"), [([3, 12], True), ([5, 12], False)])
+def test_the_report_claims_a_cut_at_the_grace_period_only_if_there_is_one(
+    cuts, is_said, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("riaft.aft.with_end_of_clones", lambda *_: np.array(cuts, float))
+    monkeypatch.setattr("riaft._report.SECTIONS", {"Methods": SECTIONS["Methods"]})
+    page = Page(study(grace_period=3).fit(X, Y).report(tmp_path / "study.html", horizons=24))
+    assert ("and at the end of the grace period" in page.sections["Methods"]) == is_said
 
 
 def test_a_start_time_left_among_the_covariates_is_pointed_to_its_argument():
