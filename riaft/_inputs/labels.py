@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_consistent_length, column_or_1d
 
 from .._utils.warnings import warn
 from .messages import listing, refuse_rows, show
-from .tables import Label, as_column, in_float32, is_blank_text, plain_label
+from .tables import Label, as_column, distinct_values, in_float32, is_blank_text, plain_label
 
 # How exports write an empty cell, once folded: SAS and Stata have "." and ".a" to ".z".
 BLANK_MARKS = frozenset(
@@ -45,7 +45,7 @@ def code_labels(series: Any, role: str) -> tuple[pd.Index, NDArray[np.int32]]:
 
 def factorize(column: pd.Series) -> tuple[pd.Index, NDArray[np.int32]]:
     """Return the labels in use, in label order, and codes with -1 for missing."""
-    codes, found = pd.factorize(column)
+    codes, found = distinct_values(column)
     if isinstance(column.dtype, pd.CategoricalDtype):
         order = np.argsort(found.codes)
         labels = found.categories[found.codes[order]]

@@ -128,12 +128,25 @@ def as_numbers(column: pd.Series) -> NDArray[np.float64] | None:
     return np.full(len(column), np.nan) if column.isna().all() else None
 
 
+def distinct_values(column: pd.Series) -> tuple[NDArray[np.intp], pd.Index]:
+    """As `pandas.factorize`, which in some releases reads text only up to a NUL character."""
+    codes, found = pd.factorize(column)
+    if column.dtype == object or getattr(column.dtype, "storage", None) == "python":
+        is_given = codes >= 0
+        values, read = column.to_numpy(object)[is_given], found.to_numpy(object)[codes[is_given]]
+        if found.inferred_type == "string" and (read != values).any():
+            places: dict[str, int] = {}
+            codes[is_given] = [places.setdefault(value, len(places)) for value in values]
+            found = pd.Index(list(places), dtype=found.dtype)
+    return codes, found
+
+
 def read_numbers(column: pd.Series) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Like `as_numbers`, but read text too, and flag the entries that are no number."""
     numbers = as_numbers(column)
     if numbers is not None:
         return numbers, np.zeros(len(column), dtype=bool)
-    codes, found = pd.factorize(column)
+    codes, found = distinct_values(column)
     values = parse_numbers(found)
     return np.append(values, np.nan)[codes], np.append(np.isnan(values), False)[codes]
 
@@ -331,7 +344,7 @@ def is_blank(column: pd.Series) -> NDArray[np.bool_]:
     """Flag the missing entries, and text that is empty or all spaces."""
     if column.dtype.kind in "biufmM":
         return column.isna().to_numpy()
-    codes, found = pd.factorize(column)
+    codes, found = distinct_values(column)
     return np.array([*map(is_blank_text, found), True])[codes]
 
 

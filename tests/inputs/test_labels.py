@@ -10,6 +10,8 @@ from riaft._inputs import code_labels
     ("series", "expected"),
     [
         (pd.Series(["b", "a", "b"]), ["a", "b"]),
+        (pd.Series(["a\0c", "a\0b", "a\0c"], dtype=object), ["a\0b", "a\0c"]),
+        (pd.Series(["a\0c", "a\0b", "a\0c"], dtype="string[python]"), ["a\0b", "a\0c"]),
         (pd.Series([70, 3, 70], dtype="Int64"), [3, 70]),
         (pd.Series([2.5, 0.5, 2.5]), [0.5, 2.5]),
         (pd.Series(["b", 1, "b"]), [1, "b"]),

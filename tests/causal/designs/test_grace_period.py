@@ -106,7 +106,7 @@ def test_propensities_and_counts_are_of_patients_in_the_arm_that_they_started(mo
     monkeypatch.setattr(riaft.aft, "fit_propensity_terms", spy)
     fitted = study(grace_period=3).fit(X, Y)
     started = X["treatment"].mask(X["treatment_time"] > 3, "none")
-    assert pd.crosstab(seen[0], started.to_numpy()).astype(bool).sum(axis=None).sum() == 3
+    assert pd.crosstab(seen[0], started.to_numpy()).to_numpy(bool).sum() == 3
     assert fitted.overlap().received.tolist() == started.tolist()
     sizes = started.value_counts(sort=False).tolist()
     assert fitted.outcomes("risk", 12).summary()["patients"].tolist() == sizes
