@@ -53,9 +53,12 @@ RUN := $(STUDY) run --n-jobs -1 --designs
 study: $(VENV)/.with-benchmark
 	$(BIN)/python -m benchmarks.placebo run --n-jobs -1
 	$(BIN)/python -m benchmarks.waiting_list run --n-jobs -1
-	$(RUN) shapes held-out causes entries --methods default
-	$(RUN) doubled --methods default --replicates 25
-	$(RUN) configurations --methods default-short --replicates 20
+	$(BIN)/python -m benchmarks.imputation run --n-jobs -1 --methods route --replicates 20
+	$(BIN)/python -m benchmarks.imputation run --n-jobs -1 --methods impute
+	$(RUN) shapes held-out causes entries doubled --methods default
+	$(RUN) shapes --methods paper --replicates 25
+	$(RUN) configurations --methods default-short paper --replicates 10
+	$(RUN) nph10 --methods default --replicates 5
 	$(STUDY) report --output benchmarks/tables/study
 	$(STUDY) plot docs/images/coverage.png
 

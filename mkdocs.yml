@@ -22,7 +22,6 @@ nav:
   - Evidence:
       - method.md
       - evidence.md
-      - benchmarks.md
   - Reference:
       - api.md
       - contributing.md

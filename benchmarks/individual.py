@@ -21,6 +21,7 @@ from sksurv.util import Surv
 
 from benchmarks import stored
 from benchmarks.common import show
+from benchmarks.study.runner import FIRST_STUDY_SEED
 from riaft import CausalSurvivalEffect
 from riaft.datasets._distributions import LogNormal, Weibull
 
@@ -161,7 +162,7 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    parser = stored.parser("individual", __doc__, replicates=10)
+    parser = stored.parser("individual", __doc__, 10, FIRST_STUDY_SEED)
     parser.add_argument("--methods", nargs="+", choices=["riaft", "grf"], default=["riaft", "grf"])
     parser.add_argument("--rscript", default="Rscript", help="the path of R's Rscript")
     args = parser.parse_args(argv)

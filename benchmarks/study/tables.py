@@ -31,11 +31,12 @@ def in_order(present: Iterable[str], registry: Iterable[str]) -> list[str]:
 
 
 def headline_cells(cells: pd.DataFrame) -> pd.DataFrame:
-    """The cells of riaft's methods. Short chains stand in where the default has no results."""
-    cells = cells.copy()
-    has_default = cells["design"].isin(cells.loc[cells["method"] == "default", "design"])
-    cells.loc[(cells["method"] == "default-short") & ~has_default, "method"] = "default"
-    return cells[cells["method"].isin(HEADLINE)]
+    """The cells of riaft's methods. Short chains stand in where they have more replicates."""
+    own = cells[cells["method"].isin(["default", "default-short"])]
+    most = own.sort_values(["replicates", "method"], ascending=[False, True])
+    best = own["design"].map(most.groupby("design")["method"].first())
+    others = cells[cells["method"].isin(HEADLINE) & (cells["method"] != "default")]
+    return pd.concat([own[own["method"] == best].assign(method="default"), others])
 
 
 def true_effects(results: pd.DataFrame) -> str:

@@ -114,6 +114,7 @@ class CausalSurvivalEffect(SavedEstimator):
     n_imputations : int, default=10
         The number of completed tables. The default models share their draws out between them, in
         shorter chains. `outcome_params`, or a model that you pass, sets the chains of each table.
+        With under five, intervals are clearly too narrow, and over ten gain little.
     outcome_model : estimator, default=None
         A `RandomInterceptAFTBART` or a `CompetingRisksAFTBART`, or a Pipeline or search that ends
         in one, to use in place of the default. The default learns the shape of each arm's curve
