@@ -55,6 +55,10 @@ class Request:
     time_unit: str | None
     title: str
 
+    def name_of(self, cause: Any) -> Any:
+        """The name that was given to a cause, or else its own label."""
+        return self.event if self.event and cause == self.causes[-1] else cause
+
     @classmethod
     def check(
         cls,

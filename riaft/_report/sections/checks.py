@@ -38,8 +38,8 @@ def overlap(analysis: Analysis) -> Blocks:
         )
     else:
         yield Paragraph("Every patient had a chance of at least 1% of each treatment.")
-    after = analysis.balance.differences.groupby("covariate", sort=False)["after"]
-    if len(gaps := after.agg(lambda own: own.abs().max()).loc[lambda own: own > _BALANCED]):
+    after = analysis.balance.summary().groupby("covariate", sort=False)["smd_after"].max()
+    if len(gaps := after[after > _BALANCED]):
         names = series(map(analysis.terms.column, gaps.sort_values(ascending=False).index), 8)
         yield Paragraph(
             f"After weighting, the arms still differ in {names}, by a standardised difference of "
@@ -107,8 +107,7 @@ def model_fit(analysis: Analysis) -> Blocks:
     table = pd.concat([arms, thirds])
     labels = {"Patients": [*arms["treatment"], *whom]}
     if "cause" in table:
-        named = {analysis.request.causes[-1]: analysis.request.event}
-        labels["Event"] = [named.get(cause) or cause for cause in table["cause"]]
+        labels["Event"] = list(map(analysis.request.name_of, table["cause"]))
     yield Table.of(
         f"{'Risk' if 'cause' in table else 'Survival'} at each curve's clearest gap by {until}.",
         labels,

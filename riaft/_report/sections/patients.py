@@ -130,8 +130,7 @@ def _columns(analysis: Analysis) -> list[tuple[str, Ends]]:
 
 
 def _name_event(analysis: Analysis, cause: Any) -> str:
-    request = analysis.request
-    name = request.event if request.event and cause == request.causes[-1] else cause
+    name = analysis.request.name_of(cause)
     return "Event" if name is None else f"Event ({name})"
 
 
